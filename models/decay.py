@@ -1,0 +1,48 @@
+"""The exact solution of dQ/dt = r − θ·Q, in forms that keep their digits as θ goes to 0."""
+
+from collections.abc import Callable
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+_EXP_TAYLOR = [(-1) ** k / factorial(k + 2) for k in range(8)]
+_LOG_TAYLOR = [1 / (k + 2) for k in range(8)]
+
+
+def _horner(coefficients: list[float], x: Any) -> Any:
+    total: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = coefficient + x * total
+    return total
+
+
+def exp_remainder(z: Any, exp: Callable[[Any], Any]) -> Any:
+    """(e^−z − 1 + z)/z², within 1e-13 (relative) for z from −1 to 1e12, and defined for every z.
+
+    The Taylor polynomial and the direct formula are averaged with weights 1 and (8z)^10. Each counts only
+    where it is accurate, and the weight cancels the division by z². No branch is needed, and no function
+    but `exp`, so every solver can read it.
+    """
+    u = 8 * z
+    return (_horner(_EXP_TAYLOR, z) + 64 * u**8 * (exp(-z) - 1 + z)) / (1 + u**10)
+
+
+def area_in_time(start: Any, gain: Any, duration: Any, theta: Any, exp: Callable[[Any], Any]) -> Any:
+    """The area under stock that begins at `start` and, but for decay, would rise by `gain` in `duration`."""
+    z = theta * duration
+    return duration * (start + (gain - z * start) * exp_remainder(z, exp))
+
+
+def time_and_area(start: Any, end: Any, net_rate: Any, theta: Any) -> tuple[Any, Any]:
+    """How long stock takes from `start` to `end`, and the area under it, for numbers or arrays.
+
+    The time is ln((r − θ·start)/(r − θ·end))/θ. It is not finite where `end` is out of reach.
+    """
+    rise = np.subtract(end, start)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        straight = rise / (net_rate - theta * start)  # the time at the opening slope
+        q = theta * straight
+        bend = np.where(abs(q) < 0.01, _horner(_LOG_TAYLOR, q), (-np.log1p(-q) - q) / (q * q))
+        time = straight * (1 + q * bend)
+        return time, start * time + rise * straight * bend

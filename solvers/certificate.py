@@ -1,0 +1,197 @@
+"""Whether a point is a strict local minimum, judged from the model alone. See docs/certificate.md."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.models.inputs import InputError
+from perishlot.solvers.kkt import (
+    Refined,
+    System,
+    estimate_multipliers,
+    lagrangian_gradient,
+    multiplier_shares,
+    refine,
+    touching,
+)
+from perishlot.solvers.nlp import LOCK, Data, Nlp, Point, translate
+from perishlot.solvers.sizes import Sizes, measure, relative
+
+RESIDUAL_TOLERANCE = 1e-9  # at the refined point
+STEP_TOLERANCE = 1e-7  # the Newton step that is left there
+DISTANCE_TOLERANCE = 1e-6  # between that point and the one being judged
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What is proved about a point. It is true if the point is a strict local optimum.
+
+    Attributes:
+        kkt: the point is feasible and stationary, with complementary multipliers of the right sign.
+        second_order: the Lagrangian also curves the right way in every direction that is left free.
+        lower_bound: no feasible point has a lower objective; None where nothing is known.
+        constraint_qualification: the active constraints' gradients are independent, so multipliers are unique.
+        residuals: feasibility, stationarity, multiplier_signs and complementarity, each relative.
+        message: which check fails, and where.
+        hessian_eigenvalues: for `series`, those of the paper's Hessian (3.33).
+    """
+
+    kkt: bool = False
+    second_order: bool = False
+    lower_bound: float | None = None
+    constraint_qualification: bool = False
+    residuals: dict[str, float] = field(default_factory=dict)
+    message: str = ""
+    hessian_eigenvalues: tuple[float, ...] | None = None
+
+    def __bool__(self) -> bool:
+        return self.kkt and self.second_order
+
+    def to_dict(self) -> dict[str, Any]:
+        eigenvalues = self.hessian_eigenvalues
+        return {**asdict(self), "hessian_eigenvalues": None if eigenvalues is None else list(eigenvalues)}
+
+
+class Verdict(NamedTuple):
+    certificate: Certificate
+    refined: Refined | None  # the exact KKT point beside the one judged, if there is one
+
+
+def certify(model: Any) -> Certificate:
+    """Judge the values now in any smooth Pyomo NLP, without solving it or changing them."""
+    return judge_model(model)[1].certificate
+
+
+def judge_model(model: Any) -> tuple[Nlp, Verdict]:
+    with LOCK:
+        nlp = translate(model)
+        x = nlp.values()
+        if len(unset := np.flatnonzero(x != x)):
+            raise InputError(f"{nlp.variables[unset[0]].name} has no value to certify")
+        return nlp, judge(nlp, nlp.data(), x)
+
+
+def judge(
+    nlp: Nlp,
+    data: Data,
+    x: np.ndarray,
+    y: np.ndarray | None = None,
+    typical: np.ndarray | None = None,
+    reach: float = DISTANCE_TOLERANCE,
+) -> Verdict:
+    """Look for an exact KKT point within `reach` of x, and test it.
+
+    A solver's multipliers `y` and the variables' `typical` sizes only speed up the search.
+    """
+    undefined = Verdict(Certificate(message="the model or a derivative is undefined at this point"), None)
+    with np.errstate(all="ignore"):
+        try:
+            if y is not None and (verdict := _judge_near(nlp, data, x, y, typical, reach)):
+                return verdict
+            inside = np.clip(x, data.lower[nlp.m :], data.upper[nlp.m :])
+            if not nlp.at(data, inside).is_finite():
+                return undefined
+            y = estimate_multipliers(nlp, data, inside)
+            if verdict := _judge_near(nlp, data, x, y, typical, reach):
+                return verdict
+            point = nlp.at(data, x, y)
+            return Verdict(_refusal(nlp, data, point), None) if point.is_finite() else undefined
+        except np.linalg.LinAlgError:
+            return Verdict(
+                Certificate(message="the KKT equations could not be factorised at this point"), None
+            )
+
+
+def _judge_near(
+    nlp: Nlp, data: Data, x: np.ndarray, y: np.ndarray, typical: np.ndarray | None, reach: float
+) -> Verdict | None:
+    refined = refine(nlp, data, np.clip(x, data.lower[nlp.m :], data.upper[nlp.m :]), y, typical)
+    if refined is None or not refined.step <= STEP_TOLERANCE:
+        return None
+    point, sizes = refined.point, refined.system.sizes
+    scale = sizes.x * ~sizes.guessed if typical is None else np.maximum(sizes.x, typical)
+    residuals = _largest(_residuals(nlp, data, point, sizes))
+    if not (max(residuals.values()) <= RESIDUAL_TOLERANCE and (abs(point.x - x) <= reach * scale).all()):
+        return None
+
+    def system_of(rows: np.ndarray) -> System:
+        return (
+            refined.system if np.array_equal(rows, refined.system.active) else System(nlp, point, sizes, rows)
+        )
+
+    # A row with a zero multiplier does not hold the point, so the curvature must be right without it.
+    if not system_of(refined.strong).saddle.positive:
+        message = "second-order check fails: along some free direction the objective is flat or improves"
+    elif not _is_regular(nlp, data, refined):
+        message = "second-order check fails: the curvature or a constraint's gradient vanishes or jumps here"
+    else:
+        message = ""
+    independent = system_of(refined.system.active | touching(data, point, sizes)).saddle.rows_independent()
+    return Verdict(Certificate(True, not message, None, independent, residuals, message), refined)
+
+
+def _is_regular(nlp: Nlp, data: Data, refined: Refined) -> bool:
+    """Whether the KKT equations are close to linear some way around the point, as Kantorovich's theorem asks.
+
+    Just beside an inflection or a cusp the curvature has the right sign, and only this test tells.
+    """
+    point, system = refined.point, refined.system
+    sizes, (dx, dy) = system.sizes.x, refined.disturbance
+    length = relative(dx, sizes).max(initial=0.0)
+    gradient = lagrangian_gradient(nlp, point)
+
+    def is_linear(factor: float) -> bool:
+        probe = nlp.at(data, point.x + factor * dx, point.y + factor * dy)
+        back, _ = system.solve(lagrangian_gradient(nlp, probe) - gradient, probe.values - point.values)
+        return bool(relative(back + factor * dx, sizes).max() <= 0.02 * abs(factor) * length)
+
+    radii = (
+        radius for radius in (1e-6, 1e-4, 1e-8, 1e-10, 1e-13, 1e-2, 1e-16) if radius >= 10 * refined.step
+    )
+    return length == 0 or any(is_linear(radius / length) and is_linear(-radius / length) for radius in radii)
+
+
+def _residuals(nlp: Nlp, data: Data, point: Point, sizes: Sizes) -> dict[str, np.ndarray]:
+    above, below = point.values - data.upper, data.lower - point.values
+    share = multiplier_shares(nlp, point, sizes) * (data.lower != data.upper)
+    slack = np.minimum(abs(above), abs(below))
+    wrong_way = np.where(point.y > 0, above < below, below < above)
+    return {
+        "feasibility": relative(np.maximum(np.maximum(above, below), 0.0), sizes.rows),
+        "stationarity": relative(lagrangian_gradient(nlp, point), sizes.gradient),
+        "multiplier_signs": share * wrong_way,
+        "complementarity": np.minimum(share, relative(slack, sizes.rows)),
+    }
+
+
+def _largest(residuals: dict[str, np.ndarray]) -> dict[str, float]:
+    return {name: min(float(values.max(initial=0.0)), 1e300) for name, values in residuals.items()}
+
+
+def _refusal(nlp: Nlp, data: Data, point: Point) -> Certificate:
+    """Say why there is no KKT point here."""
+    sizes = measure(nlp, data, point)
+    point = point._replace(y=point.y * (touching(data, point, sizes, 1e-5) | (data.lower == data.upper)))
+    residuals = _residuals(nlp, data, point, sizes)
+    largest = _largest(residuals)
+    check = (
+        "feasibility"
+        if largest["feasibility"] > DISTANCE_TOLERANCE
+        else max(largest, key=largest.__getitem__)
+    )
+    if largest[check] <= RESIDUAL_TOLERANCE:
+        message = "stationarity fails: the slope is small, but the objective is flat and its optimum lies further on"
+    else:
+        worst = int(residuals[check].argmax())
+        where = nlp.variables[worst].name if check == "stationarity" else nlp.row_name(worst)
+        message = f"{check.replace('_', ' ')} check fails at {where} (relative error {largest[check]:.1e})"
+    return Certificate(residuals=largest, message=message)
+
+
+def kkt_residual(nlp: Nlp, data: Data, x: np.ndarray, verdict: Verdict) -> float | None:
+    """The largest relative residual at x itself, before any refinement."""
+    if verdict.refined is None:
+        return max(verdict.certificate.residuals.values(), default=None)
+    point = nlp.at(data, x, verdict.refined.point.y)
+    return max(_largest(_residuals(nlp, data, point, verdict.refined.system.sizes)).values())

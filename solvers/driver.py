@@ -1,0 +1,254 @@
+"""Solving any smooth Pyomo NLP: run a solver, refine and certify its answer, and only then load it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from perishlot.models.inputs import InputError
+from perishlot.solvers.certificate import Certificate, Verdict, judge, judge_model
+from perishlot.solvers.conflict import Conflict, diagnose
+from perishlot.solvers.job import Job, Outcome, Run, Scaling
+from perishlot.solvers.kkt import estimate_multipliers
+from perishlot.solvers.nlp import LOCK, Data, Nlp, translate
+from perishlot.solvers.routes import DEFAULT_SOLVER, Route, find_route
+from perishlot.solvers.status import Status
+
+_REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
+_CERTIFIED = "KKT and second-order conditions hold"
+
+
+class SolverInfo(NamedTuple):
+    """The route that ran, its version, its own last message, and its iterations over all attempts."""
+
+    name: str
+    version: str
+    message: str = ""
+    iterations: int | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of `solve_model`.
+
+    Attributes:
+        objective: in the model's own sense; None unless a point came back.
+        conflict: for an infeasible model, the constraints that cannot all hold.
+    """
+
+    status: Status
+    message: str
+    solver: SolverInfo
+    objective: float | None = None
+    certificate: Certificate = field(default_factory=Certificate)
+    conflict: Conflict | None = None
+    # The model is held so that its components can still name themselves.
+    _model: Any = field(default=None, repr=False, compare=False)
+    _prices: tuple[Any, Any] = field(default=((), ()), repr=False, compare=False)
+
+    @cached_property
+    def shadow_prices(self) -> dict[str, float]:
+        """d(optimal objective)/d(right-hand side) of each constraint, by name. Empty without a certified point."""
+        return {constraint.name: price for constraint, price in zip(*self._prices, strict=True)}
+
+    @classmethod
+    def of_values(cls, model: Any) -> "Result":
+        """The verdict on the values now in a model, whoever put them there."""
+        nlp, (certificate, refined) = judge_model(model)
+        status = Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED
+        prices = _prices(nlp, refined.point.y) if certificate and refined else ((), ())
+        objective = pyo.value(nlp.objective, exception=False)
+        return cls(
+            status,
+            certificate.message or _CERTIFIED,
+            SolverInfo("none", ""),
+            objective,
+            certificate,
+            None,
+            model,
+            prices,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status.value,
+            "message": self.message,
+            "objective": self.objective,
+            "certificate": self.certificate.to_dict(),
+            "shadow_prices": self.shadow_prices,
+            "conflict": self.conflict and self.conflict.to_dict(),
+            "solver": self.solver._asdict(),
+        }
+
+
+def solve_model(
+    model: Any,
+    solver: Any = DEFAULT_SOLVER,
+    *,
+    options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    tee: bool = False,
+) -> Result:
+    """Solve any smooth Pyomo NLP from its present values, and load the answer if it is certified.
+
+    Args:
+        solver: a name (see docs/solvers.md) or a Pyomo solver object.
+        options: passed on to the solver.
+        time_limit: seconds, over all attempts.
+        tee: show the solver's log.
+    """
+    with LOCK:
+        return Search(model, find_route(solver), options, time_limit, tee).solve()
+
+
+class Search:
+    """The attempts of one solver on one model. `run` and `verdict` are those of the best so far."""
+
+    def __init__(
+        self,
+        model: Any,
+        route: Route,
+        options: Mapping[str, Any] | None = None,
+        time_limit: float | None = None,
+        tee: bool = False,
+    ) -> None:
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"time_limit = {time_limit!r}: must be greater than 0")
+        self.route, self.nlp = route, translate(model)
+        self.data = self.nlp.data()
+        self._deadline = None if time_limit in (None, np.inf) else perf_counter() + time_limit
+        start = start_point(self.nlp, self.data)
+        self.job = Job(
+            model, self.nlp, self.data, start, Scaling.none(self.nlp), None, dict(options or {}), None, tee
+        )
+        self.run, self.verdict = Run(Outcome.FAILED, "not run"), Verdict(Certificate(), None)
+        self._iterations: int | None = None
+        self.stopped = False
+
+    def solve(self, near: bool | None = None) -> Result:
+        """`near` says whether the start is close to the answer; by default, whether it is the last answer."""
+        nlp, data = self.nlp, self.data
+        if len(crossed := np.flatnonzero(data.lower > data.upper)):
+            row = int(crossed[0])
+            conflict = Conflict(
+                (nlp.row_name(row),), {nlp.row_name(row): float(data.lower[row] - data.upper[row])}
+            )
+            return self._result(
+                Status.INFEASIBLE, f"{nlp.row_name(row)}: its lower end is above its upper", conflict
+            )
+        for job in self._jobs(near):
+            if self.attempt(job):
+                break
+        if not self.verdict.certificate.kkt and not self.stopped:
+            finding = diagnose(self.job, self._deadline)
+            if isinstance(finding, Conflict):
+                return self._result(Status.INFEASIBLE, str(finding), finding)
+            if finding is not None and self.route.retries and not np.array_equal(finding, self.job.x):
+                self.attempt(self._from(finding))
+            if self.run.outcome is Outcome.INFEASIBLE and finding is not None:
+                return self._result(
+                    Status.FAILED, f"{self.run.message}, but the solver got lost: a feasible point exists"
+                )
+        return self.conclude()
+
+    def _jobs(self, near: bool | None) -> Iterator[Job]:
+        nlp, start = self.nlp, self.job.x
+        last_x, last_y, last_scaling = nlp.cache.get("last", (None, None, None))
+        if self.route.retries and nlp.n and not self.job.options:
+            if near is None and last_x is not None and np.array_equal(last_x, start):
+                yield replace(self.job, y=last_y, scaling=last_scaling)
+            elif near:
+                yield replace(self._from(start), y=estimate_multipliers(nlp, self.data, start))
+        yield self._from(start)
+        if self.route.retries:
+            # A start far from the answer gives a poor scaling, which the point reached can improve on.
+            if self.run.x is not None and np.isfinite(self.run.x).all():
+                yield self._from(self.run.x)
+            # A heavier objective weakens the barrier, which can push a point out on to a plateau.
+            job = self._from(start)
+            yield replace(job, scaling=job.scaling._replace(objective=1e-3 * job.scaling.objective))
+            yield replace(self.job, scaling=_declared_scaling(self.job))
+            if near is None and not np.array_equal(first := nlp.cache.get("first", start), start):
+                yield self._from(first)
+
+    def _from(self, x: np.ndarray) -> Job:
+        with np.errstate(all="ignore"):
+            return (
+                replace(self.job, x=x, scaling=Scaling.at(self.nlp, self.data, x)) if self.nlp.n else self.job
+            )
+
+    def attempt(self, job: Job | None = None) -> bool:
+        """Run the solver once, and judge what it returns. True if trying again is pointless."""
+        job = job or self._from(self.job.x)
+        if self._deadline is not None:
+            job = replace(job, time_limit=max(self._deadline - perf_counter(), 1e-6))
+        run = self.route.run(job) if self.nlp.n else Run(Outcome.CONVERGED, "every variable is fixed", job.x)
+        if run.iterations is not None:
+            self._iterations = (self._iterations or 0) + run.iterations
+        verdict = Verdict(Certificate(), None)
+        if run.outcome is Outcome.CONVERGED and run.x is not None:
+            verdict = judge(self.nlp, self.data, run.x, run.y, job.scaling.x, _REACH)
+        self.stopped = run.outcome is Outcome.TIME_LIMIT or (
+            run.outcome is Outcome.ITERATION_LIMIT and bool(job.options)
+        )
+        if _merit(run, verdict) >= _merit(self.run, self.verdict):
+            self.run, self.verdict, self._scaling = run, verdict, job.scaling
+        return bool(verdict.certificate) or self.stopped
+
+    def conclude(self) -> Result:
+        """The result of the attempts so far. A certified point is loaded into the model."""
+        certificate, refined = self.verdict
+        if self.run.outcome is not Outcome.CONVERGED:
+            return self._result(Status.FAILED, self.run.message)
+        if not certificate or refined is None:
+            return self._result(Status.UNCERTIFIED, certificate.message)
+        self.nlp.load(refined.point.x)
+        self.nlp.cache.setdefault("first", self.job.x)
+        self.nlp.cache["last"] = refined.point.x, refined.point.y, self._scaling
+        return self._result(Status.LOCALLY_OPTIMAL, _CERTIFIED)
+
+    def _result(self, status: Status, message: str, conflict: Conflict | None = None) -> Result:
+        nlp, (certificate, refined) = self.nlp, self.verdict
+        solver = SolverInfo(self.route.name, self.route.version() or "", self.run.message, self._iterations)
+        if self.run.bound is not None and nlp.sign > 0:
+            certificate = replace(certificate, lower_bound=self.run.bound)
+        if status not in (Status.LOCALLY_OPTIMAL, Status.UNCERTIFIED) or self.run.x is None:
+            return Result(status, message, solver, None, certificate, conflict)
+        point = refined.point if refined else nlp.at(self.data, self.run.x)
+        objective = nlp.sign * point.objective if np.isfinite(point.objective) else None
+        prices = _prices(nlp, point.y) if status.ok else ((), ())
+        return Result(status, message, solver, objective, certificate, None, self.job.model, prices)
+
+
+def _prices(nlp: Nlp, y: np.ndarray) -> tuple[Any, list[float]]:
+    return nlp.constraints, (0.0 - nlp.sign * y[: nlp.m]).tolist()
+
+
+def _merit(run: Run, verdict: Verdict) -> tuple[bool, ...]:
+    return bool(verdict.certificate), verdict.certificate.kkt, run.outcome is Outcome.CONVERGED
+
+
+def start_point(nlp: Nlp, data: Data) -> np.ndarray:
+    """The variables' values within their bounds. One without a value starts at 0, or just inside its bound."""
+    x, lower, upper = nlp.values(), data.lower[nlp.m :], data.upper[nlp.m :]
+    if (unset := x != x).any():
+        inset = np.minimum(1.0, (upper - lower) / 2)
+        x[unset] = np.clip(0.0, lower + inset, upper - inset)[unset]
+    return np.minimum(np.maximum(x, lower), upper)
+
+
+def _declared_scaling(job: Job) -> Scaling:
+    """The scaling that the model's `scaling_factor` suffixes ask for; none where it has none."""
+    factors = pyo.ComponentMap()
+    for suffix in reversed(list(job.model.component_objects(pyo.Suffix, active=True))):
+        if suffix.local_name == "scaling_factor":
+            factors.update(suffix)
+
+    def units(components: Any) -> np.ndarray:
+        return np.array([1 / abs(factors.get(component) or 1.0) for component in components])
+
+    return Scaling(units(job.nlp.variables), units(job.nlp.constraints), float(units([job.nlp.objective])[0]))

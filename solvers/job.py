@@ -1,0 +1,147 @@
+"""What a solver is given, and what it hands back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from perishlot.solvers.derivatives import gather
+from perishlot.solvers.nlp import Data, Nlp, nonzeros, triplet
+from perishlot.solvers.sizes import measure
+
+
+class Outcome(Enum):
+    """A solver's own account. At best it earns its point a look from the certificate."""
+
+    CONVERGED = auto()
+    INFEASIBLE = auto()
+    ITERATION_LIMIT = auto()
+    TIME_LIMIT = auto()
+    FAILED = auto()
+
+
+class Run(NamedTuple):
+    outcome: Outcome
+    message: str
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None  # of the Lagrangian f + y·values, where the solver has them
+    iterations: int | None = None
+    bound: float | None = None  # a global solver's bound on the objective
+
+
+class Scaling(NamedTuple):
+    """What the variables, the constraints and the objective are divided by."""
+
+    x: np.ndarray
+    rows: np.ndarray
+    objective: float
+
+    @classmethod
+    def at(cls, nlp: Nlp, data: Data, x: np.ndarray) -> "Scaling":
+        """Read off the model at x."""
+        point = nlp.at(data, x)
+        if not point.is_finite():
+            return cls.none(nlp)
+        sizes = measure(nlp, data, point)
+        typical = np.where(sizes.guessed, 1.0, sizes.x)
+        rows = nlp.jacobian.times(abs(point.jacobian), typical)[: nlp.m]
+        stakes = np.sort(typical * (abs(point.gradient) + nlp.hessian.times(abs(point.hessian), typical)))
+        stakes = stakes[stakes > 1e-14 * stakes[-1]]
+        # Between the large parts of the objective and the small ones, so that both get resolved.
+        objective = float(np.sqrt(stakes[-1] * stakes[len(stakes) // 8])) if len(stakes) else 1.0
+        return cls(typical, np.where(rows > 0, rows, 1.0), objective)
+
+    @classmethod
+    def none(cls, nlp: Nlp) -> "Scaling":
+        return cls(np.ones(nlp.n), np.ones(nlp.m), 1.0)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of one solver. With multipliers `y`, the start is close to the answer."""
+
+    model: Any
+    nlp: Nlp
+    data: Data
+    x: np.ndarray
+    scaling: Scaling
+    y: np.ndarray | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    time_limit: float | None = None
+    tee: bool = False
+
+
+class Functions(NamedTuple):
+    """The scaled NLP, with the signatures that CasADi's solvers expect. Scale factors are parameters."""
+
+    nlp: Any
+    f: Any
+    g: Any
+    grad_f: Any
+    jac_g: Any
+    hess_lag: Any
+
+
+class Scaled:
+    """A job in scaled variables, for the solvers that run in this process.
+
+    Each row is also shifted by one of its bounds. The bounds then seldom change, and a solver object can be reused.
+    """
+
+    def __init__(self, job: Job) -> None:
+        nlp, data, scaling = job.nlp, job.data, job.scaling
+        m, self._scaling = nlp.m, scaling
+        shift = np.where(
+            np.isfinite(data.lower), data.lower, np.where(np.isfinite(data.upper), data.upper, 0.0)
+        )[:m]
+        self._units = np.concatenate((scaling.rows, scaling.x))
+        self.p = np.concatenate(
+            (data.parameters, scaling.x, 1 / scaling.rows, shift, [1 / scaling.objective])
+        )
+        self.x = job.x / scaling.x
+        self.x_lower, self.x_upper = data.lower[m:] / scaling.x, data.upper[m:] / scaling.x
+        self.g_lower, self.g_upper = (
+            (data.lower[:m] - shift) / scaling.rows,
+            (data.upper[:m] - shift) / scaling.rows,
+        )
+        y = np.zeros(m + nlp.n) if job.y is None else job.y * self._units / scaling.objective
+        self.g_multipliers, self.x_multipliers = y[:m], y[m:]
+        if "functions" not in nlp.cache:
+            nlp.cache["functions"] = _functions(nlp)
+        self.functions, constant = nlp.cache["functions"]
+        # A row without variables is for the certificate to check; as an equality it would upset a solver.
+        self.g_lower[constant], self.g_upper[constant] = -np.inf, np.inf
+
+    def unscale(self, x: np.ndarray, *multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        y = np.concatenate(multipliers) * self._scaling.objective / self._units if multipliers else None
+        return x * self._scaling.x, y
+
+
+def _functions(nlp: Nlp) -> tuple[Functions, np.ndarray]:
+    n, m, count = nlp.n, nlp.m, len(nlp.reader.parameters)
+    u, q = ca.MX.sym("u", n), ca.MX.sym("q", count + n + 2 * m + 1)
+    p, x_unit, g_factor, shift, f_factor = ca.vertsplit(q, np.cumsum([0, count, n, m, m, 1]).tolist())
+    x, f_weight, g_weights = u * x_unit, ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m)
+
+    def scaled(matrix: Any, row_factors: Any) -> Any:
+        rows, columns = triplet(matrix.sparsity())
+        return ca.MX(
+            matrix.sparsity(), nonzeros(matrix) * gather(row_factors, rows) * gather(x_unit, columns)
+        )
+
+    f, g = nlp.sign * f_factor * nlp.f.values(x, p), (nlp.g.values(x, p) - shift) * g_factor
+    gradient = nlp.sign * f_factor * ca.densify(nlp.f.jacobian(x, p)).T * x_unit
+    jacobian = scaled(nlp.g.jacobian(x, p), g_factor)
+    hessian = scaled(nlp.hessian_graph(x, p, f_weight * f_factor, g_weights * g_factor), x_unit)
+    functions = Functions(
+        {"x": u, "p": q, "f": f, "g": g},
+        nlp.function("nlp_f", [u, q], [f]),
+        nlp.function("nlp_g", [u, q], [g]),
+        nlp.function("nlp_grad_f", [u, q], [f, gradient]),
+        nlp.function("nlp_jac_g", [u, q], [g, jacobian]),
+        nlp.function("nlp_hess_l", [u, q, f_weight, g_weights], [hessian]),
+    )
+    return functions, np.bincount(nlp.jacobian.rows, minlength=m)[:m] == 0

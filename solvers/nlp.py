@@ -1,0 +1,259 @@
+"""A Pyomo model as a numerical NLP, translated once and reused until its structure changes."""
+
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from operator import is_
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import casadi as ca
+import numpy as np
+import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.numeric_types import native_types
+
+from perishlot.models.inputs import InputError
+from perishlot.solvers.derivatives import Buffered, Rows, assemble
+from perishlot.solvers.shapes import Reader, UnsupportedModel
+
+# Translations own their buffers, and IPOPT's linear solver is not thread-safe.
+LOCK = threading.RLock()
+_SMALL = 400  # up to this many variables, graphs are flattened: slower to build, faster to run
+
+
+class Structure(NamedTuple):
+    """The active parts of a model."""
+
+    objectives: list[Any]
+    constraints: list[Any]
+    assumptions: list[Any]  # relations between Params that a block needs, from its `assumptions` attribute
+
+    @classmethod
+    def of(cls, model: Any) -> "Structure":
+        if not hasattr(model, "block_data_objects"):
+            raise InputError(f"expected a Pyomo model or block, not {type(model).__name__}")
+        if not model.is_constructed():
+            raise InputError(f"{model.name} is abstract; call create_instance() first")
+        found = cls([], [], [])
+        for block in model.block_data_objects(active=True):
+            for ctype in block.collect_ctypes(active=True, descend_into=False):
+                if ctype.__name__ in ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity"):
+                    name = next(block.component_objects(ctype, active=True, descend_into=False)).name
+                    raise UnsupportedModel(f"{name}: a {ctype.__name__} is not part of a smooth NLP")
+                if ctype is pyo.Constraint or ctype is pyo.Objective:
+                    target = found.constraints if ctype is pyo.Constraint else found.objectives
+                    for component in block.component_map(ctype, active=True).values():
+                        target += [part for part in component.values() if part.active]
+            if isinstance(assumptions := getattr(block, "assumptions", None), tuple):
+                found.assumptions.extend(assumptions)
+        if len(found.objectives) != 1:
+            names = ", ".join(objective.name for objective in found.objectives) or "none"
+            raise UnsupportedModel(f"the model needs exactly one active objective, and has {names}")
+        return found
+
+    def fingerprint(self) -> list[Any]:
+        """Pyomo's expressions are immutable, so a changed one is another object."""
+        parts = [*self.objectives, *self.constraints]
+        return [*parts, *(part.expr for part in parts), self.objectives[0].sense]
+
+
+class Data(NamedTuple):
+    """The numbers of one solve. Bounds are those of the constraints, then those of the variables."""
+
+    parameters: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class Pattern(NamedTuple):
+    """Where a sparse matrix has its entries."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    height: int
+    width: int
+
+    def times(self, entries: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        return self.row_sums(entries * vector[self.columns])
+
+    def transposed_times(self, entries: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        return np.bincount(self.columns, entries * vector[self.rows], self.width).astype(float, copy=False)
+
+    def row_sums(self, entries: np.ndarray) -> np.ndarray:
+        return np.bincount(self.rows, entries, self.height).astype(float, copy=False)
+
+
+class Point(NamedTuple):
+    """The NLP at x, for the Lagrangian f + y·values. Variables count as rows after the constraints."""
+
+    x: np.ndarray
+    y: np.ndarray
+    objective: float  # as minimised
+    gradient: np.ndarray
+    values: np.ndarray
+    jacobian: np.ndarray
+    hessian: np.ndarray
+
+    def is_finite(self) -> bool:
+        parts = (self.gradient, self.values, self.jacobian, self.hessian)
+        return bool(np.isfinite(self.objective) and np.isfinite(np.concatenate(parts)).all())
+
+
+@contextmanager
+def _room_to_walk() -> Iterator[None]:
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 200_000))
+    try:
+        with PauseGC():
+            yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+class Nlp:
+    """min f(x, p) subject to bounds on g(x, p) and x, with mutable Params and fixed variables in p."""
+
+    def __init__(
+        self, objective: Any, sign: int, rows: Sequence[Any], names: Sequence[Any], reader: Reader
+    ) -> None:
+        """`rows` holds (lower, body, upper); `names` has a component for the objective and for each row."""
+        self.sign, self.reader, self.rows = sign, reader, rows
+        self.objective, self.constraints = names[0], names[1:]
+        with _room_to_walk():
+            self.f = Rows(reader.read([objective], lambda _: self.objective.name), 1)
+            self.g = Rows(
+                reader.read([row[1] for row in rows], lambda i: self.constraints[i].name), len(rows)
+            )
+        self.variables = reader.variables
+        self.n, self.m = len(self.variables), len(rows)
+        self.cache: dict[Any, Any] = {}  # what solvers keep between solves
+        self._fixed = [leaf for leaf in reader.parameters if leaf.is_variable_type()]
+
+    @classmethod
+    def of(cls, structure: Structure) -> "Nlp":
+        objective = structure.objectives[0]
+        rows = [constraint.to_bounded_expression() for constraint in structure.constraints]
+        return cls(objective.expr, int(objective.sense), rows, [objective, *structure.constraints], Reader())
+
+    def leaves_unchanged(self) -> bool:
+        return (
+            not any(variable.fixed for variable in self.variables)
+            and all(variable.fixed for variable in self._fixed)
+            and all(named.arg(0) is body for named, body in self.reader.named)
+        )
+
+    def data(self) -> Data:
+        """The Params and bounds as they are now."""
+        if discrete := [variable.name for variable in self.variables if not variable.is_continuous()]:
+            raise UnsupportedModel(
+                f"{', '.join(discrete[:5])}: integer or binary; fix it or relax its domain"
+            )
+        bounds = [(_number(lower), _number(upper)) for lower, _, upper in self.rows]
+        bounds += [variable.bounds for variable in self.variables]
+        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+        return Data(self.parameter_values(), np.fmax(lower, -np.inf), np.fmin(upper, np.inf))
+
+    def parameter_values(self) -> np.ndarray:
+        values = np.array([leaf(exception=False) for leaf in self.reader.parameters], dtype=float)
+        if len(unset := np.flatnonzero(values != values)):
+            raise InputError(f"{self.reader.parameters[unset[0]].name} has no value")
+        return values
+
+    def values(self) -> np.ndarray:
+        """The variables' values, with NaN for none."""
+        return np.array([variable.value for variable in self.variables], dtype=float)
+
+    def load(self, x: np.ndarray) -> None:
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value if value == value else None, skip_validation=True)
+
+    def row_name(self, row: int) -> str:
+        return (
+            self.constraints[row].name
+            if row < self.m
+            else f"the bound on {self.variables[row - self.m].name}"
+        )
+
+    def symbols(self) -> tuple[Any, Any]:
+        return ca.MX.sym("x", self.n), ca.MX.sym("p", len(self.reader.parameters))
+
+    def hessian_graph(self, x: Any, p: Any, objective_weight: Any, weights: Any) -> Any:
+        entries = self.f.hessian_entries(x, p, self.sign * objective_weight) + self.g.hessian_entries(
+            x, p, weights
+        )
+        return assemble(entries, self.n, self.n)
+
+    def function(self, name: str, inputs: list[Any], outputs: list[Any]) -> Any:
+        function = ca.Function(name, inputs, outputs)
+        return function.expand() if self.n + self.m <= _SMALL else function
+
+    @cached_property
+    def _evaluator(self) -> tuple[Buffered, Pattern, Pattern, np.ndarray]:
+        (x, p), y = self.symbols(), ca.MX.sym("y", self.m)
+        jacobian, hessian = self.g.jacobian(x, p), self.hessian_graph(x, p, ca.MX(1), y)
+        f, gradient = self.sign * self.f.values(x, p), self.sign * ca.densify(self.f.jacobian(x, p))
+        values = ca.vertcat(self.g.values(x, p), x)
+        entries = ca.vertcat(nonzeros(jacobian), ca.DM.ones(self.n))
+        function = self.function("point", [x, p, y], [f, gradient, values, entries, hessian])
+        own = np.arange(self.n)
+        rows, columns = triplet(jacobian.sparsity())
+        with_bounds = Pattern(np.r_[rows, self.m + own], np.r_[columns, own], self.m + self.n, self.n)
+        rows, columns = triplet(hessian.sparsity())
+        mirrored = np.flatnonzero(rows != columns)
+        symmetric = Pattern(np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]], self.n, self.n)
+        return Buffered(function), with_bounds, symmetric, np.r_[np.arange(len(rows)), mirrored]
+
+    @property
+    def jacobian(self) -> Pattern:
+        return self._evaluator[1]
+
+    @property
+    def hessian(self) -> Pattern:
+        return self._evaluator[2]
+
+    def at(self, data: Data, x: np.ndarray, y: np.ndarray | None = None) -> Point:
+        function, _, _, both_triangles = self._evaluator
+        y = np.zeros(self.m + self.n) if y is None else y
+        f, gradient, values, jacobian, hessian = function(x, data.parameters, y[: self.m])
+        return Point(
+            x, y, float(f[0]), gradient.copy(), values.copy(), jacobian.copy(), hessian[both_triangles]
+        )
+
+
+def nonzeros(matrix: Any) -> Any:
+    return ca.vec(matrix.nz[:]) if matrix.nnz() else ca.MX(0, 1)
+
+
+def triplet(sparsity: Any) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(sparsity.row(), dtype=int), np.array(sparsity.get_col(), dtype=int)
+
+
+def _number(bound: Any) -> float | None:
+    return bound if bound.__class__ in native_types else pyo.value(bound)
+
+
+_TRANSLATIONS: WeakKeyDictionary[Any, tuple[list[Any], Nlp]] = WeakKeyDictionary()
+
+
+def translate(model: Any) -> Nlp:
+    """The model's NLP: the one from last time, unless the structure has changed since."""
+    with PauseGC():
+        structure = Structure.of(model)
+        for assumption in structure.assumptions:
+            if not assumption():
+                sides = " and ".join(f"{side.name} = {pyo.value(side):.15g}" for side in assumption.args)
+                raise InputError(f"{assumption} must hold, but {sides}")
+        fingerprint = structure.fingerprint()
+        known, nlp = _TRANSLATIONS.get(model, ([], None))
+        if (
+            nlp is None
+            or len(known) != len(fingerprint)
+            or not all(map(is_, known, fingerprint))
+            or not nlp.leaves_unchanged()
+        ):
+            nlp = Nlp.of(structure)
+            _TRANSLATIONS[model] = fingerprint, nlp
+    return nlp

@@ -1,0 +1,55 @@
+"""Where to start IPOPT on one item."""
+
+from collections.abc import Iterator
+from math import inf
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from perishlot.models.block import textbook_start
+from perishlot.models.cycle import LEVELS, survey
+from perishlot.models.item import Item
+from perishlot.models.limits import KINDS, Limits
+
+
+def starts(item: Item, formulation: str, limits: Limits, optimum: Any) -> Iterator[tuple[Any, bool]]:
+    """Levels to start from, best first, each with whether it should be close to the answer.
+
+    `optimum` has the closed form's levels under the caps alone, or is None.
+    """
+    if optimum and (
+        formulation != "series" or item.deterioration_rate * optimum.peak_stock < item.demand_rate
+    ):
+        yield optimum, True
+    else:
+        yield textbook_start(item, formulation, limits), False
+    # Another regime may hide a better local optimum, so each gets a start of its own.
+    for slow_share in (0.5, 0.01, 0.99) if item.slow_rate else (0.0,):
+        if levels := _cheapest_on_grid(item, formulation, limits, slow_share):
+            yield levels, False
+
+
+def _cheapest_on_grid(item: Item, formulation: str, limits: Limits, slow_share: float) -> Any:
+    """The cheapest levels that keep the limits, among many sizes of stock and backlog; None if none does."""
+    around = textbook_start(item, formulation, limits)
+    sizes = np.r_[np.geomspace(1e-30, 1e-2, 56, endpoint=False), np.geomspace(1e-2, 1e4, 61)]
+    stocks = around.peak_stock * sizes * (limits.max_stock != 0)
+    backlogs = around.peak_backlog * np.r_[0, sizes]
+    S, Q2 = (grid.ravel() for grid in np.meshgrid(stocks, backlogs))
+    theta = item.deterioration_rate
+    ceiling = (item.slow_rate - item.demand_rate) / theta if item.slow_rate and theta else inf
+    grid = SimpleNamespace(
+        switch_level=slow_share * np.minimum(S, ceiling),
+        peak_stock=S,
+        peak_backlog=Q2,
+        backlog_switch_level=slow_share * Q2 * (formulation == "tapered"),
+    )
+    found = survey(item, grid, formulation)
+    allowed = np.isfinite(found["cost"])
+    for name, value in limits.to_dict().items():
+        allowed &= KINDS[name].holds(found[KINDS[name].quantity], value)
+    if not allowed.any():
+        return None
+    best = np.where(allowed, found["cost"], inf).argmin()
+    return SimpleNamespace(**{key: float(getattr(grid, key)[best]) for key in LEVELS})

@@ -1,0 +1,24 @@
+"""How a solve ended."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """The verdict on a result. It comes from the certificate, never from the solver's own word."""
+
+    OPTIMAL = "optimal"  # certified, and a lower bound proves it global
+    LOCALLY_OPTIMAL = "locally_optimal"  # KKT and second-order sufficient conditions hold
+    NO_CYCLE = "no_cycle"  # never stopping beats every cycle
+    UNCERTIFIED = "uncertified"  # a point came back, but a check fails
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"  # the solver gave up
+    INVALID = "invalid"  # in tables only: the row is not a valid item
+
+    @property
+    def ok(self) -> bool:
+        """Whether this is an answer to act on."""
+        return self in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.NO_CYCLE)
+
+    @property
+    def exit_code(self) -> int:
+        return 0 if self.ok else 2 if self is Status.INVALID else 1
