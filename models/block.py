@@ -57,6 +57,13 @@ def build_cycle(
     return block
 
 
+def item_model(item: Item, formulation: str = DEFAULT_FORMULATION, limits: Limits | None = None) -> Any:
+    """A new model of one item, with its cost as the objective."""
+    model = build_cycle(pyo.ConcreteModel(name="perishlot"), item, formulation, limits)
+    model.objective = pyo.Objective(expr=model.cost)
+    return model
+
+
 def slow_is_cheaper(item: Item) -> bool:
     return item.slow_unit_cost is not None and item.slow_unit_cost < item.fast_unit_cost
 
@@ -77,10 +84,10 @@ def _add_parameters(block: Any, item: Item, parameters: Mapping[str, Any]) -> No
             )
     # Rates that are data are checked before each solve. Rates that are decisions are constrained.
     rates = [getattr(block, key) for key in ("demand_rate", "slow_rate", "fast_rate") if key in values]
-    block.assumptions = ()
+    block.ascending_params = ()
     for lower, higher in zip(rates, rates[1:], strict=False):
         if not (lower.is_potentially_variable() or higher.is_potentially_variable()):
-            block.assumptions += (lower < higher,)
+            block.ascending_params += ((lower, higher),)
         elif values[higher.local_name] < inf or higher.is_potentially_variable():
             block.add_component(
                 f"{lower.local_name}_below_{higher.local_name}", pyo.Constraint(expr=lower <= higher)
@@ -177,7 +184,12 @@ def read_item(block: Any) -> Item:
     """The item that the block's parameters describe now."""
     if not hasattr(block, "formulation"):
         raise InputError(f"{block.name}: this block was not built by build_cycle")
-    return Item(**{key: pyo.value(getattr(block, key)) for key in ITEM_KEYS if hasattr(block, key)})
+    values = {key: pyo.value(getattr(block, key)) for key in ITEM_KEYS if hasattr(block, key)}
+    # Rates that are decisions may end up equal, which an Item's may not be.
+    for lower, higher in (("slow_rate", "fast_rate"), ("demand_rate", "slow_rate")):
+        if hasattr(block, f"{lower}_below_{higher}"):
+            values[lower] = min(values[lower], values[higher] * (1 - 1e-15))
+    return Item(**values)
 
 
 def read_cycle(block: Any, item: Item) -> Cycle:

@@ -2,28 +2,26 @@
 
 from typing import Any
 
-from perishlot.models.block import read_cycle
 from perishlot.models.cycle import lowest_unit_cost
 from perishlot.models.item import Item
-from perishlot.models.limits import Limits
 
 
-def enclose(block: Any, item: Item, limits: Limits) -> None:
-    """Bound an exact or tapered block, whose cost is the whole objective, by the cost of the cycle now on it.
+def enclose(block: Any, item: Item, cost: float) -> None:
+    """Bound an exact or tapered block, whose cost is the whole objective, given the cost of one feasible cycle.
 
     Let μ be that cost less c·a, with c the lower unit cost. A cheaper cycle has A/T ≤ μ. Its level also
     stays outside two triangles with slopes a and u/(1 + θT), so its holding and shortage costs are at least
     T / (2·((1 + θT)/u + 1/a)/h + 2·(1/u + 1/a)/C2), where u is the slowest net rate. That bounds T from
     above unless decay is strong.
     """
-    if block.formulation == "series" or not limits.allow(cycle := read_cycle(block, item)):
+    if block.formulation == "series":
         return
     a, theta, unit_cost = item.demand_rate, item.deterioration_rate, float(lowest_unit_cost(item))
     u, h = (
         (item.slow_rate or item.fast_rate) - a,
         item.holding_cost + theta * (item.deterioration_cost + unit_cost),
     )
-    mu = cycle.cost - unit_cost * a
+    mu = cost - unit_cost * a
     block.cycle_time.setlb(item.setup_cost / mu)
     block.switch_level.setlb(0)
     block.peak_backlog.setlb(0)

@@ -58,7 +58,7 @@ def relations(plant: Any, levels: Any, cycle: Totals) -> dict[str, Any]:
     per_v, p2_per_v = _net(plant.fast_rate, a)
     t3 = cycle.durations["slow_build"] + cycle.durations["fast_build"] + cycle.durations["run_down"]
     named = {
-        "cycle_closes": Q2 == a / p2_per_v * (T - t3),  # (3.17) = (3.28)
+        "cycle_closes": a / p2_per_v * (T - t3) == Q2,  # (3.17) = (3.28)
         "series_run_down": theta / a * S <= 1,
         "series_fast_build": theta * per_v * S <= 1,
     }

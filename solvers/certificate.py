@@ -10,12 +10,13 @@ from perishlot.solvers.kkt import (
     Refined,
     System,
     estimate_multipliers,
+    guess_active,
     lagrangian_gradient,
     multiplier_shares,
     refine,
     touching,
 )
-from perishlot.solvers.nlp import LOCK, Data, Nlp, Point, translate
+from perishlot.solvers.nlp import Data, Nlp, Point, exclusive, translate
 from perishlot.solvers.sizes import Sizes, measure, relative
 
 RESIDUAL_TOLERANCE = 1e-9  # at the refined point
@@ -64,7 +65,7 @@ def certify(model: Any) -> Certificate:
 
 
 def judge_model(model: Any) -> tuple[Nlp, Verdict]:
-    with LOCK:
+    with exclusive():
         nlp = translate(model)
         x = nlp.values()
         if len(unset := np.flatnonzero(x != x)):
@@ -87,14 +88,20 @@ def judge(
     undefined = Verdict(Certificate(message="the model or a derivative is undefined at this point"), None)
     with np.errstate(all="ignore"):
         try:
-            if y is not None and (verdict := _judge_near(nlp, data, x, y, typical, reach)):
-                return verdict
-            inside = np.clip(x, data.lower[nlp.m :], data.upper[nlp.m :])
-            if not nlp.at(data, inside).is_finite():
-                return undefined
-            y = estimate_multipliers(nlp, data, inside)
-            if verdict := _judge_near(nlp, data, x, y, typical, reach):
-                return verdict
+            inside = np.minimum(np.maximum(x, data.lower[nlp.m :]), data.upper[nlp.m :])
+            for hint in (None,) if y is None else (y, None):
+                y = estimate_multipliers(nlp, data, inside) if hint is None else hint
+                if not (point := nlp.at(data, inside, y)).is_finite():
+                    return undefined
+                tried = None
+                for bold in (False, True):
+                    active = guess_active(nlp, data, point, typical, bold)
+                    if not np.array_equal(active, tried):
+                        if verdict := _judge_near(
+                            nlp, data, x, refine(nlp, data, inside, y, active), typical, reach
+                        ):
+                            return verdict
+                    tried = active
             point = nlp.at(data, x, y)
             return Verdict(_refusal(nlp, data, point), None) if point.is_finite() else undefined
         except np.linalg.LinAlgError:
@@ -104,9 +111,8 @@ def judge(
 
 
 def _judge_near(
-    nlp: Nlp, data: Data, x: np.ndarray, y: np.ndarray, typical: np.ndarray | None, reach: float
+    nlp: Nlp, data: Data, x: np.ndarray, refined: Refined | None, typical: np.ndarray | None, reach: float
 ) -> Verdict | None:
-    refined = refine(nlp, data, np.clip(x, data.lower[nlp.m :], data.upper[nlp.m :]), y, typical)
     if refined is None or not refined.step <= STEP_TOLERANCE:
         return None
     point, sizes = refined.point, refined.system.sizes

@@ -62,8 +62,8 @@ class Plants:
             self.threshold = np.where(self.two_rates, (self.c1 - self.c2) * p1 / gap + a * self.kappa, np.inf)
         self.kappa = np.where(self.two_rates, self.kappa, 0.0)
         self.max_stock = np.fmin(columns["max_stock"], np.inf)
-        self.max_backlog = np.where(C2 == np.inf, 0.0, np.fmin(columns["max_backlog"], np.inf))
-        self.C2 = np.where(C2 == np.inf, 1.0, C2)
+        self.max_backlog = np.where(np.inf == C2, 0.0, np.fmin(columns["max_backlog"], np.inf))
+        self.C2 = np.where(np.inf == C2, 1.0, C2)
 
     def take(self, rows: np.ndarray) -> Self:
         subset = object.__new__(type(self))

@@ -118,6 +118,9 @@ class Rows:
             first, second = (part.variables[:, at].ravel() for at in part.kernel.hessian_at)
             if len(first):
                 values = part.apply(part.kernel.hessian, x, p, gather(weights, part.rows).T)
+                # Where two leaves are one variable, both triangles land on the diagonal.
+                twice = (first == second) & np.tile(np.not_equal(*part.kernel.hessian_at), len(part.rows))
+                values = values * ca.DM(1.0 + twice) if twice.any() else values
                 entries.append(Entries(np.minimum(first, second), np.maximum(first, second), values))
         return entries
 
@@ -128,9 +131,9 @@ class _Part:
     def __init__(self, shape: Shape, group: Group) -> None:
         size = len(group.rows)
         self.rows = np.array(group.rows)
-        self.variables = np.array(group.variables, dtype=int).reshape(size, -1)
-        self._parameters = np.array(group.parameters, dtype=int).reshape(size, -1)
-        numbers = np.array(group.numbers, dtype=float).reshape(size, -1)
+        self.variables = np.array(group.variables, dtype=int).reshape(-1, size).T
+        self._parameters = np.array(group.parameters, dtype=int).reshape(-1, size).T
+        numbers = np.array(group.numbers, dtype=float).reshape(-1, size).T
         shared = (numbers == numbers[0]).all(axis=0)
         self._numbers = ca.DM(numbers[:, ~shared].T) if not shared.all() else ca.DM(0, size)
         literals = tuple(

@@ -14,7 +14,7 @@ from perishlot.solvers.certificate import Certificate, Verdict, judge, judge_mod
 from perishlot.solvers.conflict import Conflict, diagnose
 from perishlot.solvers.job import Job, Outcome, Run, Scaling
 from perishlot.solvers.kkt import estimate_multipliers
-from perishlot.solvers.nlp import LOCK, Data, Nlp, translate
+from perishlot.solvers.nlp import Data, Nlp, exclusive, translate
 from perishlot.solvers.routes import DEFAULT_SOLVER, Route, find_route
 from perishlot.solvers.status import Status
 
@@ -101,7 +101,7 @@ def solve_model(
         time_limit: seconds, over all attempts.
         tee: show the solver's log.
     """
-    with LOCK:
+    with exclusive():
         return Search(model, find_route(solver), options, time_limit, tee).solve()
 
 
@@ -127,7 +127,8 @@ class Search:
         )
         self.run, self.verdict = Run(Outcome.FAILED, "not run"), Verdict(Certificate(), None)
         self._iterations: int | None = None
-        self.stopped = False
+        self.stopped = False  # by a limit that the user set
+        self.seconds = 0.0  # in the solver
 
     def solve(self, near: bool | None = None) -> Result:
         """`near` says whether the start is close to the answer; by default, whether it is the last answer."""
@@ -186,7 +187,9 @@ class Search:
         job = job or self._from(self.job.x)
         if self._deadline is not None:
             job = replace(job, time_limit=max(self._deadline - perf_counter(), 1e-6))
+        began = perf_counter()
         run = self.route.run(job) if self.nlp.n else Run(Outcome.CONVERGED, "every variable is fixed", job.x)
+        self.seconds += perf_counter() - began
         if run.iterations is not None:
             self._iterations = (self._iterations or 0) + run.iterations
         verdict = Verdict(Certificate(), None)

@@ -22,7 +22,7 @@ class System:
         self._nlp, self._point = nlp, point
         kept = active[J.rows]
         A = Pattern((np.cumsum(active) - 1)[J.rows[kept]], J.columns[kept], np.count_nonzero(active), nlp.n)
-        self._columns = d = sizes.x / np.sqrt(_stakes(A, sizes))
+        self._columns = d = sizes.x / np.sqrt(_stakes(A, point.jacobian[kept], sizes))
         entries = point.jacobian[kept] * d[A.columns]
         norms = np.sqrt(A.row_sums(entries * entries))
         self._rows = 1 / np.where(norms > 0, norms, 1.0)
@@ -42,14 +42,16 @@ class System:
         return self.solve(wobble[0] * self.sizes.gradient, gaps)
 
 
-def _stakes(A: Pattern, sizes: Sizes) -> np.ndarray:
-    """How much of the objective hangs on each variable. One with next to none borrows from its neighbours."""
-    stakes = sizes.gradient * sizes.x
+def _stakes(A: Pattern, entries: np.ndarray, sizes: Sizes) -> np.ndarray:
+    """How much of the objective hangs on each variable.
+
+    One with next to none borrows from the rows that it has a part in, lest it swamp them once scaled.
+    """
+    stakes, terms = sizes.gradient * sizes.x, abs(entries) * sizes.x[A.columns]
     in_row = np.zeros(A.height)
     np.maximum.at(in_row, A.rows, stakes[A.columns])
-    np.maximum.at(stakes, A.columns, 1e-6 * in_row[A.rows])
-    top = stakes.max(initial=0.0) or 1.0
-    return np.where(stakes > 1e-28 * top, stakes, 1e-10 * top)
+    np.maximum.at(stakes, A.columns, 1e-6 * in_row[A.rows] * relative(terms, A.row_sums(terms)[A.rows]) ** 2)
+    return np.where(stakes > 0, stakes, 1e-10 * (stakes.max(initial=0.0) or 1.0))
 
 
 class Refined(NamedTuple):
@@ -76,6 +78,8 @@ def multiplier_shares(nlp: Nlp, point: Point, sizes: Sizes) -> np.ndarray:
 def estimate_multipliers(nlp: Nlp, data: Data, x: np.ndarray) -> np.ndarray:
     """Least-squares multipliers, which favour the rows with the least slack."""
     point, J = nlp.at(data, x), nlp.jacobian
+    if not point.is_finite():
+        return point.y
     sizes = measure(nlp, data, point)
     bounded = np.isfinite(data.lower) | np.isfinite(data.upper)
     slack = np.maximum(np.minimum(point.values - data.lower, data.upper - point.values), 0.0)
@@ -103,32 +107,31 @@ def estimate_multipliers(nlp: Nlp, data: Data, x: np.ndarray) -> np.ndarray:
     return y
 
 
-def guess_active(nlp: Nlp, data: Data, point: Point, sizes: Sizes, typical: np.ndarray | None) -> np.ndarray:
-    """The rows whose multiplier is more telling than their slack."""
+def guess_active(nlp: Nlp, data: Data, point: Point, typical: np.ndarray | None, bold: bool) -> np.ndarray:
+    """The rows whose multiplier is more telling than their slack.
+
+    Beside a bound of zero no slack looks small, so a `bold` guess adds those whose slack costs next to nothing.
+    """
+    sizes = measure(nlp, data, point)
     slack = np.where(point.y > 0, data.upper - point.values, point.values - data.lower)
     scale = sizes.rows
     if typical is not None:
         scale = np.maximum(scale, nlp.jacobian.times(abs(point.jacobian), typical))
     share = multiplier_shares(nlp, point, sizes)
     near = slack <= scale * np.minimum(share, 0.01)
-    with np.errstate(invalid="ignore"):
-        negligible = slack * abs(point.y) < 1e-6 * (sizes.gradient * abs(point.x)).max(initial=0.0)
-    return (data.lower == data.upper) | ((point.y != 0) & (near | (negligible & (share > 0.01))))
+    if bold:
+        near |= (share > 0.01) & (
+            slack * abs(point.y) < 1e-6 * (sizes.gradient * abs(point.x)).max(initial=0.0)
+        )
+    return (data.lower == data.upper) | ((point.y != 0) & near)
 
 
-def refine(
-    nlp: Nlp, data: Data, x: np.ndarray, y: np.ndarray, typical: np.ndarray | None = None
-) -> Refined | None:
+def refine(nlp: Nlp, data: Data, x: np.ndarray, y: np.ndarray, active: np.ndarray) -> Refined | None:
     """Newton steps from (x, y), adding the rows that get violated and releasing those that pull the wrong way.
 
     Nothing here needs to be trusted: the certificate judges the result. None if the model is undefined on the way.
     """
-    point = nlp.at(data, x, y)
-    if not point.is_finite():
-        return None
     equality, own = data.lower == data.upper, slice(nlp.m, None)
-    sizes = measure(nlp, data, point)
-    active = guess_active(nlp, data, point, sizes, typical)
     side = np.sign(y) * ~equality  # +1 at the upper bound, −1 at the lower
     y, system, last, thinned = y * active, None, np.inf, False
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
@@ -179,7 +182,7 @@ def refine(
             side[own] = np.where(outside & ~active[own], np.sign(x - data.upper[own]), side[own])
             system = system if active[own][outside].all() else None
             active[own] |= outside
-        system, last = (system if step < 1e-8 else None), error
+        system, last = (system if step < 1e-8 and error < 1e-6 else None), error
     assert system is not None
     return Refined(point, system, step, active & (equality | (side * point.y > noise)), disturbance)
 

@@ -19,9 +19,15 @@ from perishlot.models.inputs import InputError
 from perishlot.solvers.derivatives import Buffered, Rows, assemble
 from perishlot.solvers.shapes import Reader, UnsupportedModel
 
-# Translations own their buffers, and IPOPT's linear solver is not thread-safe.
-LOCK = threading.RLock()
+_LOCK = threading.RLock()
 _SMALL = 400  # up to this many variables, graphs are flattened: slower to build, faster to run
+_PARTS = {"Objective": "objectives", "Constraint": "constraints", "Block": "blocks"} | dict.fromkeys(
+    ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity"), ""
+)
+
+
+def _members(component: Any) -> Any:
+    return component.values() if component.is_indexed() else (component,) if len(component) else ()
 
 
 class Structure(NamedTuple):
@@ -29,7 +35,7 @@ class Structure(NamedTuple):
 
     objectives: list[Any]
     constraints: list[Any]
-    assumptions: list[Any]  # relations between Params that a block needs, from its `assumptions` attribute
+    ascending: list[Any]  # pairs of Params that must be in rising order, from blocks' `ascending_params`
 
     @classmethod
     def of(cls, model: Any) -> "Structure":
@@ -38,17 +44,21 @@ class Structure(NamedTuple):
         if not model.is_constructed():
             raise InputError(f"{model.name} is abstract; call create_instance() first")
         found = cls([], [], [])
-        for block in model.block_data_objects(active=True):
-            for ctype in block.collect_ctypes(active=True, descend_into=False):
-                if ctype.__name__ in ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity"):
-                    name = next(block.component_objects(ctype, active=True, descend_into=False)).name
-                    raise UnsupportedModel(f"{name}: a {ctype.__name__} is not part of a smooth NLP")
-                if ctype is pyo.Constraint or ctype is pyo.Objective:
-                    target = found.constraints if ctype is pyo.Constraint else found.objectives
-                    for component in block.component_map(ctype, active=True).values():
-                        target += [part for part in component.values() if part.active]
-            if isinstance(assumptions := getattr(block, "assumptions", None), tuple):
-                found.assumptions.extend(assumptions)
+        blocks = [model]
+        for block in blocks:
+            for ctype in block.collect_ctypes(descend_into=False):
+                if ctype.__name__ in _PARTS:
+                    components = block.component_map(ctype, active=True).values()
+                    parts = [part for component in components for part in _members(component) if part.active]
+                    if (role := _PARTS[ctype.__name__]) == "blocks":
+                        blocks += parts
+                    elif role:
+                        getattr(found, role).extend(parts)
+                    elif parts:
+                        raise UnsupportedModel(
+                            f"{parts[0].name}: a {ctype.__name__} is not part of a smooth NLP"
+                        )
+            found.ascending.extend(vars(block).get("ascending_params", ()))
         if len(found.objectives) != 1:
             names = ", ".join(objective.name for objective in found.objectives) or "none"
             raise UnsupportedModel(f"the model needs exactly one active objective, and has {names}")
@@ -103,12 +113,21 @@ class Point(NamedTuple):
 
 
 @contextmanager
+def exclusive() -> Iterator[None]:
+    """One solve at a time: translations own their buffers, and IPOPT's linear solver is not thread-safe.
+
+    The garbage collector rests meanwhile, since each of its passes would crawl the whole model.
+    """
+    with _LOCK, PauseGC():
+        yield
+
+
+@contextmanager
 def _room_to_walk() -> Iterator[None]:
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 200_000))
     try:
-        with PauseGC():
-            yield
+        yield
     finally:
         sys.setrecursionlimit(limit)
 
@@ -142,24 +161,28 @@ class Nlp:
         return (
             not any(variable.fixed for variable in self.variables)
             and all(variable.fixed for variable in self._fixed)
-            and all(named.arg(0) is body for named, body in self.reader.named)
+            and all(
+                named.expr is body for named, body in zip(self.reader.named, self.reader.bodies, strict=True)
+            )
         )
 
     def data(self) -> Data:
         """The Params and bounds as they are now."""
-        if discrete := [variable.name for variable in self.variables if not variable.is_continuous()]:
-            raise UnsupportedModel(
-                f"{', '.join(discrete[:5])}: integer or binary; fix it or relax its domain"
-            )
-        bounds = [(_number(lower), _number(upper)) for lower, _, upper in self.rows]
-        bounds += [variable.bounds for variable in self.variables]
-        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+        for variable in {id(variable.domain): variable for variable in self.variables}.values():
+            if not variable.is_continuous():
+                raise UnsupportedModel(f"{variable.name} is integer or binary; fix it or relax its domain")
+        ends = [
+            end if end.__class__ in native_types else pyo.value(end) for row in self.rows for end in row[::2]
+        ]
+        ends += [end for variable in self.variables for end in variable.bounds]
+        lower, upper = np.array(ends, dtype=float).reshape(-1, 2).T
         return Data(self.parameter_values(), np.fmax(lower, -np.inf), np.fmin(upper, np.inf))
 
     def parameter_values(self) -> np.ndarray:
-        values = np.array([leaf(exception=False) for leaf in self.reader.parameters], dtype=float)
+        leaves = self.reader.parameters
+        values = np.array([leaf.value for leaf in leaves], dtype=float)
         if len(unset := np.flatnonzero(values != values)):
-            raise InputError(f"{self.reader.parameters[unset[0]].name} has no value")
+            raise InputError(f"{leaves[unset[0]].name} has no value")
         return values
 
     def values(self) -> np.ndarray:
@@ -231,29 +254,25 @@ def triplet(sparsity: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.array(sparsity.row(), dtype=int), np.array(sparsity.get_col(), dtype=int)
 
 
-def _number(bound: Any) -> float | None:
-    return bound if bound.__class__ in native_types else pyo.value(bound)
-
-
 _TRANSLATIONS: WeakKeyDictionary[Any, tuple[list[Any], Nlp]] = WeakKeyDictionary()
 
 
 def translate(model: Any) -> Nlp:
     """The model's NLP: the one from last time, unless the structure has changed since."""
-    with PauseGC():
-        structure = Structure.of(model)
-        for assumption in structure.assumptions:
-            if not assumption():
-                sides = " and ".join(f"{side.name} = {pyo.value(side):.15g}" for side in assumption.args)
-                raise InputError(f"{assumption} must hold, but {sides}")
-        fingerprint = structure.fingerprint()
-        known, nlp = _TRANSLATIONS.get(model, ([], None))
-        if (
-            nlp is None
-            or len(known) != len(fingerprint)
-            or not all(map(is_, known, fingerprint))
-            or not nlp.leaves_unchanged()
-        ):
-            nlp = Nlp.of(structure)
-            _TRANSLATIONS[model] = fingerprint, nlp
+    structure = Structure.of(model)
+    for lower, higher in structure.ascending:
+        if not lower.value < higher.value:
+            raise InputError(
+                f"{higher.name} = {higher.value:.15g}: must be greater than {lower.name} = {lower.value:.15g}"
+            )
+    fingerprint = structure.fingerprint()
+    known, nlp = _TRANSLATIONS.get(model, ([], None))
+    if (
+        nlp is None
+        or len(known) != len(fingerprint)
+        or not all(map(is_, known, fingerprint))
+        or not nlp.leaves_unchanged()
+    ):
+        nlp = Nlp.of(structure)
+        _TRANSLATIONS[model] = fingerprint, nlp
     return nlp

@@ -62,11 +62,11 @@ class PerishlotIpopt:
         keepfiles: bool = False,
     ) -> SolverResults:
         from perishlot.solvers.driver import Search
-        from perishlot.solvers.nlp import LOCK
+        from perishlot.solvers.nlp import exclusive
         from perishlot.solvers.routes import DEFAULT_SOLVER, find_route
 
         began = perf_counter()
-        with LOCK:
+        with exclusive():
             search = Search(
                 model, find_route(DEFAULT_SOLVER), {**self.options, **(options or {})}, timelimit, tee
             )

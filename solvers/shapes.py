@@ -4,9 +4,10 @@ A shape is an expression in postfix with its leaves blanked out. The 10,000 copi
 model have one shape, so CasADi differentiates it once and maps the result over them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter, is_
+from typing import Any, NamedTuple
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as ex
@@ -18,87 +19,163 @@ Shape = tuple[Any, ...]
 
 # Tokens for leaves. An int repeats the result of an earlier token; a pair is an operator and its arity.
 NUMBER, PARAMETER, VARIABLE = "number", "parameter", "variable"
-_NAMED, _SUM, _FUNCTION, _OTHER = "named", "sum", "function", "other"
+_NAMED, _SUM, _OTHER = "named", "sum", "other"
 _BINARY = {
     ex.ProductExpression: ("*", 2),
     ex.DivisionExpression: ("/", 2),
     ex.PowExpression: ("**", 2),
 }
+_ARGUMENTS, _BODY, _FIXED = map(attrgetter, ("args", "expr", "fixed"))
 _LONG_SUM = 12
+_BATCH = 600  # few enough terms that their nodes stay in the processor's cache
 
 
 class UnsupportedModel(InputError):
     """The model is not a smooth NLP."""
 
 
-class _Kinds(dict[type, Any]):
-    """What to do with each class of node."""
+_KINDS: dict[type, Any] = {}
 
-    def learn(self, node: Any) -> Any:
-        if node.__class__ in native_types:
-            kind: Any = NUMBER
-        elif node.is_named_expression_type():
-            kind = _NAMED
-        elif not node.is_expression_type():
-            kind = VARIABLE if node.is_variable_type() else PARAMETER
-        elif isinstance(node, ex.SumExpression):
-            kind = _SUM
-        elif isinstance(node, ex.UnaryFunctionExpression):
-            kind = _FUNCTION
-        else:
-            kind = next((token for base, token in _BINARY.items() if isinstance(node, base)), _OTHER)
-        self[node.__class__] = kind
+
+def _kind(node: Any) -> Any:
+    """What to do with a node, which depends on its class alone."""
+    if kind := _KINDS.get(node.__class__):
         return kind
+    if node.__class__ in native_types:
+        kind = NUMBER
+    elif node.is_named_expression_type():
+        kind = _NAMED
+    elif not node.is_expression_type():
+        kind = VARIABLE if node.is_variable_type() else PARAMETER
+    elif isinstance(node, ex.SumExpression):
+        kind = _SUM
+    else:
+        kind = next((token for base, token in _BINARY.items() if isinstance(node, base)), _OTHER)
+    _KINDS[node.__class__] = kind
+    return kind
 
 
-_KINDS = _Kinds()
+class Group(NamedTuple):
+    """Terms of one shape: the row that each adds to, and for each leaf of the shape its value in every term."""
+
+    rows: list[int]
+    variables: list[list[int]]
+    parameters: list[list[int]]
+    numbers: list[list[float]]
 
 
-@dataclass
-class Group:
-    """Terms of one shape: the row that each adds to, and their leaves laid end to end."""
+class _Diverged(Exception):
+    """The terms being walked together differ here; the argument has a key for each, by which to part them."""
 
-    rows: list[int] = field(default_factory=list)
-    variables: list[int] = field(default_factory=list)
-    parameters: list[int] = field(default_factory=list)
-    numbers: list[float] = field(default_factory=list)
+
+def _same(keys: Iterable[Any]) -> Any:
+    keys = list(keys)
+    if keys.count(keys[0]) < len(keys):
+        raise _Diverged(keys)
+    return keys[0]
 
 
 class Reader:
     """Numbers the leaves of the expressions that it reads. A fixed variable counts as a parameter.
 
-    `promoted` parameters count as variables instead, which gives derivatives with respect to them.
+    `variables` come first in the numbering. A Param among them counts as a variable, which gives derivatives
+    with respect to it.
     """
 
-    def __init__(self, variables: Sequence[Any] = (), promoted: Sequence[Any] = ()) -> None:
-        self.variables = [*variables, *promoted]
+    def __init__(self, variables: Sequence[Any] = ()) -> None:
+        self.variables = list(variables)
         self.parameters: list[Any] = []
-        self.named: list[tuple[Any, Any]] = []  # named expressions, with the body that each had
+        self.named: list[Any] = []  # named expressions
+        self.bodies: list[Any] = []  # and the body that each had
         self._columns = {id(leaf): column for column, leaf in enumerate(self.variables)}
         self._slots: dict[int, int] = {}
 
     def read(self, expressions: Sequence[Any], name: Callable[[int], str]) -> dict[Shape, Group]:
+        """Walk many terms in step, node by node, which leaves the loop over terms to `map` and `zip`."""
+        batches = _batches(list(enumerate(expressions)))
         groups: dict[Shape, Group] = {}
-        walk = self._walker()
-        for row, expression in enumerate(expressions):
+        while batches:
+            batch = batches.pop()
+            rows, roots = zip(*batch, strict=True)
             try:
-                for term in self._terms(expression):
-                    shape, variables, parameters, numbers = walk(term)
-                    group = groups.get(shape) or groups.setdefault(shape, Group())
-                    group.rows.append(row)
-                    group.variables += variables
-                    group.parameters += parameters
-                    group.numbers += numbers
+                if _holds_long_sum(roots[0]):
+                    batches += _batches([(row, term) for row, root in batch for term in self._terms(root)])
+                    continue
+                shape, found = self._walk(roots, Group(list(rows), [], [], []))
+            except _Diverged as split:
+                parts = defaultdict(list)
+                for key, term in zip(split.args[0], batch, strict=True):
+                    parts[key].append(term)
+                batches += reversed(parts.values())
+                continue
             except UnsupportedModel as error:
-                raise UnsupportedModel(f"{name(row)}: {error}") from None
+                raise UnsupportedModel(f"{name(rows[0])}: {error}") from None
+            if (group := groups.setdefault(shape, found)) is not found:
+                for ours, theirs in zip(_lists(group), _lists(found), strict=True):
+                    ours += theirs
         return groups
+
+    def _walk(self, roots: Sequence[Any], group: Group) -> tuple[Shape, Group]:
+        code: list[Any] = []
+        seen: dict[int, tuple[int, Sequence[Any]]] = {}
+
+        def visit(nodes: Sequence[Any]) -> None:
+            first = nodes[0]
+            if known := seen.get(id(first)):
+                if not all(map(is_, nodes, known[1])):
+                    raise _Diverged(list(map(is_, nodes, known[1])))
+                code.append(known[0])
+                return
+            kind = _kind(first) if len(set(map(type, nodes))) == 1 else _same(map(_kind, nodes))
+            if kind is NUMBER:
+                group.numbers.append(list(nodes))
+                code.append(NUMBER)
+                return
+            if kind is VARIABLE or kind is PARAMETER:
+                code.append(self._leaves(nodes, kind, group))
+            elif kind is _NAMED:
+                bodies = list(map(_BODY, nodes))
+                if any(body is None for body in bodies):
+                    raise UnsupportedModel("it uses an Expression that is empty")
+                self.named += nodes
+                self.bodies += bodies
+                visit(bodies)
+            else:
+                arguments = list(map(_ARGUMENTS, nodes))
+                token = (
+                    kind
+                    if kind.__class__ is tuple
+                    else ("+" if kind is _SUM else _same(map(_operator, nodes)), _same(map(len, arguments)))
+                )
+                for column in zip(*arguments, strict=True):
+                    visit(column)
+                code.append(token)
+            seen[id(first)] = len(code) - 1, nodes
+
+        visit(roots)
+        return tuple(code), group
+
+    def _leaves(self, nodes: Sequence[Any], kind: str, group: Group) -> str:
+        keys = list(map(id, nodes))
+        if kind is VARIABLE:
+            free = not _same(map(_FIXED, nodes))
+        else:
+            free = _same(map(self._columns.__contains__, keys))
+        numbering, leaves = (self._columns, self.variables) if free else (self._slots, self.parameters)
+        for key, node in zip(keys, nodes, strict=True):
+            if key not in numbering:
+                numbering[key] = len(leaves)
+                leaves.append(node)
+        (group.variables if free else group.parameters).append(list(map(numbering.__getitem__, keys)))
+        return VARIABLE if free else PARAMETER
 
     def _terms(self, node: Any) -> Iterator[Any]:
         """Split a long sum, whose terms may share shapes. Anything else stays whole."""
         if not _holds_long_sum(node):
             yield node
         elif node.is_named_expression_type():
-            self.named.append((node, node.arg(0)))
+            self.named.append(node)
+            self.bodies.append(node.expr)
             yield from self._terms(node.arg(0))
         elif isinstance(node, ex.SumExpression):
             for argument in node.args:
@@ -111,73 +188,18 @@ class Reader:
         else:
             yield from (ex.ProductExpression((node.arg(0), term)) for term in self._terms(node.arg(1)))
 
-    def _walker(self) -> Callable[[Any], tuple[Shape, list[int], list[int], list[float]]]:
-        # One closure over local names: this loop visits every node of the model.
-        code: list[Any] = []
-        variables: list[int] = []
-        parameters: list[int] = []
-        numbers: list[float] = []
-        seen: dict[int, int] = {}
-        emit, kinds, columns, slots = code.append, _KINDS, self._columns, self._slots
 
-        def visit(node: Any) -> None:
-            kind = kinds.get(node.__class__) or kinds.learn(node)
-            if kind is NUMBER:
-                numbers.append(node)
-                emit(NUMBER)
-                return
-            key = id(node)
-            if key in seen:
-                emit(seen[key])
-                return
-            if kind.__class__ is tuple:
-                left, right = node.args
-                visit(left)
-                visit(right)
-                emit(kind)
-            elif kind is _SUM:
-                arguments = node.args
-                for argument in arguments:
-                    visit(argument)
-                emit(("+", len(arguments)))
-            elif kind is VARIABLE or kind is PARAMETER:
-                if key in columns or (kind is VARIABLE and not node.fixed):
-                    if key not in columns:
-                        columns[key] = len(self.variables)
-                        self.variables.append(node)
-                    variables.append(columns[key])
-                    emit(VARIABLE)
-                else:
-                    if key not in slots:
-                        slots[key] = len(self.parameters)
-                        self.parameters.append(node)
-                    parameters.append(slots[key])
-                    emit(PARAMETER)
-            elif kind is _NAMED:
-                body = node.arg(0)
-                if body is None:
-                    raise UnsupportedModel(f"the expression {node.name} is empty")
-                self.named.append((node, body))
-                visit(body)
-            else:
-                operator = _operator(node)
-                for argument in node.args:
-                    visit(argument)
-                emit((operator, node.nargs()))
-            seen[key] = len(code) - 1
-
-        def walk(term: Any) -> tuple[Shape, list[int], list[int], list[float]]:
-            for store in (code, variables, parameters, numbers, seen):
-                store.clear()
-            visit(term)
-            return tuple(code), variables, parameters, numbers
-
-        return walk
+def _batches(terms: list[Any]) -> list[list[Any]]:
+    return [terms[first : first + _BATCH] for first in range(0, len(terms), _BATCH)][::-1]
 
 
-def _holds_long_sum(node: Any, depth: int = 4) -> bool:
+def _lists(group: Group) -> list[list[Any]]:
+    return [group.rows, *group.variables, *group.parameters, *group.numbers]
+
+
+def _holds_long_sum(node: Any, depth: int = 3) -> bool:
     """Whether a long sum lies just below this node, in a place where it can be multiplied out."""
-    kind = _KINDS.get(node.__class__) or _KINDS.learn(node)
+    kind = _kind(node)
     if kind is _SUM and node.nargs() > _LONG_SUM:
         return True
     if depth == 0 or kind in (NUMBER, PARAMETER, VARIABLE):

@@ -1,41 +1,40 @@
 """Solving one item: IPOPT finds and certifies a cycle, and the closed form must confirm that it is global."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
-from importlib.metadata import version
+from dataclasses import replace
 from functools import cache
+from importlib.metadata import version
 from math import inf
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
-from perishlot.models.block import build_cycle, place, read_cycle, read_item, slow_is_cheaper
+from perishlot.models.block import item_model, place, read_cycle, read_item, slow_is_cheaper
 from perishlot.models.case import DEFAULT_FORMULATION, check_formulation
-from perishlot.models.enclosure import enclose
 from perishlot.models.inputs import InputError
 from perishlot.models.item import Item
 from perishlot.models.limits import CAPS, KINDS, Limits
 from perishlot.models.never_stop import cheapest_never_stop
 from perishlot.models.series import VALIDITY_BOUNDS
-from perishlot.solvers.certificate import Certificate, judge_model
+from perishlot.solvers.certificate import Certificate
 from perishlot.solvers.conflict import Conflict
 from perishlot.solvers.driver import Result, Search, SolverInfo
-from perishlot.solvers.nlp import LOCK
+from perishlot.solvers.nlp import exclusive
 from perishlot.solvers.proof import GLOBAL_TOLERANCE, Proof
 from perishlot.solvers.routes import DEFAULT_SOLVER, find_route
 from perishlot.solvers.solution import Solution
-from perishlot.solvers.starts import starts
+from perishlot.solvers.starts import prepare_for_global, starts
 from perishlot.solvers.status import Status
 
 _TEMPLATES: dict[tuple[Any, ...], Any] = {}
 
 
-def item_model(item: Item, formulation: str = DEFAULT_FORMULATION, limits: Limits | None = None) -> Any:
-    """A new model of one item, with its cost as the objective."""
-    model = build_cycle(pyo.ConcreteModel(name="perishlot"), item, formulation, limits)
-    model.objective = pyo.Objective(expr=model.cost)
+def solved_model(solution: Solution) -> Any:
+    """A new model that holds a solution of `solve`."""
+    model = item_model(solution.item, solution.formulation, solution.limits)
+    for name, value in solution._values.items():
+        getattr(model, name).set_value(value, skip_validation=True)
     return model
 
 
@@ -45,6 +44,7 @@ def _template(item: Item, formulation: str, limits: Limits) -> Any:
     key = formulation, item.slow_rate is None, slow_is_cheaper(item), item.shortage_cost < inf, *values
     if key not in _TEMPLATES:
         _TEMPLATES[key] = item_model(item, formulation, limits)
+        _TEMPLATES[key].del_component("scaling_factor")  # it would carry the first item's sizes to the others
     model = _TEMPLATES[key]
     for name, value in item.to_dict().items():
         getattr(model, name).set_value(value)
@@ -78,13 +78,13 @@ def solve(
     if settled := without_solver(item, formulation, limits, proof):
         return settled
     began, found = perf_counter(), []
-    with LOCK:
+    with exclusive():
         model = (item_model if route.is_global else _template)(item, formulation, limits)
         for levels, near in starts(item, formulation, limits, proof.levels):
             left = max(time_limit - (perf_counter() - began), 1e-6) if found and time_limit else time_limit
             place(model, item, levels)
             if route.is_global:
-                enclose(model, item, limits)
+                prepare_for_global(model, item, limits)
             search = Search(model, route, options, left, tee)
             found.append(conclude(search, search.solve(near), item, limits, proof))
             if search.stopped or route.is_global or _is_final(found[-1], proof):
@@ -136,7 +136,7 @@ def without_solver(item: Item, formulation: str, limits: Limits, proof: Proof) -
     run = cheapest_never_stop(item, limits)
     if run is None or run.cost - proof.lower_bound > GLOBAL_TOLERANCE * run.cost:
         return None
-    message = f"never stopping beats every cycle: run at rate {run.rate:.6g}, and stock settles at {run.stock_level:.6g}"
+    message = f"never stopping beats every cycle: {run}"
     prices = dict.fromkeys(limits.to_dict(), 0.0)
     return Solution(
         Status.NO_CYCLE,
@@ -156,6 +156,7 @@ def conclude(search: Search, result: Result, item: Item, limits: Limits, proof: 
     if result.status is Status.UNCERTIFIED and search.run.x is not None:
         search.nlp.load(refined.point.x if refined else search.run.x)
     solution = _read(model, item, limits, result)
+    solution._values.update((variable.local_name, variable.value) for variable in search.nlp.variables)
     cycle, certificate = solution.cycle, solution.certificate
     if model.formulation == "series":
         eigenvalues = _paper_hessian_eigenvalues(search) if cycle and refined else None
@@ -196,11 +197,17 @@ def _read(block: Any, item: Item, limits: Limits, result: Result) -> Solution:
         for name in limits.to_dict()
         if result.status.ok
     }
-    for name, bound in VALIDITY_BOUNDS.items():
-        if hasattr(block, name) and getattr(block, name).active and getattr(block, name).body() > 1 - 1e-7:
-            message = f"an artefact: the answer lies on the bound {bound}, where the series stops converging; use the exact formulation"
-            return Solution(Status.UNCERTIFIED, message, *facts, cycle.cost, cycle)
+    if reason := artefact(block):
+        return Solution(Status.UNCERTIFIED, reason, *facts, cycle.cost, cycle)
     return Solution(result.status, result.message, *facts, cycle.cost, cycle, prices)
+
+
+def artefact(block: Any) -> str | None:
+    """Why a `series` block's answer says nothing about the plant, if it does not."""
+    for name, bound in VALIDITY_BOUNDS.items():
+        if hasattr(block, name) and getattr(block, name).body() > 1 - 1e-7:
+            return f"an artefact: the answer lies on the bound {bound}, where the series stops converging; use the exact formulation"
+    return None
 
 
 def read_solution(block: Any, result: Result | None = None) -> Solution:

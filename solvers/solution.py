@@ -56,6 +56,7 @@ class Solution:
     never_stop: NeverStop | None = None
     conflict: Conflict | None = None
     _embedded: bool = field(default=False, repr=False)
+    _values: dict[str, float] = field(default_factory=dict, repr=False)  # of the block's variables
 
     @property
     def policy(self) -> Policy | None:

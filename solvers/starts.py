@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.models.block import textbook_start
+from perishlot.models.block import place, read_cycle, textbook_start
 from perishlot.models.cycle import LEVELS, survey
+from perishlot.models.enclosure import enclose
 from perishlot.models.item import Item
 from perishlot.models.limits import KINDS, Limits
 
@@ -28,6 +29,15 @@ def starts(item: Item, formulation: str, limits: Limits, optimum: Any) -> Iterat
     for slow_share in (0.5, 0.01, 0.99) if item.slow_rate else (0.0,):
         if levels := _cheapest_on_grid(item, formulation, limits, slow_share):
             yield levels, False
+
+
+def prepare_for_global(block: Any, item: Item, limits: Limits) -> None:
+    """A global solver takes no start, but needs the bounds that follow from any cycle within the limits."""
+    for levels, _ in starts(item, block.formulation, limits, None):
+        place(block, item, levels)
+        if limits.allow(cycle := read_cycle(block, item)):
+            enclose(block, item, cycle.cost)
+            return
 
 
 def _cheapest_on_grid(item: Item, formulation: str, limits: Limits, slow_share: float) -> Any:

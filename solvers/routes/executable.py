@@ -17,7 +17,7 @@ from pyomo.contrib.solver.solvers.ipopt import Ipopt
 from perishlot.solvers.job import Job, Outcome, Run
 from perishlot.solvers.routes import Route
 from perishlot.solvers.routes.factory import run_on_model, solve_modern
-from perishlot.solvers.routes.ipopt import COLD
+from perishlot.solvers.routes.ipopt import cold_options
 
 
 def find_executable(name: str) -> str | None:
@@ -83,7 +83,7 @@ def _solve(name: str, job: Job) -> Run:
             _Interface(),
             job,
             executable=find_executable(name),
-            solver_options={**COLD, **job.options},
+            solver_options={**cold_options(job), **job.options},
             writer_config={"linear_presolve": False},
         )
     if run.outcome is Outcome.ITERATION_LIMIT and "time" in run.message.lower():

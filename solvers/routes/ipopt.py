@@ -37,10 +37,19 @@ def read_exit(code: int | str) -> tuple[Outcome, str]:
     return Outcome.FAILED, f"IPOPT: unknown exit code {code}"
 
 
-# The problem arrives scaled, and Newton's method supplies the last digits afterwards.
-COLD = {"tol": 1e-8, "mu_init": 1e-3, "max_iter": 1000, "nlp_scaling_method": "none"}
+def cold_options(job: Job) -> dict[str, Any]:
+    """The problem arrives scaled. On a large one, Newton's method gets the last digits more cheaply than IPOPT."""
+    return {
+        "tol": 1e-6 if job.nlp.n > 2000 else 1e-8,
+        "mu_init": 1e-3,
+        "max_iter": 1000,
+        "nlp_scaling_method": "none",
+    }
+
+
 _WARM = {
     "warm_start_init_point": "yes",
+    "tol": 1e-6,
     "mu_init": 1e-9,
     "max_iter": 30,
     "warm_start_bound_push": 1e-9,
@@ -60,7 +69,12 @@ _IN_PROCESS = {
 
 def in_process_options(job: Job, has_wall_time: bool = True) -> dict[str, Any]:
     """Our defaults under the user's options."""
-    options = {"print_level": 5 if job.tee else 0, **_IN_PROCESS, **COLD, **({} if job.y is None else _WARM)}
+    options = {
+        "print_level": 5 if job.tee else 0,
+        **_IN_PROCESS,
+        **cold_options(job),
+        **({} if job.y is None else _WARM),
+    }
     if job.time_limit is not None:
         options["max_wall_time" if has_wall_time else "max_cpu_time"] = float(job.time_limit)
     return options | dict(job.options)

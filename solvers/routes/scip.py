@@ -1,12 +1,14 @@
 """SCIP, a global solver, through Pyomo's `scip_direct`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from math import isfinite
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common import tee as streams
+from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.expr import DivisionExpression, SumExpression
@@ -17,8 +19,7 @@ from perishlot.solvers.routes import Route
 from perishlot.solvers.routes.factory import run_on_model, solve_modern
 
 _DEFAULT_SECONDS = 30.0  # branching on unbounded variables need not end
-# No progress table: SCIP holds Python's lock while it prints, and hangs once Pyomo's pipe is full.
-_OPTIONS = {"limits/gap": 1e-7, "numerics/feastol": 1e-8, "display/freq": -1}
+_OPTIONS = {"limits/gap": 1e-7, "numerics/feastol": 1e-8}
 
 
 @cache
@@ -66,9 +67,22 @@ def _without_quotients(job: Job) -> Iterator[None]:
         job.model.del_component(block)
 
 
+@contextmanager
+def _without_pipes(tee: bool) -> Iterator[None]:
+    """SCIP holds Python's lock while it prints, so it would hang for good once Pyomo's pipe was full."""
+    mode, streams.OVERRIDE_CAPTURE_OUTPUT = streams.OVERRIDE_CAPTURE_OUTPUT, CaptureOutputMode.DISABLE
+    try:
+        with ExitStack() as silenced:
+            for descriptor in () if tee else (1, 2):
+                silenced.enter_context(streams.redirect_fd(descriptor, synchronize=False))
+            yield
+    finally:
+        streams.OVERRIDE_CAPTURE_OUTPUT = mode
+
+
 def _solve(job: Job) -> Run:
-    options = {**_OPTIONS, "display/verblevel": 3 if job.tee else 0, **job.options}
-    with _without_quotients(job):
+    options = {**_OPTIONS, "display/verblevel": 4 if job.tee else 0, **job.options}
+    with _without_quotients(job), _without_pipes(job.tee):
         run, results = solve_modern(
             SolverFactory("scip_direct"),
             job,

@@ -1,0 +1,26 @@
+"""A carbon cap as your own constraint, and the curve of cost against carbon."""
+
+import pandas as pd
+import pyomo.environ as pyo
+
+import perishlot as pl
+
+model = pyo.ConcreteModel()
+model.yoghurt = pyo.Block()
+cycle = pl.build_cycle(model.yoghurt, pl.load_case("dairy").item)
+
+# Kilograms of CO2 a day: from each cleaning of the line, each pallet kept cold, and each pallet thrown away.
+model.carbon = pyo.Expression(expr=300 * cycle.setup_rate + 4 * cycle.average_stock + 900 * cycle.waste_rate)
+model.cap = pyo.Param(initialize=1000, mutable=True)
+model.carbon_cap = pyo.Constraint(expr=model.carbon <= model.cap)
+model.total = pyo.Objective(expr=cycle.cost)
+
+rows = []
+for cap in (350, 300, 250, 200, 150, 100, 50):
+    model.cap = cap  # only a Param changes, so the model is not translated again
+    result = pl.solve_model(model)
+    assert result.status.ok, result.message
+    rows.append((cap, pyo.value(model.carbon), result.objective, 0 - result.shadow_prices["carbon_cap"]))
+
+curve = pd.DataFrame(rows, columns=["cap", "carbon", "cost", "price_per_kg"])
+print(curve.round(2).to_string(index=False))

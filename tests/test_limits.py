@@ -1,0 +1,187 @@
+"""Limits, their prices, and conflicts between them."""
+
+import pyomo.environ as pyo
+import pytest
+from helpers import EXAMPLE, FORMULATIONS, NEVER_STOPS, block_model, integrate, items, need
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+import perishlot as pl
+from perishlot.models.limits import KINDS
+from perishlot.solvers.job import Outcome, Run
+from perishlot.solvers.routes import ipopt_casadi
+
+TIGHT = {
+    "max_stock": 12,
+    "max_backlog": 8,
+    "min_cycle_time": 30,
+    "max_cycle_time": 18,
+    "min_fill_rate": 0.8,
+    "max_waste_fraction": 0.001,
+}
+
+
+def test_every_limit_has_a_kind():
+    assert list(KINDS) == list(pl.Limits.model_fields) == list(TIGHT)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("name", TIGHT)
+def test_a_price_is_the_slope_of_the_optimal_cost(name, formulation, ipopt):
+    def solved(value):
+        return pl.solve(EXAMPLE, formulation, pl.Limits(**{name: value}), ipopt)
+
+    value, step = TIGHT[name], 1e-4 * TIGHT[name]
+    solution = solved(value)
+    assert solution.status == ("locally_optimal" if formulation == "series" else "optimal")
+    assert solution.binding == (name,)
+    assert solution.shadow_prices[name] == pytest.approx(
+        (solved(value + step).cost - solved(value - step).cost) / (2 * step), rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("formulation", ["exact", "tapered"])
+@pytest.mark.parametrize(
+    ("name", "value", "step"), [("max_backlog", 0, 1e-6), ("max_stock", 0, 1e-6), ("min_fill_rate", 1, -1e-7)]
+)
+def test_a_limit_at_its_extreme_has_the_price_of_loosening_it(name, value, step, formulation):
+    here, looser = (pl.solve(EXAMPLE, formulation, pl.Limits(**{name: value + move})) for move in (0, step))
+    assert here.status == "optimal"
+    assert here.shadow_prices[name] == pytest.approx((looser.cost - here.cost) / step, rel=1e-4)
+
+
+def test_several_limits_against_a_search_over_levels():
+    limits = pl.Limits(max_stock=11, max_cycle_time=18, min_fill_rate=0.7, max_backlog=100)
+    solution = pl.solve(EXAMPLE, limits=limits)
+
+    def cycle(x):
+        return pl.evaluate(EXAMPLE, pl.Policy(switch_level=x[0] * x[1], peak_stock=x[1], peak_backlog=x[2]))
+
+    slacks = {"type": "ineq", "fun": lambda x: [18 - cycle(x).cycle_time, 10 * (cycle(x).fill_rate - 0.7)]}
+    found = minimize(
+        lambda x: cycle(x).cost,
+        [0.5, 8, 4],
+        bounds=[(0, 1), (1, 11), (0, 100)],
+        constraints=slacks,
+        tol=1e-13,
+    )
+    assert solution.policy.to_dict() == pytest.approx(cycle(found.x).policy.to_dict(), rel=1e-5)
+    assert (solution.status, solution.shadow_prices["max_backlog"]) == ("optimal", 0)
+
+
+@given(
+    items(),
+    st.sampled_from(["exact", "tapered"]),
+    st.sets(st.sampled_from(list(TIGHT)), min_size=1),
+    st.floats(0.3, 2),
+    st.floats(0.3, 2),
+)
+def test_limits_that_a_known_policy_meets(item, formulation, names, stock, backlog):
+    free = pl.solve(item.replace(deterioration_rate=item.deterioration_rate + 0.01), formulation).policy
+    assume(free and free.peak_stock * stock * item.deterioration_rate < 0.9 * (item.fast_rate - 1))
+    known = pl.evaluate(
+        item, pl.Policy(peak_stock=free.peak_stock * stock, peak_backlog=free.peak_backlog * backlog)
+    )
+    room = {
+        name: known.quantity(KINDS[name].quantity) * (1.05 if KINDS[name].is_maximum else 0.95)
+        for name in names
+    }
+    limits = pl.Limits(
+        **room
+        | (
+            {"max_waste_fraction": min(room["max_waste_fraction"] + 1e-6, 1)}
+            if "max_waste_fraction" in room
+            else {}
+        )
+    )
+    solution = pl.solve(item, formulation, limits)
+    assert solution.status in ("optimal", "no_cycle")
+    assert solution.cost <= known.cost * (1 + 1e-9)
+
+
+def test_never_stopping_respects_the_limits():
+    assert (
+        pl.solve(NEVER_STOPS, limits=pl.Limits(max_stock=1.01, min_cycle_time=50, min_fill_rate=1)).status
+        == "no_cycle"
+    )
+    for limit in (
+        {"max_stock": 0.9},
+        {"max_cycle_time": 100},
+        {"max_cycle_time": 1e4},
+        {"max_waste_fraction": 0.01},
+    ):
+        solution = pl.solve(NEVER_STOPS, limits=pl.Limits(**limit))
+        assert (solution.status, solution.binding) == ("optimal", tuple(limit))
+        assert solution.cost > 45.1
+    assert integrate(NEVER_STOPS, solution.policy)[0] == pytest.approx(solution.cost)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize(
+    ("limits", "conflict"),
+    [
+        ({"min_cycle_time": 20, "max_cycle_time": 15, "max_stock": 50}, {"min_cycle_time", "max_cycle_time"}),
+        (
+            {"max_stock": 2, "max_backlog": 2, "min_cycle_time": 30, "max_waste_fraction": 0.5},
+            {"max_stock", "max_backlog", "min_cycle_time"},
+        ),
+        (
+            {"max_stock": 2, "max_backlog": 2, "min_cycle_time": 30, "max_cycle_time": 29},
+            {"min_cycle_time", "max_cycle_time"},
+        ),
+    ],
+)
+def test_a_smallest_conflict_and_how_far_to_move(limits, conflict, formulation):
+    solution = pl.solve(EXAMPLE, formulation, pl.Limits(**limits))
+    assert (solution.status, solution.cost, set(solution.conflict.constraints)) == (
+        "infeasible",
+        None,
+        conflict,
+    )
+    assert {name for name in limits if name in solution.message} == conflict
+    for name, move in solution.conflict.moves.items():
+        for share, feasible in ((1.001, True), (0.999, False)):
+            moved = {key: limits[key] for key in conflict} | {name: limits[name] + share * move}
+            assert pl.solve(EXAMPLE, formulation, pl.Limits(**moved)).status.ok == feasible, (name, share)
+
+
+def test_no_stock_and_no_backlog():
+    assert pl.solve(EXAMPLE, limits=pl.Limits(max_stock=0, max_backlog=0)).conflict.constraints == (
+        "max_stock",
+        "max_backlog",
+    )
+
+
+def test_a_conflict_with_own_constraints_and_bounds():
+    model = block_model()
+    model.dock = pyo.Constraint(expr=model.milk.lot_size <= 30)
+    model.unrelated = pyo.Constraint(expr=model.milk.peak_stock <= 12)
+    model.milk.cycle_time.setlb(12)
+    start = model.milk.peak_stock.value
+    result = pl.solve_model(model)
+    assert (result.status, model.milk.peak_stock.value) == ("infeasible", start)
+    assert (result.conflict.constraints, result.conflict.bounds) == (
+        ("dock",),
+        ("the bound on milk.cycle_time",),
+    )
+    assert result.conflict.moves["dock"] == pytest.approx(6, rel=1e-4)  # 12 × 3 units, with no stock to decay
+
+
+def test_a_lost_solver_is_not_a_conflict(monkeypatch):
+    lost = ipopt_casadi.ROUTE._replace(run=lambda job: Run(Outcome.INFEASIBLE, "gave up"))
+    monkeypatch.setattr("perishlot.solvers.driver.find_route", lambda _: lost)
+    result = pl.solve_model(block_model(limits=pl.Limits(min_cycle_time=40)))
+    assert result.status == "failed"
+    assert "feasible point exists" in result.message
+
+
+def test_a_limit_is_mutable_on_a_built_block():
+    model = block_model(limits=pl.Limits(max_stock=12))
+    pl.solve_model(model, need("ipopt"))
+    model.milk.limit["max_stock"] = 4
+    result = pl.solve_model(model)
+    assert result.objective == pytest.approx(64.79573010347, rel=1e-11)
+    assert pl.read_solution(model.milk, result).shadow_prices == {
+        "max_stock": result.shadow_prices["milk.max_stock"]
+    }
