@@ -1,0 +1,143 @@
+"""Many independent items: the closed form for all that it can take, and IPOPT for the rest."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.case import DEFAULT_FORMULATION, check_formulation
+from perishlot.models.cycle import NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
+from perishlot.models.inputs import LARGEST, InputError
+from perishlot.models.item import valid_items
+from perishlot.models.limits import CAPS, LIMIT_KEYS
+from perishlot.models.table import (
+    Row,
+    check_columns,
+    number_columns,
+    read_row,
+    records,
+    row_label,
+    with_results,
+)
+from perishlot.solvers.closed_form import Optima, Plants, optima
+from perishlot.solvers.status import Status
+from perishlot.studies.parallel import run_all
+
+_NUMBERS = ("cost", *POLICY_KEYS, "lower_bound")
+RESULT_COLUMNS = ("status", *_NUMBERS, "regime", "message")
+_CHUNK = 8192  # rows at a time, which keeps the working arrays in the processor's cache
+
+
+def solve_table(
+    frame: pd.DataFrame,
+    formulation: str | None = None,
+    solver: Any = "ipopt",
+    executor: Executor | None = None,
+    progress: bool = False,
+    faults: Mapping[int, Sequence[str]] | None = None,
+) -> pd.DataFrame:
+    """`solve_many` for a table with clean column names. `faults` has what a reader found, by position."""
+    check_columns(frame)
+    if formulation is not None:
+        check_formulation(formulation)
+    faults, size = faults or {}, len(frame)
+    tapered, takes = _formulations(frame, formulation)
+    takes[list(faults)] = False
+    numbers = dict(zip(Optima._fields, _closed_form(number_columns(frame), tapered, takes), strict=True))
+    cycles, solved = ~np.isnan(numbers["cycle_time"]), ~np.isnan(numbers["cost"])
+    status = np.array([Status.NO_CYCLE.value, Status.OPTIMAL.value], dtype=object)[cycles.astype(np.int8)]
+    regime = np.array(REGIMES, dtype=object)[
+        np.where(cycles, regime_code(SimpleNamespace(**numbers)), NEVER_STOP)
+    ]
+    results = {"status": status, **{key: numbers[key] for key in _NUMBERS}}
+    results |= {"regime": regime, "message": np.full(size, "", dtype=object)}
+
+    tasks, left = {}, np.flatnonzero(~solved).tolist()
+    for position, cells in zip(left, records(frame, left) if left else [], strict=True):
+        found = list(faults.get(position, ()))
+        try:
+            row = read_row(cells, formulation)
+        except InputError as error:
+            # The reader's account of a cell is the better one.
+            found += [
+                fault
+                for fault in error.faults
+                if not any(fault.split()[0].rstrip(":") in known for known in found)
+            ]
+        if found:
+            status[position], regime[position] = Status.INVALID.value, None
+            results["message"][position] = f"{row_label(frame, position)}: {'; '.join(found)}"
+        else:
+            tasks[position] = row
+    if tasks:
+        answers = run_all(partial(_solve_rows, solver), list(tasks.values()), executor, progress)
+        for position, answer in zip(tasks, answers, strict=True):
+            for key, value in answer.items():
+                results[key][position] = value
+    if formulation is not None and "formulation" in frame:
+        frame = frame.assign(formulation=formulation)
+    return with_results(frame, results)
+
+
+def _formulations(frame: pd.DataFrame, formulation: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are tapered, and which the closed form covers."""
+    if formulation is None and "formulation" in frame:
+        names = frame["formulation"].astype(object).fillna("").replace("", DEFAULT_FORMULATION)
+        return (names == "tapered").to_numpy(), names.isin(["exact", "tapered"]).to_numpy(copy=True)
+    return np.full(len(frame), formulation == "tapered"), np.full(len(frame), formulation != "series")
+
+
+def _closed_form(columns: Mapping[str, np.ndarray], tapered: np.ndarray, takes: np.ndarray) -> np.ndarray:
+    """The fields of `Optima` for every row; NaN for a row that is not valid or needs IPOPT."""
+    found = np.full((len(Optima._fields), len(takes)), np.nan)
+    for first in range(0, len(takes), _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        part = {key: np.ascontiguousarray(values[chunk]) for key, values in columns.items()}
+        fit = takes[chunk] & valid_items(part)
+        for key in LIMIT_KEYS:
+            absent = np.isnan(part[key]) | (
+                (part[key] == np.inf) & key.startswith("max_") & (key != "max_waste_fraction")
+            )
+            fit &= absent | ((part[key] >= 0) & (part[key] <= LARGEST)) if key in CAPS else absent
+        if fit.all():
+            found[:, chunk] = optima(Plants(part, tapered[chunk]))
+        elif fit.any():
+            rows = np.flatnonzero(fit)
+            found[:, first + rows] = optima(
+                Plants({key: values[rows] for key, values in part.items()}, tapered[first + rows])
+            )
+    return found
+
+
+def _solve_rows(solver: Any, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
+    from perishlot.solvers.single import solve  # a table that the closed form covers never loads Pyomo
+
+    return (result_row(solve(*row, solver)) for row in rows)
+
+
+def result_row(solution: Any) -> dict[str, Any]:
+    """A Solution's cells in RESULT_COLUMNS, less the numbers that it lacks."""
+    numbers = {"cost": solution.cost, "lower_bound": solution.certificate.lower_bound}
+    numbers |= solution.policy.to_dict() if solution.policy else {}
+    words = {
+        "status": solution.status.value,
+        "regime": solution.regime,
+        "message": "" if solution.status.ok else solution.message,
+    }
+    return words | {key: value for key, value in numbers.items() if value is not None}
+
+
+def solve_variants(
+    base: Row,
+    changes: Mapping[str, Any],
+    solver: Any,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """One item many times, with the values in `changes`, which are columns, in place of its own."""
+    frame = pd.DataFrame(base.item.to_dict() | base.limits.to_dict() | dict(changes))
+    return solve_table(frame, base.formulation, solver, executor, progress)

@@ -1,0 +1,61 @@
+"""Spreading independent solves over any `concurrent.futures` executor."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+_CHUNKS = 64  # enough to keep a cluster busy and a progress bar moving
+_LARGEST_CHUNK = 200
+
+
+def run_all(
+    work: Callable[[Sequence[Any]], Iterator[Any]],
+    tasks: Sequence[Any],
+    executor: Executor | None,
+    progress: bool,
+    chunk: int | None = None,
+) -> list[Any]:
+    """One result for each task, in order. `work` turns a run of tasks into their results."""
+    results: list[Any] = []
+    with _progress_bar(len(tasks), progress) as advance:
+        if executor is None:
+            for result in work(tasks):
+                results.append(result)
+                advance(1)
+            return results
+        size = chunk or min(max(len(tasks) // _CHUNKS, 4), _LARGEST_CHUNK)
+        futures = [
+            executor.submit(_collect, work, tasks[first : first + size])
+            for first in range(0, len(tasks), size)
+        ]
+        try:
+            for future in futures:
+                results += (part := future.result())
+                advance(len(part))
+        except BaseException:
+            # loky trips over cancelled futures when it is then told to kill its workers, as ours are.
+            if not type(executor).__module__.startswith("loky"):
+                for future in futures:
+                    future.cancel()
+            raise
+    return results
+
+
+def _collect(work: Callable[[Sequence[Any]], Iterator[Any]], tasks: Sequence[Any]) -> list[Any]:
+    return list(work(tasks))
+
+
+@contextmanager
+def _progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
+    """Shown on standard error, and only to a person."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    if not (wanted and total > 10 and (console.is_terminal or console.is_jupyter)):
+        yield lambda _: None
+        return
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(f"{total} solves", total=total)
+        yield lambda done: bar.advance(task, done)

@@ -1,0 +1,76 @@
+import os
+import time
+
+import pandas as pd
+import pytest
+from problems import PROBLEMS
+
+import perishlot as pl
+from perishlot.studies import comparison
+
+
+def test_trouble_gets_a_row_and_the_rest_go_on(monkeypatch):
+    class Unruly:
+        def __init__(self, name):
+            self.name = name
+
+        def solve(self, model, **_):
+            {"crashes": lambda: os._exit(3), "hangs": lambda: time.sleep(600), "refuses": lambda: 1 / 0}[
+                self.name
+            ]()
+
+    monkeypatch.setattr(comparison, "_GRACE", 1.0)
+    solvers = [Unruly("crashes"), Unruly("hangs"), Unruly("refuses"), "no-such-solver", "ipopt-casadi"]
+    table = pl.compare(pl.load_case("dairy"), solvers, time_limit=1).set_index("solver")
+    assert list(table["status"]) == [*["failed"] * 4, "optimal"]
+    for solver, words in {
+        "crashes": "crashed",
+        "hangs": "hung",
+        "refuses": "ZeroDivisionError",
+        "no-such-solver": "install",
+    }.items():
+        assert words in table.loc[solver, "message"]
+    assert table.loc["ipopt-casadi", "iterations"] > 3  # so it did not start at the closed form's answer
+
+
+def test_own_models_and_portfolios_from_seeded_random_starts():
+    model = PROBLEMS["hs36, as a maximum"].build()
+    first, again = (
+        pl.compare([model, pl.load_portfolio("dairy-portfolio")], ["ipopt", "slsqp"], start="random")
+        for _ in range(2)
+    )
+    assert model.x[0].value == 10
+    assert list(first["cost"]) == pytest.approx(
+        [3300] * 2 + [pl.solve_portfolio(pl.load_portfolio("dairy-portfolio")).cost] * 2
+    )
+    assert (first["kkt_residual"] < 1e-4).all()
+    pd.testing.assert_frame_equal(first.drop(columns="seconds"), again.drop(columns="seconds"))
+
+
+def test_the_profile():
+    runs = [
+        ("p", "x", "optimal", 0, 1),
+        ("p", "y", "optimal", 0, 3),
+        ("q", "x", "locally_optimal", 0.1, 1),
+        ("q", "y", "optimal", 0, 5),
+        ("r", "x", "failed", None, 1),
+        ("r", "y", "uncertified", 0, 1),
+    ]
+    profile = pl.performance_profile(
+        pd.DataFrame(runs, columns=["case", "solver", "status", "gap", "seconds"])
+    )
+    assert list(profile.itertuples(index=False, name=None)) == [
+        ("x", 1, 1 / 3),
+        ("y", 1, 1 / 3),
+        ("y", 3, 2 / 3),
+    ]
+
+
+def test_the_seeded_plants_span_regimes_and_scales():
+    cases = pl.random_cases()
+    assert cases == pl.random_cases(100, seed=0) != pl.random_cases(seed=1)
+    solved = pl.solve_many(
+        pd.DataFrame(case.item.to_dict() | {"formulation": case.formulation} for case in cases)
+    )
+    assert solved["regime"].nunique() >= 5
+    assert solved["cost"].max() > 1e8 * solved["cost"].min()
