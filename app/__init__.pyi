@@ -1,0 +1,43 @@
+# The public names. `__init__.py` reads this list, and loads each on first use.
+from .files.cases import load_case as load_case
+from .files.cases import load_portfolio as load_portfolio
+from .files.sheets import write_table as write_table
+from .files.tables import read_table as read_table
+from .frames import solve_many as solve_many
+from .frames import solve_portfolio as solve_portfolio
+from .models.block import build_cycle as build_cycle
+from .models.case import Case as Case
+from .models.cycle import Cycle as Cycle
+from .models.cycle import Policy as Policy
+from .models.cycle import evaluate as evaluate
+from .models.inputs import InputError as InputError
+from .models.item import Item as Item
+from .models.limits import Limits as Limits
+from .models.portfolio import Portfolio as Portfolio
+from .models.portfolio import Resource as Resource
+from .solvers.certificate import Certificate as Certificate
+from .solvers.certificate import certify as certify
+from .solvers.driver import Result as Result
+from .solvers.driver import solve_model as solve_model
+from .solvers.portfolio import PortfolioSolution as PortfolioSolution
+from .solvers.single import read_solution as read_solution
+from .solvers.single import solve as solve
+from .solvers.solution import Solution as Solution
+from .solvers.status import Status as Status
+from .studies.comparison import compare as compare
+from .studies.comparison import performance_profile as performance_profile
+from .studies.elasticity import elasticities as elasticities
+from .studies.elasticity import model_elasticities as model_elasticities
+from .studies.plants import random_cases as random_cases
+from .studies.sensitivity import sensitivity as sensitivity
+from .studies.sensitivity import sweep as sweep
+from .studies.uncertainty import Uncertainty as Uncertainty
+from .studies.uncertainty import uncertainty as uncertainty
+from .views.cycle_figures import plot_costs as plot_costs
+from .views.cycle_figures import plot_cycle as plot_cycle
+from .views.study_figures import plot_profile as plot_profile
+from .views.study_figures import plot_regimes as plot_regimes
+from .views.study_figures import plot_tornado as plot_tornado
+from .views.study_figures import plot_uncertainty as plot_uncertainty
+
+__version__: str

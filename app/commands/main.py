@@ -1,0 +1,95 @@
+"""The command's entry point: its list of commands, and how it ends."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from perishlot.commands import solving, studying, writing
+
+_FAULTS_SHOWN = 200
+
+app = typer.Typer(
+    help="The cheapest production cycle for a product that deteriorates, certified.",
+    epilog="Exit codes: 0 an answer, 1 none certified, 2 bad input. Try: perishlot solve example-4.1",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    solving.solve,
+    solving.batch,
+    solving.portfolio,
+    studying.sensitivity,
+    studying.uncertainty,
+    studying.compare,
+    writing.report,
+    writing.export,
+    writing.new,
+    writing.reproduce,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        import perishlot
+
+        print(f"perishlot {perishlot.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show a traceback with any error. May stand anywhere.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _complain(kind: str, text: Any) -> None:
+    from perishlot.views.terminal import printable
+
+    print(f"{kind}: {printable(str(text))}", file=sys.stderr)
+
+
+def run(arguments: list[str]) -> None:
+    """Run one command line. Always ends in SystemExit."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _complain("warning", message)  # type: ignore[assignment]
+            app([argument for argument in arguments if argument != "--debug"], prog_name="perishlot")
+    except Exception as error:
+        from perishlot.models.inputs import InputError
+
+        if "--debug" in arguments:
+            import traceback
+
+            traceback.print_exc()
+        if not isinstance(error, InputError):
+            _complain("error", f"{type(error).__name__}: {error} (--debug shows where)")
+            sys.exit(1)
+        for fault in error.faults[:_FAULTS_SHOWN]:
+            _complain("error", fault)
+        if len(error.faults) > _FAULTS_SHOWN:
+            _complain("error", f"and {len(error.faults) - _FAULTS_SHOWN:,} more")
+        sys.exit(2)
+
+
+def main() -> None:
+    # A polite kill then cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A killed worker leaves a semaphore, which Python's tracker removes, and need not announce.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    run(sys.argv[1:])

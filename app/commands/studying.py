@@ -1,0 +1,204 @@
+"""The commands sensitivity, uncertainty and compare."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from perishlot.commands import options as opt
+
+
+def sensitivity(
+    case: opt.CaseFile,
+    steps: Annotated[
+        str, typer.Option(help="The changes in percent, separated by commas.")
+    ] = "-50,-20,-10,10,20,50",
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=LOW:HIGH:POINTS", help="Also solve over a grid. Give it once or twice."),
+    ] = None,
+    formulation: opt.Formulation = None,
+    solver: opt.Solver = "ipopt",
+    assignments: opt.Set = None,
+    encoding: opt.Encoding = None,
+    jobs: opt.Jobs = 1,
+    scheduler: opt.Scheduler = None,
+    as_json: opt.Json = False,
+    out: opt.Out = None,
+) -> None:
+    """Show how the optimum moves with each parameter."""
+    problem, inputs = opt.read(case, formulation, assignments, encoding, "Case")
+    opt.check_out(out, inputs)
+    percents, grid = _percents(steps), _grid(sweep or [])
+    from perishlot.solvers.single import solve
+    from perishlot.studies import sensitivity as study
+    from perishlot.studies.elasticity import solution_elasticities
+    from perishlot.views.terminal import show_sensitivity
+
+    settings = problem.formulation, problem.limits, solver
+    with opt.working(jobs, scheduler) as executor:
+        solution = solve(problem.item, *settings)
+        tables = (
+            {"sweep": study.sweep(problem.item, grid, *settings, executor=executor, progress=True)}
+            if grid
+            else {}
+        )
+        tables["changes"] = study.sensitivity(
+            problem.item, *settings, steps=percents, executor=executor, progress=True
+        )
+        value: dict[str, Any] = {
+            "status": solution.status,
+            "message": solution.message,
+            "elasticities": {},
+            "classes": {},
+            "one_sided": [],
+        }
+        if solution.status.ok:
+            tables["elasticities"] = found = solution_elasticities(solution)
+            for parameter, rows in found.set_index("output").groupby("parameter", sort=False):
+                value["elasticities"][parameter], value["classes"][parameter] = (
+                    dict(rows["elasticity"]),
+                    dict(rows["class"]),
+                )
+            value["one_sided"] = found[found["one_sided"]][
+                ["parameter", "output", "elasticity", "elasticity_down"]
+            ]
+    value |= {name: table for name, table in tables.items() if name != "elasticities"}
+    opt.deliver(value, lambda: tables, lambda: show_sensitivity(problem.name, solution, tables), as_json, out)
+    raise typer.Exit(solution.status.exit_code)
+
+
+def _percents(steps: str) -> list[float]:
+    from perishlot.models.inputs import InputError
+
+    try:
+        return [float(step.replace("−", "-").replace("%", "")) for step in steps.split(",")]
+    except ValueError:
+        raise InputError(f"--steps {steps}: write percentages separated by commas, as in -10,10") from None
+
+
+def _grid(axes: list[str]) -> dict[str, Any]:
+    import numpy as np
+
+    from perishlot.files.cases import parse_settings
+    from perishlot.models.inputs import InputError
+    from perishlot.studies.sensitivity import MAX_SWEEP_POINTS
+
+    grid = {}
+    for axis in axes:
+        name, _, span = axis.partition("=")
+        try:
+            low, high, points = span.split(":")
+            ((key, first),), ((_, last),) = (parse_settings([f"{name}={end}"]).items() for end in (low, high))
+            if (
+                key in grid
+                or first is None
+                or last is None
+                or not (0 < int(points) <= MAX_SWEEP_POINTS and np.isfinite(last - first))
+            ):
+                raise ValueError
+        except InputError as error:
+            raise InputError(*(fault.replace("--set", "--sweep") for fault in error.faults)) from None
+        except ValueError:
+            raise InputError(
+                f"--sweep {axis}: write KEY=LOW:HIGH:POINTS, once for each key, with at most {MAX_SWEEP_POINTS:,} points"
+            ) from None
+        grid[key] = np.linspace(first, last, int(points))
+    return grid
+
+
+def uncertainty(
+    case: opt.CaseFile,
+    draws: Annotated[
+        int | None, typer.Option(help="Monte Carlo draws: by default 20,000, or 500 if each needs IPOPT.")
+    ] = None,
+    seed: opt.Seed = 0,
+    formulation: opt.Formulation = None,
+    solver: opt.Solver = "ipopt",
+    assignments: opt.Set = None,
+    encoding: opt.Encoding = None,
+    jobs: opt.Jobs = 1,
+    scheduler: opt.Scheduler = None,
+    as_json: opt.Json = False,
+    out: opt.Out = None,
+) -> None:
+    """Find worst cases and a robust policy for a case's [ranges]."""
+    problem, inputs = opt.read(case, formulation, assignments, encoding, "Case")
+    opt.check_out(out, inputs)
+    from perishlot.files.text import naming
+    from perishlot.studies.box import Box
+    from perishlot.studies.uncertainty import uncertainty as study
+    from perishlot.views.terminal import show_uncertainty
+
+    with naming(case):
+        Box(problem.item, problem.ranges)
+    with opt.working(jobs, scheduler) as executor:
+        found = study(
+            problem.item,
+            problem.ranges,
+            problem.formulation,
+            problem.limits,
+            solver,
+            draws=draws,
+            seed=seed,
+            executor=executor,
+            progress=True,
+        )
+    names = ("policies", "extremes", "quantiles", "regret", "sobol")
+    opt.deliver(
+        found,
+        lambda: {name: table for name in names if (table := getattr(found, name)) is not None},
+        lambda: show_uncertainty(problem.name, found),
+        as_json,
+        out,
+    )
+    if found.robust.plan is None:
+        print(f"error: {found.robust.method}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def compare(
+    cases: Annotated[list[str] | None, typer.Argument(metavar="CASE...", help="Cases or portfolios.")] = None,
+    solvers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solver", help="A solver, or several with commas. Repeatable; by default all known here."
+        ),
+    ] = None,
+    plants: Annotated[int, typer.Option(min=0, max=100_000, help="Add this many seeded random plants.")] = 0,
+    start: Annotated[str, typer.Option(help="cold or random.")] = "cold",
+    seed: opt.Seed = 0,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each run.")] = 10.0,
+    formulation: opt.Formulation = None,
+    assignments: opt.Set = None,
+    encoding: opt.Encoding = None,
+    jobs: opt.Jobs = 1,
+    scheduler: opt.Scheduler = None,
+    as_json: opt.Json = False,
+    out: opt.Out = None,
+) -> None:
+    """Run the same models through several solvers, and certify each answer."""
+    from perishlot.models.inputs import InputError
+
+    if not cases and not plants:
+        raise InputError("name at least one case, or give --plants")
+    read = [opt.read(case, formulation, assignments, encoding) for case in cases or ()]
+    opt.check_out(out, [path for _, inputs in read for path in inputs])
+    from perishlot.studies import comparison
+    from perishlot.studies.plants import random_cases
+    from perishlot.views.terminal import show_comparison
+
+    problems = [problem for problem, _ in read] + random_cases(plants, seed, formulation)
+    names = [name.strip() for listed in solvers or () for name in listed.split(",") if name.strip()]
+    with opt.working(jobs, scheduler) as executor:
+        table = comparison.compare(
+            problems, names, start=start, seed=seed, time_limit=time_limit, executor=executor, progress=True
+        )
+    opt.deliver(
+        table,
+        lambda: {"runs": table, "profile": comparison.performance_profile(table)},
+        lambda: show_comparison(table),
+        as_json,
+        out,
+    )
+    raise typer.Exit(0 if comparison.solved(table).groupby(table["case"]).any().all() else 1)

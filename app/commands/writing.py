@@ -1,0 +1,93 @@
+"""The commands that write files: report, export, new and reproduce."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from perishlot.commands import options as opt
+
+
+def report(
+    case: opt.CaseFile,
+    out: Annotated[Path, typer.Option(help="The .html file to write.")],
+    formulation: opt.Formulation = None,
+    solver: opt.Solver = "ipopt",
+    assignments: opt.Set = None,
+    encoding: opt.Encoding = None,
+    jobs: opt.Jobs = 1,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Write a self-contained HTML page for a case or a portfolio."""
+    from perishlot.files.output import check_target, write_text
+
+    problem, inputs = opt.read(case, formulation, assignments, encoding)
+    check_target(out, (".html", ".htm"), inputs)
+    from perishlot.views.report import render
+
+    with opt.working(jobs, scheduler) as executor:
+        page, status = render(problem, solver, executor)
+    write_text(out, page)
+    print(f"Wrote {out} ({status})")
+    raise typer.Exit(status.exit_code)
+
+
+def export(
+    case: opt.CaseFile,
+    out: Annotated[
+        Path, typer.Option(help="The .nl or .gms file to write. Names for an .nl go in .row and .col.")
+    ],
+    formulation: opt.Formulation = None,
+    assignments: opt.Set = None,
+    encoding: opt.Encoding = None,
+) -> None:
+    """Write the model of a case or a portfolio for AMPL solvers or GAMS."""
+    problem, inputs = opt.read(case, formulation, assignments, encoding)
+    from perishlot.files.export import MODEL_SUFFIXES, export_files, export_model
+    from perishlot.files.output import check_target
+    from perishlot.models.problems import problem_model
+
+    check_target(out, MODEL_SUFFIXES, inputs)
+    for path in export_files(out):
+        check_target(path, None, inputs)
+    with opt.working():
+        export_model(problem_model(problem), out)
+    print(f"Wrote {', '.join(map(str, export_files(out)))}")
+
+
+def new(
+    path: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="The .toml file to write; by default case.toml.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The same as FILE.")] = None,
+) -> None:
+    """Write a commented case to start from."""
+    from perishlot.files.output import check_target, write_text
+    from perishlot.models.inputs import InputError
+
+    if path and out:
+        raise InputError("give FILE or --out, not both")
+    path = path or out or Path("case.toml")
+    check_target(path, (".toml",))
+    if path.exists():
+        raise InputError(f"{path}: already exists; choose another name")
+    write_text(path, files(__package__).joinpath("new_case.toml").read_text(encoding="utf-8"))
+    print(f"Wrote {path}. Edit it, then run: perishlot solve {path}")
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("results"),
+    solvers: Annotated[
+        bool,
+        typer.Option(
+            "--solvers", help="Also rerun the solver comparison, which takes minutes and needs the extra all."
+        ),
+    ] = False,
+) -> None:
+    """Recompute the paper's figures and this project's own, and write them to results/."""
+    from perishlot.views.results import write_results
+
+    with opt.working():
+        written = write_results(out, solvers)
+    print(f"Wrote {len(written)} files to {out}; start with {out / 'README.md'}")

@@ -1,0 +1,119 @@
+"""TOML, YAML and JSON as nested lists and dicts. Nothing in a file is ever evaluated."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+from perishlot.models.inputs import InputError
+
+MAX_DEPTH = 20
+MAX_VALUES = 50_000  # with YAML's aliases written out
+_TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
+
+
+def parse_document(text: str, suffix: str) -> Any:
+    parse = {".json": parse_json, ".yaml": _parse_yaml, ".yml": _parse_yaml}.get(suffix, _parse_toml)
+    try:
+        document = parse(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    _check_depth(document, 0)
+    return document
+
+
+def _check_depth(value: Any, depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _check_depth(entry, depth + 1)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"{key} is given twice")
+        mapping[key] = value
+    return mapping
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(
+            text,
+            object_pairs_hook=_unique,
+            parse_int=lambda digits: int(digits) if len(digits) < 30 else float(digits),
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+
+
+def _parse_toml(text: str) -> Any:
+    if re.search(rf"(?m)^[ \t\[]*(?:[\w\"' -]++\.){{{MAX_DEPTH + 1}}}", text) or any(
+        line.count(".") > 1000 for line in text.splitlines()
+    ):
+        raise InputError(_TOO_DEEP)
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads("\n".join(map(_quote_loose, text.split("\n"))))
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        reason = str(error).replace("Cannot overwrite a value", "a key is given twice")
+        raise InputError(f"not valid TOML: {reason}: {line.strip()[:80]!r}") from None
+
+
+_ASSIGNMENT = re.compile(r"([^\W\d][\w -]*+)=([^#=\"\[\]{}]++)(#.*)?")
+
+
+def _quote_loose(line: str) -> str:
+    """Quote what people type but TOML forbids bare, as in `θ = 0,2%`, so that it is read as in any other file."""
+    if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line.strip().replace("\u00a0", " "))):
+        return line
+    key, value = found[1].strip(), found[2].strip()
+    try:
+        tomllib.loads(f"value = {value}")
+    except ValueError:
+        value = (
+            json.dumps(value, ensure_ascii=False) if re.search(r"[\d∞]|^inf", value, re.IGNORECASE) else value
+        )
+    return f'"{key}" = {value}'
+
+
+def _parse_yaml(text: str) -> Any:
+    """Every scalar stays text, since YAML's own guesses would turn 007 into 7 and NO into false."""
+    import yaml
+
+    budget = MAX_VALUES
+
+    def build(node: Any, depth: int) -> Any:
+        nonlocal budget
+        budget -= 1
+        if depth > MAX_DEPTH:
+            raise InputError(_TOO_DEEP)
+        if budget < 0:
+            raise InputError(
+                f"holds more than the limit of {MAX_VALUES:,} values once its aliases are written out"
+            )
+        if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float|bool)", node.tag):
+            raise InputError(f"line {node.start_mark.line + 1}: the tag {node.tag} is not allowed")
+        if isinstance(node, yaml.SequenceNode):
+            return [build(entry, depth + 1) for entry in node.value]
+        if isinstance(node, yaml.MappingNode):
+            mapping = _unique(
+                [(str(build(key, depth + 1)), build(value, depth + 1)) for key, value in node.value]
+            )
+            return mapping.pop("<<") | mapping if isinstance(mapping.get("<<"), dict) else mapping
+        return None if node.style is None and node.value in ("", "~", "null") else node.value
+
+    try:
+        root = yaml.compose("\n".join(line.rstrip() for line in text.split("\n")), Loader=yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise InputError(f"not valid YAML: {reason}") from None
+    return {} if root is None else build(root, 0)

@@ -1,0 +1,63 @@
+"""Keys and column headers as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from difflib import SequenceMatcher
+
+from perishlot.models.item import ITEM_KEYS, SYMBOLS
+from perishlot.models.limits import LIMIT_KEYS
+
+VALUE_KEYS = (*ITEM_KEYS, *LIMIT_KEYS)
+
+
+def _squeeze(text: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text))
+
+
+_BY_SYMBOL = {symbol if len(symbol) == 1 else symbol.lower(): key for key, symbol in SYMBOLS.items()}
+_BY_SYMBOL["θ"] = "deterioration_rate"
+
+
+def match_key(text: str, known: Iterable[str]) -> str | None:
+    """The known key that this spells, by name or symbol. Case matters only between `a` and `A`."""
+    if "%" in text or len(text) > 100:
+        return None
+    known = list(known)
+    if both := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]\s*", text):  # as in "Demand rate (a)"
+        key = match_key(both[1], known)
+        return key if key == match_key(both[2], known) else None
+    squeezed = _squeeze(text)
+    key = _BY_SYMBOL.get(squeezed if squeezed in ("a", "A") else squeezed.lower())
+    return (
+        key
+        if key in known
+        else next((key for key in known if key.replace("_", "") == squeezed.lower()), None)
+    )
+
+
+def nearest_key(text: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known key that this may be a slip for: misspelt, reordered, spelt out, or with a unit added."""
+    known = list(known)
+    if key := match_key(re.sub(r"\s*[(\[%].*", "", text[:100]), known):
+        return key
+    words = re.findall(r"[^\W_]+", re.sub("(?<=m(ax|in))imum", "", text[:100].lower()))
+
+    def likeness(key: str) -> float:
+        parts = key.split("_")
+        if len(parts) > 1 and set(parts) <= set(words):
+            return 1.0
+        bonus = 0.1 if parts[0] in ("min", "max") and words[:1] == parts[:1] else 0.0
+        return SequenceMatcher(None, "".join(words), "".join(parts)).ratio() + bonus
+
+    best = max(known, key=likeness, default=None)
+    return best if best and likeness(best) >= cutoff else None
+
+
+def twice(key: str, first: str, second: str) -> str:
+    hint = (
+        "; mind that a is demand_rate and A is setup_cost"
+        if first.strip() == second.strip() and first.strip() in ("a", "A")
+        else ""
+    )
+    return f"{key} is given twice, as {first!r} and {second!r}{hint}"

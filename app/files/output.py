@@ -1,0 +1,56 @@
+"""Writing files: whole or not at all, and never over an input."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from perishlot.models.inputs import InputError
+from perishlot.models.plain import plain
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
+
+
+def check_target(path: Path, suffixes: Sequence[str] | None, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work is done, what could not or must not be written."""
+    try:
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+            raise InputError(f"{path}: this is an input, and is never written over; choose another name")
+        if suffixes and path.suffix.lower() not in suffixes:
+            raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file beside `path`, which takes its place only once it is complete."""
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+    try:
+        yield draft
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,92 @@
+"""The one way in for files: finding them, their size, and their encoding."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from perishlot.models.inputs import InputError
+
+# UTF-32 first, since its mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_GREEK_THETA = re.compile(rb"(?:^|[,;\t\"'])\s*\xe8\s*[,;\t\"'=:\r\n]", re.MULTILINE)
+
+
+class InputWarning(UserWarning):
+    """Input was read on an assumption that the user should know of."""
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Put the file's name before every fault found meanwhile."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    too_large = InputError(f"the file is larger than the limit of {limit / 2**20:g} MiB")
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as file:
+            content = file.read(limit + 1)  # a pipe or a device has no size
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(content) > limit:
+        raise too_large
+    return content
+
+
+def decode(content: bytes, path: Path, encoding: str | None) -> str:
+    """The text, without a byte-order mark, and with every line ending as a line feed."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding = {encoding!r}: unknown; try one such as cp1250") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"is not valid {encoding} text at byte {error.start}") from None
+        text = _code_page(content, path)
+    if "\0" in text:
+        raise InputError("is not a text file")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2 >= even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 >= odd.count(0) else None
+
+
+def _code_page(content: bytes, path: Path) -> str:
+    """No file says which code page it is in. Numbers read alike in all, so only names are at stake."""
+    encoding = "cp1253" if _GREEK_THETA.search(content[:65536]) else "cp1252"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"is neither UTF-8 nor {encoding} at byte {error.start}; save it as UTF-8, or give --encoding"
+        ) from None
+    if "\0" not in text:
+        warnings.warn(
+            f"{path}: not UTF-8, so read as {encoding}; if names look wrong, give --encoding",
+            InputWarning,
+            stacklevel=2,
+        )
+    return text

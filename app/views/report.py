@@ -1,0 +1,139 @@
+"""One self-contained HTML page about a case or a portfolio."""
+
+import base64
+import io
+import platform
+import warnings
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
+
+from perishlot.models.case import Case
+from perishlot.models.item import ITEM_KEYS, SYMBOLS
+from perishlot.models.limits import LIMIT_KEYS
+from perishlot.models.portfolio import Portfolio
+from perishlot.models.portfolio_model import read_members
+from perishlot.solvers.portfolio import solve_together
+from perishlot.solvers.single import solve
+from perishlot.solvers.status import Status
+from perishlot.studies.elasticity import model_elasticities, solution_elasticities
+from perishlot.studies.sensitivity import sensitivity
+from perishlot.studies.uncertainty import uncertainty
+from perishlot.views import summaries
+from perishlot.views.cycle_figures import plot_costs, plot_cycle
+from perishlot.views.study_figures import plot_tornado, plot_uncertainty
+
+_ITEMS_RANKED = 100  # the work grows with the square of this
+_VERDICTS = {
+    Status.OPTIMAL: "No other choice of these levels is cheaper: that is proved.",
+    Status.LOCALLY_OPTIMAL: "Checked: no small change makes it cheaper. That no quite different plan does is not proved.",
+    Status.NO_CYCLE: "Proved to be cheaper than any plan that stops the line.",
+    Status.UNCERTIFIED: "Not certified. Do not act on these figures.",
+    Status.INFEASIBLE: "No plan keeps all the limits.",
+    Status.FAILED: "The solver found no plan.",
+}
+
+
+def render(problem: Case | Portfolio, solver: Any, executor: Any) -> tuple[str, Status]:
+    facts = (
+        _case_facts(problem, solver, executor)
+        if isinstance(problem, Case)
+        else _portfolio_facts(problem, solver)
+    )
+    result = facts["result"]
+    versions = {name: version(name) for name in ("perishlot", "pyomo", "casadi", "numpy")}
+    versions |= {"Python": platform.python_version(), f"solver {result.solver.name}": result.solver.version}
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "number": summaries.number,
+        "image": _image,
+        "words": lambda key: str(key).replace("_", " "),
+    }
+    template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+    checks = summaries.checks(result.certificate, result.cost)
+    return template.render(
+        problem=problem, verdict=_VERDICTS[result.status], checks=checks, versions=versions, **facts
+    ), result.status
+
+
+def _image(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks; the tables have the names
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def _case_facts(case: Case, solver: Any, executor: Any) -> dict[str, Any]:
+    settings = case.formulation, case.limits, solver
+    solution = solve(case.item, *settings)
+    inputs = [
+        (key, SYMBOLS[key].replace("theta", "θ"), value, *case.ranges.get(key, ("", "")))
+        for key, value in case.item.to_dict().items()
+    ]
+    inputs += [(key, "", value, "", "") for key, value in case.limits.to_dict().items()]
+    facts: dict[str, Any] = {"result": solution, "inputs": inputs, "is_case": True}
+    if not solution.status.ok:
+        return facts
+    changes = sensitivity(case.item, *settings, steps=(-20, 20), executor=executor)
+    elasticities = solution_elasticities(solution)
+    facts |= {
+        "advice": summaries.advice(solution),
+        "limits": summaries.limit_rows(solution),
+        "tornado": plot_tornado(changes),
+        "elasticities": elasticities.pivot(index="parameter", columns="output", values="elasticity")
+        .loc[elasticities["parameter"].unique(), elasticities["output"].unique()]
+        .round(3),
+        "one_sided": elasticities["one_sided"].any(),
+    }
+    if solution.policy:
+        facts["rule"] = summaries.operating_rule(case.item, solution.policy)
+        facts["cycle_figure"] = plot_cycle(solution, tapered=bool(solution.tapered_saving))
+        facts["cost_figure"] = plot_costs(solution)
+        if solution.tapered_saving and (tapered := solve(case.item, "tapered", case.limits, solver).policy):
+            facts["tapered_rule"] = summaries.operating_rule(case.item, tapered)
+    if case.ranges:
+        facts["spread"] = spread = uncertainty(
+            case.item, case.ranges, *settings, executor=executor, progress=True
+        )
+        if spread.draws["cost"].notna().any():
+            facts["spread_figure"] = plot_uncertainty(spread)
+    return facts
+
+
+def _portfolio_facts(portfolio: Portfolio, solver: Any) -> dict[str, Any]:
+    plan, rows = solve_together(portfolio, solver), read_members(portfolio).rows
+    weights = [resource.weight for resource in portfolio.resources]
+    columns = [
+        key
+        for key in dict.fromkeys(("name", *ITEM_KEYS, *LIMIT_KEYS, "setup_time", *weights))
+        if key in plan.items
+    ]
+    facts: dict[str, Any] = {"result": plan, "inputs": plan.items[columns], "is_case": False}
+    if not plan.status.ok:
+        return facts
+    facts["rules"] = {
+        name: summaries.operating_rule(row.item, plan.cycles[name].policy)
+        if name in plan.cycles
+        else [f"Never stop: {message}."]
+        for (name, row), message in zip(rows.items(), plan.items["message"], strict=True)
+    }
+    facts["resources"] = summaries.resource_table(portfolio, plan)
+    if plan.cycles:
+        facts["cost_figure"] = plot_costs(plan)
+    if 0 < len(plan.cycles) <= _ITEMS_RANKED:
+        found = model_elasticities(plan._model, outputs=[plan._model.objective])
+        facts["drivers"] = found.loc[
+            found["elasticity"].abs().nlargest(10).index, ["parameter", "elasticity"]
+        ]
+    if any(row.formulation != "tapered" for row in rows.values()):
+        tapered = solve_together(
+            portfolio.replace(items=portfolio.items.assign(formulation="tapered")), solver
+        )
+        if tapered.status.ok and tapered.cost is not None and plan.cost is not None:
+            facts["advice"] = [summaries.saving_words(plan.cost - tapered.cost, plan.cost)]
+    return facts

@@ -1,0 +1,132 @@
+"""The folder that `perishlot reproduce` writes."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from perishlot.files.cases import load_case
+from perishlot.files.output import replacing, write_text
+from perishlot.files.sheets import write_table
+from perishlot.models.inputs import InputError
+from perishlot.solvers.single import solve
+from perishlot.studies import paper
+from perishlot.studies.elasticity import HIGH_FROM, MODERATE_FROM
+from perishlot.studies.sensitivity import sensitivity, sweep
+from perishlot.views.cycle_figures import plot_cycle
+from perishlot.views.study_figures import plot_profile, plot_regimes, plot_series_error, plot_tornado
+from perishlot.views.summaries import number, solver_table
+
+PLANTS, SECONDS_A_RUN = 100, 2.0
+
+
+def write_results(folder: Path, with_solvers: bool) -> list[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+    page = folder / "README.md"
+    if page.is_file() and "perishlot reproduce` writes this folder" not in page.read_text(
+        encoding="utf-8", errors="replace"
+    ):
+        raise InputError(
+            f"{page}: was not written by this command, so it is left alone; choose another folder"
+        )
+    contents = _paper_results() | (_solver_results() if with_solvers else {})
+    for name, content in contents.items():
+        if isinstance(content, str):
+            write_text(folder / name, content)
+        elif isinstance(content, pd.DataFrame):
+            write_table(_rounded(content), folder / name)
+        else:
+            with replacing(folder / name) as draft:
+                content.savefig(draft, dpi=130, metadata={"Software": None})
+    return [folder / name for name in contents]
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """To the digits that every machine agrees on."""
+    floats = table.select_dtypes(float)
+    return table.assign(**{key: floats[key].map(lambda value: float(f"{value:.8g}")) for key in floats})
+
+
+def _markdown(table: pd.DataFrame, digits: int = 7) -> str:
+    rows = [[str(name).replace("_", " ") for name in table], ["---"] * table.shape[1]]
+    rows += [[number(cell, digits) for cell in row] for row in table.itertuples(index=False)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _page(template: str, **facts: Any) -> str:
+    environment = Environment(undefined=StrictUndefined, keep_trailing_newline=True)
+    environment.filters["table"] = _markdown
+    return environment.from_string(files(__package__).joinpath(template).read_text(encoding="utf-8")).render(
+        **facts
+    )
+
+
+def _paper_results() -> dict[str, Any]:
+    items = {example: load_case(f"example-{example}").item for example in paper.EXAMPLES}
+    first = items["4.1"]
+    with files(__package__).joinpath("paper_classes.csv").open("rb") as file:
+        stated = pd.read_csv(file, dtype=str)
+    tables = {
+        "examples": paper.printed_against_computed(items),
+        "formulations": paper.formulations(items),
+        "series_error": paper.series_error(first),
+        "classes": paper.classes(items, stated),
+    }
+    for place, item in enumerate(items.values(), 1):
+        changes = sensitivity(item, "series")
+        changes = changes.drop(columns=changes.filter(like="backlog_switch_level").columns)
+        tables[f"table_{place}"] = changes.round(dict.fromkeys(changes.filter(like="_percent"), 4))
+    grid = sweep(
+        first.replace(deterioration_rate=0.05),
+        {"slow_rate": np.linspace(3.02, 5.98, 300), "slow_unit_cost": np.linspace(4, 20, 300)},
+    )
+    return {f"{name.replace('_', '-')}.csv": table for name, table in tables.items()} | {
+        "README.md": _page("results_paper.md", moderate=MODERATE_FROM, high=HIGH_FROM, **tables),
+        "cycle.png": plot_cycle(solve(first), tapered=True, title="Example 4.1: stock over one cycle"),
+        "series-error.png": plot_series_error(tables["series_error"]),
+        "tornado.png": plot_tornado(tables["table_1"]),
+        "regimes.png": plot_regimes(grid),
+    }
+
+
+def _solver_results() -> dict[str, Any]:
+    from perishlot.solvers.routes import ROUTES, find_route
+    from perishlot.studies.comparison import compare, performance_profile
+    from perishlot.studies.plants import random_cases
+
+    solvers = [find_route(name).name for name in ROUTES if name != "ipopt-exe"]
+    runs = {
+        start: compare(random_cases(PLANTS), solvers, start=start, time_limit=SECONDS_A_RUN, progress=True)
+        for start in ("cold", "random")
+    }
+    examples = [load_case(f"example-{example}") for example in paper.EXAMPLES]
+    cases = [
+        case.replace(name=f"{case.name}, {name}", formulation=name)
+        for case in examples
+        for name in ("series", "exact")
+    ]
+    scip = compare(cases, ["scip"], time_limit=120)[["case", "cost", "bound", "seconds"]]
+    scip.insert(1, "ipopt_cost", [solve(case.item, case.formulation).cost for case in cases])
+    summary = {start: solver_table(table) for start, table in runs.items()}
+    versions = dict(zip(runs["cold"]["solver"], runs["cold"]["version"], strict=True))
+    return {
+        "solvers.md": _page(
+            "results_solvers.md",
+            plants=PLANTS,
+            seconds=SECONDS_A_RUN,
+            summary=summary,
+            scip=scip,
+            versions=versions,
+        ),
+        "solvers.csv": pd.concat(table.assign(start=start) for start, table in runs.items()).drop(
+            columns=["version", "message"]
+        ),
+        "solvers-scip.csv": scip,
+        "solvers-profile.png": plot_profile(performance_profile(runs["cold"])),
+    }

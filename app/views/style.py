@@ -1,0 +1,39 @@
+"""What all figures share."""
+
+import io
+from typing import Any
+
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct with every common colour blindness.
+BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, YELLOW, GREY = PALETTE = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#666666",
+)  # fmt: skip
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook without pyplot, whose global state a library should leave alone."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def canvas(title: str, x: str, y: str, height: float = 4.0) -> tuple[Figure, Any]:
+    figure = NotebookFigure(figsize=(7.5, height), layout="constrained")
+    axes = figure.subplots()
+    figure.suptitle(literal(title, 70), x=0.01, ha="left", fontweight="bold", fontsize=12)
+    axes.set(xlabel=literal(x), ylabel=literal(y))
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def legend(figure: Figure, *entries: Any, columns: int = 4) -> None:
+    figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def literal(text: str, longest: int = 60) -> str:
+    """Users' text as a label: one short line, in which a dollar sign does not start mathematics."""
+    text = " ".join("".join(character if character.isprintable() else " " for character in str(text)).split())
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")

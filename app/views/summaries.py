@@ -1,0 +1,140 @@
+"""Results in words and in small tables, for the terminal and the report alike."""
+
+from math import floor, inf, log10
+from typing import Any
+
+from perishlot.models.cycle import Policy
+from perishlot.models.item import Item
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """With thousands separators, and without an exponent where a person would write none."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    try:
+        value = float(value)
+    except TypeError:  # pandas' NA
+        return ""
+    if value != value:
+        return ""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value + 0.0:.{digits}g}"
+    text = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def operating_rule(item: Item, policy: Policy) -> list[str]:
+    """What the line does, step by step, from the moment it starts."""
+    Q1, S, Q2, Q3 = policy.switch_level, policy.peak_stock, policy.peak_backlog, policy.backlog_switch_level
+    # Each leg is a rate and the level at which it ends, negative in backlog.
+    legs = (
+        [("fast", -Q3)] * (Q2 > Q3)
+        + [("slow", 0.0)] * (Q3 > 0)
+        + [("slow", Q1)] * (Q1 > 0)
+        + [("fast", S)] * (S > Q1)
+    )
+    legs = [leg for leg, after in zip(legs, [*legs[1:], ("", 0.0)], strict=True) if leg[0] != after[0]]
+    steps = [
+        f"Start the line when unfilled orders reach {number(Q2, 4)} units."
+        if Q2
+        else "Start the line when stock runs out."
+    ]
+    for speed, level in legs:
+        goal = (
+            f"stock reaches {number(level, 4)} units"
+            if level > 0
+            else f"unfilled orders are down to {number(-level, 4)} units"
+            if level
+            else "those orders are filled"
+        )
+        rate = getattr(item, f"{speed}_rate")
+        name = "" if item.slow_rate is None else f"the {speed} rate, "
+        steps.append(
+            f"Replenish at once, so that {goal}."
+            if rate == inf
+            else f"Run at {name}{number(rate)} per unit time, until {goal}."
+        )
+    return [*steps, f"Stop, and wait. The cycle repeats every {number(policy.cycle_time, 4)} units of time."]
+
+
+def checks(certificate: Any, cost: float | None) -> list[tuple[str, str]]:
+    """The certificate, a line for each check."""
+    rows = []
+    if certificate.residuals:
+        worst = f"largest relative residual {max(certificate.residuals.values()):.0e}"
+        rows.append(("KKT conditions", f"{'hold' if certificate.kkt else 'fail'} ({worst})"))
+    if certificate.kkt:
+        rows.append(("second-order condition", "holds" if certificate.second_order else "fails"))
+        rows.append(
+            (
+                "active constraints",
+                "independent"
+                if certificate.constraint_qualification
+                else "dependent, so prices may be one-sided",
+            )
+        )
+    if certificate.hessian_eigenvalues:
+        rows.append(
+            (
+                "eigenvalues of (3.33)",
+                ", ".join(number(value, 5) for value in certificate.hessian_eigenvalues),
+            )
+        )
+    if certificate.lower_bound is not None:
+        gap = f" (gap {abs(1 - certificate.lower_bound / cost):.0e})" if cost else ""
+        rows.append(("global lower bound", number(certificate.lower_bound, 9) + gap))
+    return rows
+
+
+def advice(solution: Any) -> list[str]:
+    lines = []
+    if solution.formulation == "series" and solution.cycle and solution.exact_cost is not None:
+        lines.append(f"With exact decay this policy costs {number(solution.exact_cost)}.")
+    if solution.tapered_saving is not None and solution.formulation != "tapered":
+        lines.append(saving_words(solution.tapered_saving, solution.exact_cost))
+    return lines
+
+
+def saving_words(saving: float, cost: float) -> str:
+    amount = (
+        f"{number(saving, 4)} per unit time ({saving / cost:.2%})" if saving > 1e-11 * cost else "nothing"
+    )
+    return f"The tapered cycle would save {amount}."
+
+
+def limit_rows(solution: Any) -> list[tuple[Any, ...]]:
+    """Each limit: its name and value, whether it binds, and its price."""
+    limits = solution.limits.to_dict().items() if solution.status.ok else ()
+    return [
+        (name, value, "binds" if name in solution.binding else "slack", solution.shadow_prices.get(name))
+        for name, value in limits
+    ]
+
+
+def resource_table(portfolio: Any, plan: Any) -> Any:
+    import pandas as pd
+
+    rows = [
+        (each.name, each.quantity, each.capacity, plan.use.get(each.name), plan.shadow_prices.get(each.name))
+        for each in portfolio.resources
+    ]
+    return pd.DataFrame(rows, columns=["resource", "quantity", "capacity", "use", "shadow_price"])
+
+
+def solver_table(comparison: Any) -> Any:
+    """A comparison, one row a solver."""
+    from perishlot.studies.comparison import solved
+
+    good = solved(comparison)
+    by_solver = comparison.assign(
+        solved=good,
+        seconds=comparison["seconds"].where(good),
+        iterations=comparison["iterations"].where(good),
+    )
+    return by_solver.groupby("solver", sort=False, as_index=False).agg(
+        cases=("case", "size"),
+        solved=("solved", "sum"),
+        median_seconds=("seconds", "median"),
+        median_iterations=("iterations", "median"),
+        median_kkt_residual=("kkt_residual", "median"),
+    )
