@@ -19,7 +19,7 @@ from .solvers.certificate import Certificate as Certificate
 from .solvers.certificate import certify as certify
 from .solvers.driver import Result as Result
 from .solvers.driver import solve_model as solve_model
-from .solvers.portfolio import PortfolioSolution as PortfolioSolution
+from .solvers.portfolio_solution import PortfolioSolution as PortfolioSolution
 from .solvers.single import read_solution as read_solution
 from .solvers.single import solve as solve
 from .solvers.solution import Solution as Solution

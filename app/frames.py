@@ -11,7 +11,7 @@ from perishlot.models.portfolio import Portfolio
 from perishlot.studies.batch import solve_table
 
 if TYPE_CHECKING:
-    from perishlot.solvers.portfolio import PortfolioSolution
+    from perishlot.solvers.portfolio_solution import PortfolioSolution
 
 
 def solve_many(

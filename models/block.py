@@ -1,6 +1,8 @@
 """One item's cycle as a Pyomo block: building it, placing a policy on it, and reading it back."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import pairwise
 from math import inf, sqrt
 from types import SimpleNamespace
 from typing import Any
@@ -50,6 +52,7 @@ def build_cycle(
     _add_limits(block, limits)
     guide = _guide(item, parameters)
     place(block, guide, textbook_start(guide, formulation, limits))
+    block.fresh_start = _fresh_start
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for variable in block.component_data_objects(pyo.Var, descend_into=False):
         if variable.value and not variable.fixed:
@@ -85,7 +88,7 @@ def _add_parameters(block: Any, item: Item, parameters: Mapping[str, Any]) -> No
     # Rates that are data are checked before each solve. Rates that are decisions are constrained.
     rates = [getattr(block, key) for key in ("demand_rate", "slow_rate", "fast_rate") if key in values]
     block.ascending_params = ()
-    for lower, higher in zip(rates, rates[1:], strict=False):
+    for lower, higher in pairwise(rates):
         if not (lower.is_potentially_variable() or higher.is_potentially_variable()):
             block.ascending_params += ((lower, higher),)
         elif values[higher.local_name] < inf or higher.is_potentially_variable():
@@ -164,6 +167,13 @@ def textbook_start(item: Item, formulation: str, limits: Limits) -> SimpleNamesp
     return SimpleNamespace(switch_level=Q1, peak_stock=S, peak_backlog=Q2, backlog_switch_level=Q3)
 
 
+def _fresh_start(block: Any) -> None:
+    """Go back to the start that a new block would have. A solver asks for this when the last answer misleads."""
+    with suppress(InputError):  # parameters that are decisions need not describe a plant just now
+        item = read_item(block)
+        place(block, item, textbook_start(item, block.formulation, read_limits(block)))
+
+
 def place(block: Any, item: Item, levels: Any) -> None:
     """Set the block's variables to the cycle that these levels produce."""
     values = {key: getattr(levels, key) for key in LEVELS if hasattr(block, key)}
@@ -177,7 +187,8 @@ def place(block: Any, item: Item, levels: Any) -> None:
             if phase.in_stock:
                 values[exact.extent_name(phase)] = flow.duration if phase.rate is None else flow.made
     for name, value in values.items():
-        getattr(block, name).set_value(float(value), skip_validation=True)
+        if not (variable := getattr(block, name)).fixed:
+            variable.set_value(float(value), skip_validation=True)
 
 
 def read_item(block: Any) -> Item:
@@ -190,6 +201,12 @@ def read_item(block: Any) -> Item:
         if hasattr(block, f"{lower}_below_{higher}"):
             values[lower] = min(values[lower], values[higher] * (1 - 1e-15))
     return Item(**values)
+
+
+def read_limits(block: Any) -> Limits:
+    """The limits that are active on the block now."""
+    values = {name: limit.value for name, limit in getattr(block, "limit", {}).items()}
+    return Limits(**{name: value for name, value in values.items() if getattr(block, name).active})
 
 
 def read_cycle(block: Any, item: Item) -> Cycle:

@@ -48,4 +48,4 @@ class Case(Input):
                 faults.append(f"{key} = [{low:g}, {high:g}]: the range is reversed; write [low, high]")
         if faults:
             raise InputError(*faults)
-        return ranges
+        return {key: ranges[key] for key in ITEM_KEYS if key in ranges}  # seeded draws follow this order

@@ -92,7 +92,7 @@ def evaluate(item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION)
     return describe(item, policy, totals_from_levels(item, policy, formulation))
 
 
-def survey(plant: Any, levels: Any, formulation: str) -> dict[str, np.ndarray]:
+def survey(plant: Any, levels: Any, formulation: str) -> dict[str, Any]:
     """A block's quantities for arrays of plants or levels. The cost is inf where the levels are out of reach."""
     with np.errstate(all="ignore"):
         totals = totals_from_levels(plant, levels, formulation)

@@ -64,6 +64,10 @@ class Kind(NamedTuple):
         """The limit as a relation between numbers, arrays or Pyomo expressions."""
         return quantity <= limit if self.is_maximum else quantity >= limit
 
+    def nearly_holds(self, quantity: Any, limit: float) -> Any:
+        """The same for computed values, which may pass a limit by rounding."""
+        return self.holds(quantity, limit * (1 + (1e-9 if self.is_maximum else -1e-9)))
+
 
 KINDS = {
     "max_stock": Kind("peak_stock", True),

@@ -41,7 +41,7 @@ def read_members(portfolio: Portfolio) -> Members:
             faults.append(f"column {column}: missing; {suggest(column, map(str, frame.columns))}")
             return []
         values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        for position in np.flatnonzero(~(np.isfinite(values) & (values >= 0))):
+        for position in np.flatnonzero(~(np.isfinite(values) & (values >= 0))).tolist():
             faults.append(
                 f"{row_label(frame, position)}: {column} = {frame[column].iloc[position]}: must be a number, 0 or more"
             )

@@ -1,5 +1,6 @@
 """Whether a point is a strict local minimum, judged from the model alone. See docs/certificate.md."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -73,41 +74,48 @@ def judge_model(model: Any) -> tuple[Nlp, Verdict]:
         return nlp, judge(nlp, nlp.data(), x)
 
 
-def judge(
-    nlp: Nlp,
-    data: Data,
-    x: np.ndarray,
-    y: np.ndarray | None = None,
-    typical: np.ndarray | None = None,
-    reach: float = DISTANCE_TOLERANCE,
-) -> Verdict:
-    """Look for an exact KKT point within `reach` of x, and test it.
+class Hints(NamedTuple):
+    """What a solver knows about its answer. It only speeds up the search for the KKT point."""
 
-    A solver's multipliers `y` and the variables' `typical` sizes only speed up the search.
-    """
-    undefined = Verdict(Certificate(message="the model or a derivative is undefined at this point"), None)
+    y: np.ndarray | None = None
+    typical: np.ndarray | None = None  # sizes of the variables
+    active: np.ndarray | None = None
+
+
+def judge(
+    nlp: Nlp, data: Data, x: np.ndarray, hints: Hints | None = None, reach: float = DISTANCE_TOLERANCE
+) -> Verdict:
+    """Look for an exact KKT point within `reach` of x, and test it."""
+    hints = hints or Hints()
+    inside = np.minimum(np.maximum(x, data.lower[nlp.m :]), data.upper[nlp.m :])
+    y = None
     with np.errstate(all="ignore"):
         try:
-            inside = np.minimum(np.maximum(x, data.lower[nlp.m :]), data.upper[nlp.m :])
-            for hint in (None,) if y is None else (y, None):
-                y = estimate_multipliers(nlp, data, inside) if hint is None else hint
-                if not (point := nlp.at(data, inside, y)).is_finite():
-                    return undefined
-                tried = None
-                for bold in (False, True):
-                    active = guess_active(nlp, data, point, typical, bold)
-                    if not np.array_equal(active, tried):
-                        if verdict := _judge_near(
-                            nlp, data, x, refine(nlp, data, inside, y, active), typical, reach
-                        ):
-                            return verdict
-                    tried = active
-            point = nlp.at(data, x, y)
-            return Verdict(_refusal(nlp, data, point), None) if point.is_finite() else undefined
+            for y, active in _guesses(nlp, data, inside, hints):
+                if verdict := _judge_near(
+                    nlp, data, x, refine(nlp, data, inside, y, active), hints.typical, reach
+                ):
+                    return verdict
         except np.linalg.LinAlgError:
             return Verdict(
                 Certificate(message="the KKT equations could not be factorised at this point"), None
             )
+        # Solvers step a hair outside bounds, which is not what is wrong with their answer.
+        if not (point := nlp.at(data, x if hints.typical is None else inside, y)).is_finite():
+            return Verdict(Certificate(message="the model or a derivative is undefined at this point"), None)
+        return Verdict(_refusal(nlp, data, point), None)
+
+
+def _guesses(nlp: Nlp, data: Data, x: np.ndarray, hints: Hints) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Multipliers and active rows from which to try Newton's method, the cheapest first."""
+    if hints.y is not None and hints.active is not None:
+        yield hints.y, hints.active
+    for hint in (None,) if hints.y is None else (hints.y, None):
+        y = estimate_multipliers(nlp, data, x) if hint is None else hint
+        if (point := nlp.at(data, x, y)).is_finite():
+            yield y, (active := guess_active(nlp, data, point, hints.typical, bold=False))
+            if not np.array_equal(more := guess_active(nlp, data, point, hints.typical, bold=True), active):
+                yield y, more
 
 
 def _judge_near(

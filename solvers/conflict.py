@@ -191,7 +191,7 @@ def _explain(job: Job, elastic: _Elastic) -> Conflict:
             next((subset for subset in smaller if not set(subset) <= set(rows) and conflicts(subset)), rows)
         )
     conflicts(rows)
-    held = np.flatnonzero(abs(elastic.multipliers[nlp.m :]) > 1e-6)
+    held = np.flatnonzero(abs(elastic.multipliers[nlp.m :]) > 1e-6).tolist()
     # That a block's own variable cannot be negative is part of its definition.
     own = [
         job.data.lower[nlp.m + i] == 0

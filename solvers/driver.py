@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from perishlot.models.inputs import InputError
-from perishlot.solvers.certificate import Certificate, Verdict, judge, judge_model
+from perishlot.solvers.certificate import Certificate, Hints, Verdict, judge, judge_model
 from perishlot.solvers.conflict import Conflict, diagnose
 from perishlot.solvers.job import Job, Outcome, Run, Scaling
 from perishlot.solvers.kkt import estimate_multipliers
@@ -19,6 +19,7 @@ from perishlot.solvers.routes import DEFAULT_SOLVER, Route, find_route
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
+_RUNAWAY = 1e3
 _CERTIFIED = "KKT and second-order conditions hold"
 
 
@@ -142,7 +143,7 @@ class Search:
                 Status.INFEASIBLE, f"{nlp.row_name(row)}: its lower end is above its upper", conflict
             )
         for job in self._jobs(near):
-            if self.attempt(job):
+            if self.attempt(job, fairly=False):
                 break
         if not self.verdict.certificate.kkt and not self.stopped:
             finding = diagnose(self.job, self._deadline)
@@ -169,12 +170,23 @@ class Search:
             # A start far from the answer gives a poor scaling, which the point reached can improve on.
             if self.run.x is not None and np.isfinite(self.run.x).all():
                 yield self._from(self.run.x)
-            # A heavier objective weakens the barrier, which can push a point out on to a plateau.
+            if near is None and not np.array_equal(fresh := self._fresh_start(), start):
+                yield self._from(start := fresh)
+            # A heavier objective weakens the barrier, which can swamp a small part or push it on to a plateau.
             job = self._from(start)
-            yield replace(job, scaling=job.scaling._replace(objective=1e-3 * job.scaling.objective))
+            for factor in (1e-3, 1e-6):
+                yield replace(job, scaling=job.scaling._replace(objective=factor * job.scaling.objective))
             yield replace(self.job, scaling=_declared_scaling(self.job))
-            if near is None and not np.array_equal(first := nlp.cache.get("first", start), start):
-                yield self._from(first)
+
+    def _fresh_start(self) -> np.ndarray:
+        """The start that blocks with a `fresh_start` function propose for the present Params."""
+        before = self.nlp.values()
+        for block in self.job.model.block_data_objects(active=True):
+            if callable(restart := vars(block).get("fresh_start")):
+                restart(block)
+        fresh = start_point(self.nlp, self.data)
+        self.nlp.load(before)
+        return fresh
 
     def _from(self, x: np.ndarray) -> Job:
         with np.errstate(all="ignore"):
@@ -182,8 +194,12 @@ class Search:
                 replace(self.job, x=x, scaling=Scaling.at(self.nlp, self.data, x)) if self.nlp.n else self.job
             )
 
-    def attempt(self, job: Job | None = None) -> bool:
-        """Run the solver once, and judge what it returns. True if trying again is pointless."""
+    def attempt(self, job: Job | None = None, fairly: bool = True) -> bool:
+        """Run the solver once, and judge what it returns. True if trying again is pointless.
+
+        IPOPT can leave a very small part of a model far from its optimum. Unless solvers are being compared
+        `fairly`, Newton's method may then carry its answer any distance.
+        """
         job = job or self._from(self.job.x)
         if self._deadline is not None:
             job = replace(job, time_limit=max(self._deadline - perf_counter(), 1e-6))
@@ -194,7 +210,8 @@ class Search:
             self._iterations = (self._iterations or 0) + run.iterations
         verdict = Verdict(Certificate(), None)
         if run.outcome is Outcome.CONVERGED and run.x is not None:
-            verdict = judge(self.nlp, self.data, run.x, run.y, job.scaling.x, _REACH)
+            reach = _REACH if fairly or run.y is None else np.inf
+            verdict = judge(self.nlp, self.data, run.x, Hints(run.y, job.scaling.x, _active(job, run)), reach)
         self.stopped = run.outcome is Outcome.TIME_LIMIT or (
             run.outcome is Outcome.ITERATION_LIMIT and bool(job.options)
         )
@@ -206,13 +223,24 @@ class Search:
         """The result of the attempts so far. A certified point is loaded into the model."""
         certificate, refined = self.verdict
         if self.run.outcome is not Outcome.CONVERGED:
-            return self._result(Status.FAILED, self.run.message)
+            return self._result(Status.FAILED, self.run.message + self._runaways())
         if not certificate or refined is None:
-            return self._result(Status.UNCERTIFIED, certificate.message)
+            return self._result(Status.UNCERTIFIED, certificate.message + self._runaways())
         self.nlp.load(refined.point.x)
-        self.nlp.cache.setdefault("first", self.job.x)
         self.nlp.cache["last"] = refined.point.x, refined.point.y, self._scaling
         return self._result(Status.LOCALLY_OPTIMAL, _CERTIFIED)
+
+    def _runaways(self) -> str:
+        """A hint, where variables have grown so far that the model may have no optimum."""
+        if self.run.x is None:
+            return ""
+        grown = np.flatnonzero((abs(self.run.x) > _RUNAWAY * abs(self.job.x)) & (self.job.x != 0))
+        names = ", ".join(self.nlp.variables[i].name for i in grown[:3])
+        return (
+            f"; {names} ran far from the start, so there may be no optimum without a bound there"
+            if names
+            else ""
+        )
 
     def _result(self, status: Status, message: str, conflict: Conflict | None = None) -> Result:
         nlp, (certificate, refined) = self.nlp, self.verdict
@@ -225,6 +253,14 @@ class Search:
         objective = nlp.sign * point.objective if np.isfinite(point.objective) else None
         prices = _prices(nlp, point.y) if status.ok else ((), ())
         return Result(status, message, solver, objective, certificate, None, self.job.model, prices)
+
+
+def _active(job: Job, run: Run) -> np.ndarray | None:
+    """After a warm start, the rows whose scaled multiplier is well clear of the barrier's noise."""
+    if job.y is None or run.y is None:
+        return None
+    scaled = run.y * np.concatenate((job.scaling.rows, job.scaling.x)) / job.scaling.objective
+    return (job.data.lower == job.data.upper) | (abs(scaled) > 1e-5)
 
 
 def _prices(nlp: Nlp, y: np.ndarray) -> tuple[Any, list[float]]:

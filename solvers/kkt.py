@@ -21,7 +21,7 @@ class System:
         self.active, self.sizes = active, sizes
         self._nlp, self._point = nlp, point
         kept = active[J.rows]
-        A = Pattern((np.cumsum(active) - 1)[J.rows[kept]], J.columns[kept], np.count_nonzero(active), nlp.n)
+        A = Pattern((np.cumsum(active) - 1)[J.rows[kept]], J.columns[kept], int(active.sum()), nlp.n)
         self._columns = d = sizes.x / np.sqrt(_stakes(A, point.jacobian[kept], sizes))
         entries = point.jacobian[kept] * d[A.columns]
         norms = np.sqrt(A.row_sums(entries * entries))
@@ -182,7 +182,8 @@ def refine(nlp: Nlp, data: Data, x: np.ndarray, y: np.ndarray, active: np.ndarra
             side[own] = np.where(outside & ~active[own], np.sign(x - data.upper[own]), side[own])
             system = system if active[own][outside].all() else None
             active[own] |= outside
-        system, last = (system if step < 1e-8 and error < 1e-6 else None), error
+        # One factorisation serves for as long as the steps are tiny and shrink fast.
+        system, last = (system if error < min(1e-5, 1e-3 * last) and step < 1e-6 else None), error
     assert system is not None
     return Refined(point, system, step, active & (equality | (side * point.y > noise)), disturbance)
 

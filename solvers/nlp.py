@@ -41,7 +41,7 @@ class Structure(NamedTuple):
     def of(cls, model: Any) -> "Structure":
         if not hasattr(model, "block_data_objects"):
             raise InputError(f"expected a Pyomo model or block, not {type(model).__name__}")
-        if not model.is_constructed():
+        if isinstance(model, pyo.AbstractModel):
             raise InputError(f"{model.name} is abstract; call create_instance() first")
         found = cls([], [], [])
         blocks = [model]

@@ -70,7 +70,7 @@ class _Linearised:
         return Slopes(self._point.values[self._outputs], rising, falling)
 
     def _response(self, index: int, sign: int) -> np.ndarray:
-        """The outputs' change as one parameter moves up or down. A row with a zero multiplier may take hold or let go."""
+        """The outputs' change as one parameter moves. A row with a zero multiplier may take hold or let go."""
         nlp, wide, point, refined = self._nlp, self._wide, self._point, self._refined
         move = np.zeros(wide.n)
         move[nlp.n + index] = sign

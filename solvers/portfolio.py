@@ -1,78 +1,29 @@
 """Solving a portfolio."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from itertools import product
+from dataclasses import replace
 from math import inf, sqrt
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import pyomo.core as pyo
-
-from perishlot.models.block import place, read_cycle, textbook_start
-from perishlot.models.cycle import LEVELS, NEVER_STOP, POLICY_KEYS, REGIMES, Cycle
-from perishlot.models.item import ITEM_KEYS
-from perishlot.models.limits import CAPS
-from perishlot.models.never_stop import NeverStop, cheapest_never_stop
-from perishlot.models.plain import plain
+from perishlot.models.block import place, textbook_start
+from perishlot.models.cycle import LEVELS
+from perishlot.models.never_stop import NeverStop
 from perishlot.models.portfolio import Portfolio
 from perishlot.models.portfolio_model import Members, build_portfolio, read_members
-from perishlot.models.table import number_columns, with_results
-from perishlot.solvers.certificate import Certificate
-from perishlot.solvers.closed_form import Optima, Plants, optima
+from perishlot.solvers.closed_form import Optima
 from perishlot.solvers.conflict import Conflict
-from perishlot.solvers.driver import Result, SolverInfo, solve_model
+from perishlot.solvers.driver import Result, Search
+from perishlot.solvers.job import Outcome
+from perishlot.solvers.nlp import exclusive
+from perishlot.solvers.portfolio_solution import PortfolioSolution, read_plan
+from perishlot.solvers.pricing import AS_COST, Priced
 from perishlot.solvers.proof import GLOBAL_TOLERANCE
-from perishlot.solvers.routes import DEFAULT_SOLVER
-from perishlot.solvers.single import artefact, closed_form_info
+from perishlot.solvers.routes import DEFAULT_SOLVER, find_route
+from perishlot.solvers.single import closed_form_info
 from perishlot.solvers.status import Status
 
-
-@dataclass(frozen=True)
-class PortfolioSolution:
-    """The cheapest plan for a portfolio.
-
-    Attributes:
-        items: the portfolio's table with each item's status, cost and policy, as from `solve_many`.
-        cycles: each item's `Cycle`, by name; an item that never stops has none.
-        shadow_prices, use: by resource, d(total cost)/d(capacity) and the amount used.
-        line_price: with `one_line`, d(total cost)/d(time that the line has to spare in a cycle).
-    """
-
-    status: Status
-    message: str
-    solver: SolverInfo
-    items: pd.DataFrame
-    certificate: Certificate = field(default_factory=Certificate)
-    cost: float | None = None
-    cycles: dict[str, Cycle] = field(default_factory=dict)
-    shadow_prices: dict[str, float] = field(default_factory=dict)
-    use: dict[str, float] = field(default_factory=dict)
-    line_price: float | None = None
-    conflict: Conflict | None = None
-    _model: Any = field(default=None, repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `perishlot portfolio --json` prints."""
-        parts = (
-            "status",
-            "message",
-            "cost",
-            "items",
-            "shadow_prices",
-            "use",
-            "line_price",
-            "certificate",
-            "conflict",
-            "solver",
-        )
-        return plain({name: getattr(self, name) for name in parts})
-
-    def _repr_html_(self) -> str:
-        shown = [name for name in ("name", "status", "cost", *POLICY_KEYS, "regime") if name in self.items]
-        return self.items[shown].to_html(max_rows=60)
+_MAX_GUESSES = 6
 
 
 def solve_together(
@@ -85,40 +36,79 @@ def solve_together(
 ) -> PortfolioSolution:
     members = read_members(portfolio)
     if overload := _overload(portfolio, members):
-        return _solution(portfolio, members, None, overload, {})
-    columns = number_columns(portfolio.items)
-    tapered = np.array([row.formulation == "tapered" for row in members.rows.values()])
-    alone = optima(Plants({key: columns[key] for key in (*ITEM_KEYS, *CAPS)}, tapered))
-
-    def attempt(endless: Mapping[str, NeverStop]) -> PortfolioSolution:
+        return read_plan(portfolio, members, None, overload, {})
+    route, alone = find_route(solver), Priced(portfolio, members, {})
+    # Which items never stop depends on the prices, and those on which items never stop, so try until they agree.
+    guesses, plans = [alone.endless], []
+    for endless in guesses:
         model = build_portfolio(portfolio, members, endless)
-        _start(model, portfolio, members, alone)
-        result = solve_model(model, solver, options=options, time_limit=time_limit, tee=tee)
-        return _solution(portfolio, members, model, result, endless)
+        _start(model, portfolio, members, alone.optima)
+        with exclusive():
+            search = Search(model, route, options, time_limit, tee)
+            plan = read_plan(portfolio, members, model, search.solve(), endless)
+        priced = Priced(portfolio, members, plan.shadow_prices or _last_prices(search))
+        plans.append(_judged(plan, portfolio, members, endless, priced))
+        if plans[-1].status in (Status.OPTIMAL, Status.NO_CYCLE) or search.stopped:
+            break
+        for guess in (priced.endless, dict[str, NeverStop]()):
+            if guess not in guesses and len(guesses) < _MAX_GUESSES:
+                guesses.append(guess)
+    return min(plans, key=lambda plan: (not plan.status.ok, inf if plan.cost is None else plan.cost))
 
-    endless = _endless(portfolio, members, alone)
-    best = attempt(endless)
-    if endless and (not best.status.ok or any(best.shadow_prices.values())):
-        # A scarce resource may make stopping worth while after all.
-        best = min(
-            best, attempt({}), key=lambda plan: (not plan.status.ok, inf if plan.cost is None else plan.cost)
-        )
-    if any(row.formulation == "series" for row in members.rows.values()) or np.isnan(
-        bound := float(alone.lower_bound.sum())
-    ):
-        return best
-    best = replace(best, certificate=replace(best.certificate, lower_bound=bound))
-    if (
-        best.status is Status.LOCALLY_OPTIMAL
-        and best.cost is not None
-        and best.cost - bound <= GLOBAL_TOLERANCE * best.cost
-    ):
-        items = best.items.assign(
-            status=best.items["status"].replace(best.status.value, Status.OPTIMAL.value)
-        )
-        status = Status.OPTIMAL if best.cycles else Status.NO_CYCLE
-        return replace(best, status=status, message="every item is at its own proved optimum", items=items)
-    return best
+
+def _last_prices(search: Search) -> dict[str, float]:
+    """The solver's own multipliers, which are telling even where its point is not certified."""
+    if search.run.y is None or search.run.outcome is not Outcome.CONVERGED:
+        return {}
+    rows = {
+        id(constraint): -y
+        for constraint, y in zip(search.nlp.constraints, search.run.y.tolist(), strict=False)
+    }
+    return {name: rows[id(constraint)] for name, constraint in search.job.model.resource.items()}
+
+
+def _judged(
+    plan: PortfolioSolution,
+    portfolio: Portfolio,
+    members: Members,
+    endless: Mapping[str, NeverStop],
+    priced: Priced,
+) -> PortfolioSolution:
+    """Add the lower bound, and check the items that never stop, which the certificate has not seen."""
+    status, message = plan.status, plan.message
+    if status.ok and plan.cost is not None:
+        # A peak a hair below the ceiling means stopping, at a cost far above the hair's worth. So a price on a
+        # level leaves never stopping a local optimum, but a price on anything else need not.
+        unchecked = [
+            each.name
+            for each in portfolio.resources
+            if plan.shadow_prices[each.name] and each.quantity not in (*LEVELS, *AS_COST)
+        ]
+        for name, run in endless.items():
+            if priced.endless.get(name) != run or any(members.weights[each][name] for each in unchecked):
+                status, message = (
+                    Status.UNCERTIFIED,
+                    f"{name} never stops in this plan, which may not be best at these prices",
+                )
+        if (
+            status.ok
+            and priced.lower_bound is not None
+            and plan.cost - priced.lower_bound <= GLOBAL_TOLERANCE * plan.cost
+        ):
+            status, message = (
+                Status.OPTIMAL if plan.cycles else Status.NO_CYCLE,
+                "certified, and no plan costs less",
+            )
+    items = plan.items.assign(
+        status=plan.items["status"].mask(plan.items["status"] == plan.status.value, status.value)
+    )
+    return replace(
+        plan,
+        status=status,
+        message=message,
+        items=items,
+        certificate=replace(plan.certificate, lower_bound=priced.lower_bound),
+    )
 
 
 def _utilisation(members: Members) -> float:
@@ -129,32 +119,9 @@ def _overload(portfolio: Portfolio, members: Members) -> Result | None:
     share = _utilisation(members)
     if not portfolio.one_line or share < 1 or (share == 1 and not members.setup_time):
         return None
-    message = f"one_line: the line cannot make the demand; at the fast rates it would be busy {share:.1%} of the time, before setups and decay"
+    load = f"at the fast rates it would be busy {share:.1%} of the time, before setups and decay"
+    message = f"one_line: the line cannot make the demand; {load}"
     return Result(Status.INFEASIBLE, message, closed_form_info(), conflict=Conflict(("one_line",), {}))
-
-
-def _endless(portfolio: Portfolio, members: Members, alone: Optima) -> dict[str, NeverStop]:
-    """The items that would never stop if left alone, and that nothing shared forces to."""
-    endless = {}
-    if not (portfolio.common_cycle or portfolio.one_line):
-        for (name, row), cycle_time, cost in zip(
-            members.rows.items(), alone.cycle_time, alone.cost, strict=True
-        ):
-            run = (
-                cheapest_never_stop(row.item, row.limits)
-                if np.isnan(cycle_time) and row.formulation != "series"
-                else None
-            )
-            used = (
-                resource.quantity for resource in portfolio.resources if members.weights[resource.name][name]
-            )
-            if (
-                run
-                and run.cost <= cost * (1 + GLOBAL_TOLERANCE)
-                and all(run.quantity(which) < inf for which in used)
-            ):
-                endless[name] = run
-    return endless
 
 
 def _start(model: Any, portfolio: Portfolio, members: Members, alone: Optima) -> None:
@@ -188,65 +155,3 @@ def _start(model: Any, portfolio: Portfolio, members: Members, alone: Optima) ->
                 reach = 0.9 * ((rate or inf) - item.demand_rate) / item.deterioration_rate
                 stretched[key] = min(stretched[key], max(reach, getattr(levels, key)))
         place(model.item[name], item, SimpleNamespace(**stretched))
-
-
-def _solution(
-    portfolio: Portfolio, members: Members, model: Any, result: Result, endless: Mapping[str, NeverStop]
-) -> PortfolioSolution:
-    status, message = result.status, result.message
-    if not status.ok:
-        table = _table(portfolio, members, status, {}, {})
-        return PortfolioSolution(
-            status, message, result.solver, table, result.certificate, conflict=result.conflict
-        )
-    cycles = {name: read_cycle(block, members.rows[name].item) for name, block in model.item.items()}
-    prices = {name: result.shadow_prices[constraint.name] for name, constraint in model.resource.items()}
-    for name, block in model.item.items():
-        if reason := artefact(block):
-            status, message = Status.UNCERTIFIED, f"{name}: {reason}"
-    # A peak a hair below the ceiling means stopping, at a cost far above the hair's worth, so a price on the
-    # peak leaves never stopping a local optimum. A price on an average need not.
-    scarce = [each.name for each in portfolio.resources if prices[each.name] and each.quantity not in LEVELS]
-    for name, resource in product(endless, scarce):
-        if members.weights[resource][name]:
-            status = Status.UNCERTIFIED
-            message = f"{name} never stops in this plan, which may not be best now that {resource} is scarce"
-    return PortfolioSolution(
-        status,
-        message,
-        result.solver,
-        _table(portfolio, members, status, cycles, endless),
-        result.certificate,
-        result.objective,
-        cycles,
-        prices,
-        {name: float(pyo.value(use)) for name, use in model.use.items()},
-        result.shadow_prices.get("one_line"),
-        _model=model,
-    )
-
-
-def _table(
-    portfolio: Portfolio,
-    members: Members,
-    status: Status,
-    cycles: Mapping[str, Cycle],
-    endless: Mapping[str, NeverStop],
-) -> pd.DataFrame:
-    names = list(members.rows)
-    results = {
-        "status": np.array(
-            [(Status.NO_CYCLE if name in endless else status).value for name in names], dtype=object
-        )
-    }
-    for key in ("cost", *POLICY_KEYS, "lot_size"):
-        results[key] = np.array([cycles[name].quantity(key) if name in cycles else np.nan for name in names])
-    regimes = {name: cycle.regime for name, cycle in cycles.items()} | dict.fromkeys(
-        endless, REGIMES[NEVER_STOP]
-    )
-    for name, run in endless.items():
-        results["cost"][names.index(name)] = run.cost
-    results["regime"] = np.array([regimes.get(name) for name in names], dtype=object)
-    results["message"] = np.array([str(endless.get(name, "")) for name in names], dtype=object)
-    table = with_results(portfolio.items, results)
-    return table if "name" in table else table.assign(name=names)

@@ -6,7 +6,7 @@ model have one shape, so CasADi differentiates it once and maps the result over 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from operator import attrgetter, is_
+from operator import attrgetter, is_, not_
 from typing import Any, NamedTuple
 
 from pyomo.common.numeric_types import native_types
@@ -157,10 +157,9 @@ class Reader:
 
     def _leaves(self, nodes: Sequence[Any], kind: str, group: Group) -> str:
         keys = list(map(id, nodes))
-        if kind is VARIABLE:
-            free = not _same(map(_FIXED, nodes))
-        else:
-            free = _same(map(self._columns.__contains__, keys))
+        free = _same(
+            map(not_, map(_FIXED, nodes)) if kind is VARIABLE else map(self._columns.__contains__, keys)
+        )
         numbering, leaves = (self._columns, self.variables) if free else (self._slots, self.parameters)
         for key, node in zip(keys, nodes, strict=True):
             if key not in numbering:

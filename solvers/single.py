@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.models.block import item_model, place, read_cycle, read_item, slow_is_cheaper
+from perishlot.models.block import item_model, place, read_cycle, read_item, read_limits, slow_is_cheaper
 from perishlot.models.case import DEFAULT_FORMULATION, check_formulation
 from perishlot.models.inputs import InputError
 from perishlot.models.item import Item
-from perishlot.models.limits import CAPS, KINDS, Limits
+from perishlot.models.limits import CAPS, Limits
 from perishlot.models.never_stop import cheapest_never_stop
 from perishlot.models.series import VALIDITY_BOUNDS
 from perishlot.solvers.certificate import Certificate
@@ -77,7 +77,7 @@ def solve(
     proof = Proof(item, limits, formulation == "tapered")
     if settled := without_solver(item, formulation, limits, proof):
         return settled
-    began, found = perf_counter(), []
+    began, found = perf_counter(), list[Solution]()
     with exclusive():
         model = (item_model if route.is_global else _template)(item, formulation, limits)
         for levels, near in starts(item, formulation, limits, proof.levels):
@@ -206,7 +206,7 @@ def artefact(block: Any) -> str | None:
     """Why a `series` block's answer says nothing about the plant, if it does not."""
     for name, bound in VALIDITY_BOUNDS.items():
         if hasattr(block, name) and getattr(block, name).body() > 1 - 1e-7:
-            return f"an artefact: the answer lies on the bound {bound}, where the series stops converging; use the exact formulation"
+            return f"an artefact of the series, which holds only while {bound}; use the exact formulation"
     return None
 
 
@@ -217,13 +217,7 @@ def read_solution(block: Any, result: Result | None = None) -> Solution:
     The status and certificate are those of the whole model, and prices are in its objective.
     """
     item = read_item(block)
-    limits = Limits(
-        **{
-            name: block.limit[name].value
-            for name in KINDS
-            if hasattr(block, name) and name in getattr(block, "limit", ()) and getattr(block, name).active
-        }
-    )
+    limits = read_limits(block)
     if result is None:
         result = Result.of_values(block.model())
     elif not result.status.ok:

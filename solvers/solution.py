@@ -110,7 +110,7 @@ class Solution:
             return ()
         if self.exact_cost is None:
             return (
-                "The series has drifted: with exact decay the line cannot reach these levels. Use the exact formulation.",
+                "The series has drifted: the line cannot really reach these levels. Use the exact formulation.",
             )
         exact = None if self._embedded else self._in("exact")
         if exact and exact.never_stop:

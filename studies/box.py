@@ -28,7 +28,7 @@ class Box:
     """An item whose parameters lie within ranges, and are valid everywhere in them."""
 
     def __init__(self, item: Item, ranges: Mapping[str, Any]) -> None:
-        self.item, self.ranges = item, Case(item=item, ranges=ranges).ranges
+        self.item, self.ranges = item, Case(item=item, ranges=dict(ranges)).ranges
         if not self.ranges:
             raise InputError(
                 "ranges: there are none; add a [ranges] table, with lines such as demand_rate = [2.7, 3.3]"
@@ -95,7 +95,8 @@ class Box:
         method = "every uncertain parameter is a cost, and is at the end of its range"
         if count:
             where = "a corner" if np.isin(best, (0, 1)).all() else "a point that is not a corner"
-            method = f"a grid of {len(grid)} points over the rates, then a compass search, ending at {where}; costs at the ends of their ranges"
+            search = f"a grid of {len(grid)} points over the rates, then a compass search"
+            method = f"{search}, ending at {where}; costs at the ends of their ranges"
         return Extreme(
             float(sign * value),
             {key: float(column[0]) for key, column in columns(best[None]).items()},

@@ -34,11 +34,8 @@ def sample(
         kept = np.ones(draws, dtype=bool)
         for limit, value in limits.to_dict().items():
             kind = KINDS[limit]
-            kept &= kind.holds(
-                outcome(plan, box, columns, formulation, kind.quantity),
-                value * (1 + (1e-9 if kind.is_maximum else -1e-9)),
-            )
-        added[f"{name}_regret"] = outcome(plan, box, columns, formulation) - table["cost"]
+            kept &= kind.nearly_holds(outcome(plan, box, formulation, kind.quantity, columns), value)
+        added[f"{name}_regret"] = outcome(plan, box, formulation, "cost", columns) - table["cost"]
         added[f"{name}_keeps_limits"] = kept
     return table.assign(**added)
 

@@ -1,6 +1,7 @@
 """A policy's worst case over the ranges, and the policy whose worst case is best."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -29,7 +30,7 @@ class WorstCase:
     """One way of running the line, across the ranges.
 
     Attributes:
-        policy: its levels, with the cycle time at the nominal values; None if the plan is `never_stop` or there is none.
+        policy: its levels, and its cycle time at the nominal values; None for `never_stop`, or no plan.
         worst_cost: None if the levels are out of reach somewhere, at `worst_at`.
         broken_limits: for each limit that it breaks somewhere, the parameters there.
         method: how the worst case was established, or why there is no plan.
@@ -51,7 +52,7 @@ class WorstCase:
         return plain(vars(self) | {"never_stop": self.never_stop and asdict(self.never_stop)})
 
 
-def outcome(plan: Plan, box: Box, columns: Columns, formulation: str, quantity: str = "cost") -> Any:
+def outcome(plan: Plan, box: Box, formulation: str, quantity: str, columns: Columns) -> Any:
     """One of a block's quantities when this plan meets each of these plants."""
     if isinstance(plan, NeverStop):
         with np.errstate(all="ignore"):
@@ -60,19 +61,16 @@ def outcome(plan: Plan, box: Box, columns: Columns, formulation: str, quantity: 
 
 
 def worst_case(plan: Plan, box: Box, formulation: str, limits: Limits) -> WorstCase:
-    worst = box.extreme(lambda columns: outcome(plan, box, columns, formulation), highest=True)
-    broken = {}
+    of_plan = partial(outcome, plan, box, formulation)
+    worst, broken = box.extreme(partial(of_plan, "cost"), highest=True), {}
     for name, value in limits.to_dict().items():
         kind = KINDS[name]
-        extreme = box.extreme(
-            lambda columns, kind=kind: outcome(plan, box, columns, formulation, kind.quantity),
-            kind.is_maximum,
-        )  # type: ignore[misc]
-        if not kind.holds(extreme.value, value * (1 + (_TOLERANCE if kind.is_maximum else -_TOLERANCE))):
+        extreme = box.extreme(partial(of_plan, kind.quantity), kind.is_maximum)
+        if not kind.nearly_holds(extreme.value, value):
             broken[name] = extreme.at
-    nominal = float(outcome(plan, box, {}, formulation))
+    nominal = float(of_plan("cost", {}))
     if isinstance(plan, Policy) and nominal < inf:
-        plan = plan.replace(cycle_time=float(outcome(plan, box, {}, formulation, "cycle_time")))
+        plan = plan.replace(cycle_time=float(of_plan("cycle_time", {})))
     return WorstCase(
         plan if isinstance(plan, Policy) else None,
         plan if isinstance(plan, NeverStop) else None,
@@ -115,7 +113,7 @@ def _exchange(box: Box, formulation: str, limits: Limits, solver: Any, levels: A
             missed.append(case.worst_at)
         if not missed:
             method = f"{case.method}. The levels are a certified minimax over scenarios that include it"
-            return WorstCase(**vars(case) | {"method": method})
+            return replace(case, method=method)
         scenarios += dict.fromkeys(box.item.replace(**at) for at in missed)
     return WorstCase(method=f"the scenarios did not settle in {_MAX_ROUNDS} rounds")
 

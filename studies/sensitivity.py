@@ -61,7 +61,7 @@ def sensitivity(
 
 def sweep(
     item: Item,
-    grid: Mapping[str, Sequence[float]],
+    grid: Mapping[str, Sequence[float] | np.ndarray],
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
     solver: Any = "ipopt",

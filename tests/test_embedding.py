@@ -219,3 +219,12 @@ def test_a_conflict_between_resources():
     ]
     plan = pl.solve_portfolio(pl.Portfolio(items=pd.DataFrame([VALUES] * 2), resources=resources))
     assert plan.conflict.constraints == ("resource[crew]", "resource[dock]")
+
+
+def test_a_price_that_makes_an_item_never_stop_is_proved():
+    almost = NEVER_STOPS.replace(setup_cost=9)
+    assert pl.solve(almost).status == "optimal"
+    crew = pl.Resource(name="crew", quantity="setup_rate", capacity=1 / 40)
+    plan = pl.solve_portfolio(pl.Portfolio(items=pd.DataFrame([VALUES, almost.to_dict()]), resources=[crew]))
+    assert (plan.status, list(plan.items["status"])) == ("optimal", ["optimal", "no_cycle"])
+    assert plan.cost == pytest.approx(pl.solve(EXAMPLE, limits=pl.Limits(min_cycle_time=40)).cost + 45.1)

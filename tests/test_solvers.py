@@ -92,7 +92,8 @@ def test_a_missing_solver_says_what_to_do():
 
 
 def test_without_cyipopt_the_default_is_casadis_ipopt():
-    code = "import sys; sys.modules['cyipopt'] = None; import perishlot as pl; print(pl.solve(pl.load_case('dairy').item).solver.name)"
+    code = "import sys; sys.modules['cyipopt'] = None; import perishlot as pl\n"
+    code += "print(pl.solve(pl.load_case('dairy').item).solver.name)"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "ipopt-casadi\n"

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -66,7 +67,7 @@ def run(arguments: list[str]) -> None:
     """Run one command line. Always ends in SystemExit."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _complain("warning", message)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: _complain("warning", message)
             app([argument for argument in arguments if argument != "--debug"], prog_name="perishlot")
     except Exception as error:
         from perishlot.models.inputs import InputError
@@ -85,6 +86,15 @@ def run(arguments: list[str]) -> None:
         sys.exit(2)
 
 
+def _import_cyipopt_alone() -> None:
+    """cyipopt imports scipy.optimize if it can, which Pyomo answers by importing scipy.stats. `solve` needs neither."""
+    if "scipy" not in sys.modules:
+        sys.modules["scipy"] = None  # type: ignore[assignment]
+        with suppress(ImportError, OSError):
+            import cyipopt  # noqa: F401
+        del sys.modules["scipy"]
+
+
 def main() -> None:
     # A polite kill then cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -92,4 +102,6 @@ def main() -> None:
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    if sys.argv[1:2] == ["solve"] and not {"-h", "--help"} & set(sys.argv):
+        _import_cyipopt_alone()
     run(sys.argv[1:])

@@ -101,7 +101,7 @@ def _grid(axes: list[str]) -> dict[str, Any]:
             raise InputError(*(fault.replace("--set", "--sweep") for fault in error.faults)) from None
         except ValueError:
             raise InputError(
-                f"--sweep {axis}: write KEY=LOW:HIGH:POINTS, once for each key, with at most {MAX_SWEEP_POINTS:,} points"
+                f"--sweep {axis}: write KEY=LOW:HIGH:POINTS, once a key, with at most {MAX_SWEEP_POINTS:,} points"
             ) from None
         grid[key] = np.linspace(first, last, int(points))
     return grid
@@ -161,9 +161,7 @@ def compare(
     cases: Annotated[list[str] | None, typer.Argument(metavar="CASE...", help="Cases or portfolios.")] = None,
     solvers: Annotated[
         list[str] | None,
-        typer.Option(
-            "--solver", help="A solver, or several with commas. Repeatable; by default all known here."
-        ),
+        typer.Option("--solver", help="One or more, with commas; by default all."),
     ] = None,
     plants: Annotated[int, typer.Option(min=0, max=100_000, help="Add this many seeded random plants.")] = 0,
     start: Annotated[str, typer.Option(help="cold or random.")] = "cold",

@@ -12,15 +12,15 @@ from perishlot.files.numbers import BLANKS, SHOWS_MARK, marks_shown, parse_numbe
 
 # A spreadsheet would run text that starts like this, so in a CSV file it gets an apostrophe in front.
 LIKE_FORMULA = r"^('*\s*[=+\-@]|'*[\t\r])"
-PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,8})(\.\d{0,5}[1-9])?$"  # one whose text a float gives back unchanged
+_PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,8})(\.\d{0,5}[1-9])?$"  # one whose text a float gives back unchanged
 _SPACES = " \t\n\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\u2060\ufeff"
-_SIMPLE = r"^[-+]?(\d+|\d*{0}\d+)([eE][-+]?\d{{1,2}})?$"
 
 
 class Column:
     """`text` has the cells that are text, trimmed, and `stored` those that came as numbers."""
 
-    def __init__(self, cells: Any) -> None:
+    def __init__(self, cells: Any, guarded: bool = False) -> None:
+        self._guarded = guarded
         self.stored: np.ndarray | None = None
         if isinstance(cells, pd.Series) and isinstance(cells.dtype, pd.StringDtype):
             cells = pa.array(cells)
@@ -57,36 +57,18 @@ class Column:
     def plain(self) -> np.ndarray | None:
         """The numbers, if every cell is empty or written as a program would write it."""
         try:
-            return self._with_stored(
-                pc.cast(pc.if_else(pc.equal(self.text, ""), None, self.text), pa.float64())
-            )
+            return self._cast(self.text)
         except pa.ArrowInvalid:
             return None
 
-    def _with_stored(self, parsed: Any) -> np.ndarray:
+    def _cast(self, text: Any) -> np.ndarray:
+        parsed = pc.cast(pc.if_else(pc.equal(text, ""), None, text), pa.float64())
         values = np.array(parsed.to_numpy(zero_copy_only=False), dtype=float)
         return values if self.stored is None else np.where(np.isnan(self.stored), values, self.stored)
 
     def numbers(self, key: str, marks: set[str]) -> tuple[np.ndarray, dict[int, tuple[str, str]]]:
         """The numbers, with NaN for an empty cell, and by position the text and fault of each cell that is none."""
-        text, mark = self.text, "," if marks == {","} else "."
-        if len(marks) < 2:
-            grouped = r"^\d{1,3}(\%s\d{3})+(\%s\d+)?$" % (other := ".,".replace(mark, ""), mark)
-            text = (
-                pc.replace_substring_regex(text, r"^[$€£¥₹] ?| ?[$€£¥₹]$", "")
-                if _holds(text, "$€£¥₹")
-                else text
-            )
-            if marks and _holds(text, other):
-                text = pc.if_else(
-                    pc.and_(pc.match_substring_regex(text, grouped), pc.invert(pc.starts_with(text, "0"))),
-                    pc.replace_substring(text, other, ""),
-                    text,
-                )
-        simple = pc.match_substring_regex(text, _SIMPLE.format("\\" + mark) if len(marks) < 2 else r"^\d+$")
-        values = self._with_stored(
-            pc.cast(pc.if_else(simple, pc.replace_substring(text, ",", "."), None), pa.float64())
-        )
+        values = self._cast(self._common_forms(marks))
         odd = np.flatnonzero(self.filled & np.isnan(values))
         known: dict[str, float | str] = {}
         faults = {}
@@ -102,25 +84,42 @@ class Column:
                 values[position] = found
         return values, faults
 
+    def _common_forms(self, marks: set[str]) -> Any:
+        """The cells in the commonest forms, rewritten plainly; the others, blanked, are left to `parse_number`."""
+        text = self.text
+        if _holds(text, "$€£¥₹"):
+            text = pc.replace_substring_regex(text, r"^[$€£¥₹] ?| ?[$€£¥₹]$", "")
+        if len(marks) > 1:
+            return pc.if_else(pc.match_substring_regex(text, r"^\d+$"), text, "")
+        mark, group = ",." if marks == {","} else ".,"
+        if marks and _holds(text, group):
+            grouped = pc.match_substring_regex(text, rf"^[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d+)?$")
+            text = pc.if_else(grouped, pc.replace_substring(text, group, ""), text)
+        simple = pc.match_substring_regex(text, rf"^[-+]?(\d+|\d*[{mark}]\d+)([eE][-+]?\d{{1,2}})?$")
+        return pc.if_else(simple, pc.replace_substring(text, ",", "."), "")
+
     def as_text(self) -> Any:
-        """The cells as typed, less the apostrophe that keeps a spreadsheet from running them."""
+        """The cells as typed, less the apostrophe with which a CSV file guards them."""
         text = self.text
         if self.stored is not None:
             shown = [
                 None if value != value else repr(value).removesuffix(".0") for value in self.stored.tolist()
             ]
             text = pc.coalesce(pa.array(shown, text.type), text)
-        if pc.any(quoted := pc.starts_with(text, "'")).as_py():
+        if self._guarded and pc.any(quoted := pc.starts_with(text, "'")).as_py():
             guarded = pc.and_(quoted, pc.match_substring_regex(text, LIKE_FORMULA))
             text = pc.if_else(guarded, pc.utf8_slice_codeunits(text, 1), text)
         return text.to_pandas().array
 
-    def as_typed(self) -> Any:
-        """A column that is only carried through: numbers if that changes no cell, else text."""
-        text = self.text.filter(pc.not_equal(self.text, ""))
-        if self.filled.any() and pc.all(pc.match_substring_regex(text, PLAIN_NUMBER), min_count=0).as_py():
-            values = self.plain()
-            assert values is not None
+    def as_typed(self, decimal_comma: bool) -> Any:
+        """A column that is only carried through: numbers if that loses no digit of any cell, else text."""
+        text = (
+            pc.replace_substring(pc.replace_substring(self.text, ".", "?"), ",", ".")
+            if decimal_comma
+            else self.text
+        )
+        if self.filled.any() and pc.all(pc.match_substring_regex(text, f"^$|{_PLAIN_NUMBER}")).as_py():
+            values = self._cast(text)
             return values.astype(np.int64) if ((values % 1 == 0) & (abs(values) < 2**53)).all() else values
         return self.as_text()
 

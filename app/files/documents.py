@@ -15,7 +15,7 @@ _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 def parse_document(text: str, suffix: str) -> Any:
     parse = {".json": parse_json, ".yaml": _parse_yaml, ".yml": _parse_yaml}.get(suffix, _parse_toml)
     try:
-        document = parse(text)
+        document = parse(text.replace("\u00a0", " "))
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     _check_depth(document, 0)
@@ -73,7 +73,7 @@ _ASSIGNMENT = re.compile(r"([^\W\d][\w -]*+)=([^#=\"\[\]{}]++)(#.*)?")
 
 def _quote_loose(line: str) -> str:
     """Quote what people type but TOML forbids bare, as in `θ = 0,2%`, so that it is read as in any other file."""
-    if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line.strip().replace("\u00a0", " "))):
+    if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line.strip())):
         return line
     key, value = found[1].strip(), found[2].strip()
     try:
@@ -112,7 +112,9 @@ def _parse_yaml(text: str) -> Any:
         return None if node.style is None and node.value in ("", "~", "null") else node.value
 
     try:
-        root = yaml.compose("\n".join(line.rstrip() for line in text.split("\n")), Loader=yaml.BaseLoader)
+        root = yaml.compose(
+            "\n".join(line.rstrip().expandtabs(4) for line in text.split("\n")), Loader=yaml.BaseLoader
+        )
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
         raise InputError(f"not valid YAML: {reason}") from None

@@ -40,6 +40,7 @@ class Grid(NamedTuple):
     columns: Sequence[Any]
     first_row: int  # the number that a spreadsheet gives the row under the header
     marks: frozenset[str] = frozenset()  # the decimal marks to allow for where no cell shows one
+    is_text: bool = False  # CSV or TSV
 
 
 def read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
@@ -110,7 +111,7 @@ def _delimited(text: str) -> Grid:
             f"cannot be read as a table, perhaps for a quotation mark that is never closed: {error}"
         ) from None
     # Semicolons separate cells mostly where the comma is the decimal mark.
-    return grid._replace(marks=frozenset(".," if delimiter == ";" else ""))
+    return grid._replace(marks=frozenset(".," if delimiter == ";" else ""), is_text=True)
 
 
 def _with_arrow(text: str, delimiter: str, header: list[str], lines: int, first_row: int) -> Grid | None:
@@ -189,7 +190,7 @@ def _choose(book: Any, sheet: str | None) -> Any:
     ]
     if len(holding) > 1:
         raise InputError(
-            f"several sheets hold items ({', '.join(each.title for each in holding)}); choose one with --sheet, or the key sheet"
+            f"several sheets hold items ({', '.join(each.title for each in holding)}); choose one with --sheet"
         )
     return holding[0] if holding else book.worksheets[0]
 

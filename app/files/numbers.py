@@ -7,7 +7,15 @@ from decimal import Decimal
 from math import inf
 
 # Cells that show which mark is the decimal one. These patterns also run inside Arrow, on whole columns.
-_SHOWS = r"{0}(\d{{1,2}}|\d{{4,}})(\D|$)|(^|[^\d.,])(0|\d{{4,}})?{0}\d|\d[{1} '’]\d{{3}}{0}\d|\d{1}\d{{2,3}}{1}\d{{3}}|{0}\d+[eE][-+]?\d"
+_SHOWS = "|".join(
+    (
+        r"{0}(\d{{1,2}}|\d{{4,}})(\D|$)",  # not three digits after it
+        r"(^|[^\d.,])(0|\d{{4,}})?{0}\d",  # no group of thousands before it
+        r"\d[{1} '’]\d{{3}}{0}\d",  # another separator before it
+        r"\d{1}\d{{2,3}}{1}\d{{3}}",  # the other mark twice
+        r"{0}\d+[eE][-+]?\d",  # an exponent after it
+    )
+)
 SHOWS_MARK = {mark: _SHOWS.format(re.escape(mark), re.escape(other)) for mark, other in (".,", ",.")}
 _LAKH = re.compile(r"\d{1,2}(,\d\d)+,\d{3}(\.\d*)?")  # its two-digit groups are not decimals
 

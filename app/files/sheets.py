@@ -1,6 +1,5 @@
 """Writing tables, so that text stays text and numbers read back unchanged."""
 
-import re
 from collections.abc import Mapping
 from math import isfinite
 from os import PathLike
@@ -89,8 +88,6 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], file: IO[bytes]) -> None
             return value
         number = isinstance(value, int | float) and isfinite(value)
         text = ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value))
-        # The reader takes one apostrophe off such text, as it must for a CSV file.
-        text = f"'{text}" if text.startswith("'") and re.match(LIKE_FORMULA, text) else text
         if len(text) > _CELL_LENGTH:
             raise InputError(
                 f"a cell of {len(text):,} characters is too long for a workbook; write CSV instead"

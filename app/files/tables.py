@@ -1,5 +1,7 @@
 """Reading a table of items, from a file or from a pandas table typed the same ways."""
 
+import re
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -14,7 +16,7 @@ from perishlot.files.columns import Column
 from perishlot.files.grids import Grid, read_grid
 from perishlot.files.keys import VALUE_KEYS, match_key, nearest_key, twice
 from perishlot.files.numbers import tidy
-from perishlot.files.text import naming
+from perishlot.files.text import InputWarning, naming
 from perishlot.models.cycle import POLICY_KEYS
 from perishlot.models.inputs import InputError
 from perishlot.models.item import ITEM_KEYS, SLOW_KEYS
@@ -23,6 +25,7 @@ from perishlot.models.portfolio import Portfolio
 from perishlot.models.table import check_columns, row_label
 
 _TEXT_KEYS = ("name", "formulation")
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -58,38 +61,35 @@ def load_table(
     """`amounts` names further columns that must hold numbers."""
     with naming(path):
         grid = read_grid(path, sheet, encoding)
-        columns = [Column(cells) for cells in grid.columns]
+        columns = [Column(cells, grid.is_text) for cells in grid.columns]
         headers, strays = _headers(grid, columns)
         keys = _keys(list(headers.values()), settings, amounts)
         named = {key: columns[place] for key, place in zip(keys, headers, strict=True)}
-        numeric = [key for key in named if key in (*VALUE_KEYS, *amounts) and key not in settings]
-        numbers, faults = _numbers(
-            {key: named[key] for key in numeric},
-            dict(zip(keys, headers.values(), strict=True)),
-            set(grid.marks),
+        numeric = {key: named[key] for key in named if key in (*VALUE_KEYS, *amounts) and key not in settings}
+        numbers, faults, marks = _numbers(
+            numeric, dict(zip(keys, headers.values(), strict=True)), set(grid.marks)
         )
         for position in np.flatnonzero(strays).tolist():
             faults[position].append(
                 "has more cells than the header; is a comma in a number or a name unquoted?"
             )
-        cells = {
-            key: numbers[key]
-            if key in numbers
-            else column.as_text()
-            if key in _TEXT_KEYS
-            else column.as_typed()
-            for key, column in named.items()
-        }
-        frame = pd.DataFrame(
-            cells, pd.RangeIndex(grid.first_row, grid.first_row + len(strays), name="row"), copy=False
-        )
-        frame = _settle(frame, settings)
-        filled = np.logical_or.reduce([column.filled for column in columns])
-        if not filled.any():
+        for key, column in named.items():
+            if key not in numbers:
+                numbers[key] = column.as_text() if key in _TEXT_KEYS else column.as_typed(marks == {","})
+        index = pd.RangeIndex(grid.first_row, grid.first_row + len(strays), name="row")
+        frame = _settle(pd.DataFrame({key: numbers[key] for key in named}, index, copy=False), settings)
+        kept = np.logical_or.reduce([column.filled for column in columns])
+        if not kept.any():
             raise InputError("has a header but no items")
-        places = np.cumsum(filled) - 1
+        last = int(np.flatnonzero(kept)[-1])
+        if kept.sum() > 1 and _TOTAL.fullmatch(named.get("name", columns[min(headers)]).text[last].as_py()):
+            warnings.warn(
+                f"{path}: {row_label(frame, last)} holds totals, and is left out", InputWarning, stacklevel=2
+            )
+            kept[last] = False
+        places = np.cumsum(kept) - 1
         return Table(
-            frame if filled.all() else frame[filled], {int(places[at]): found for at, found in faults.items()}
+            frame if kept.all() else frame[kept], {int(places[at]): faults[at] for at in faults if kept[at]}
         )
 
 
@@ -108,7 +108,7 @@ def clean_frame(frame: Any, amounts: Sequence[str] = ()) -> Table:
         for key in (*VALUE_KEYS, *amounts)
         if key in frame and frame[key].dtype.kind not in "fiu"
     }
-    numbers, faults = _numbers(typed, dict(zip(keys, headers, strict=True)), set())
+    numbers, faults, _ = _numbers(typed, dict(zip(keys, headers, strict=True)), set())
     return Table(_settle(frame.assign(**numbers), {}), dict(faults))
 
 
@@ -148,7 +148,7 @@ def _settle(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def _headers(grid: Grid, columns: list[Column]) -> tuple[dict[int, str], np.ndarray]:
     """The header of each column worth keeping, and the rows with cells beyond the last header."""
-    texts = [tidy(Column([cell]).as_text()[0]) for cell in grid.header]
+    texts = [tidy(Column([cell], grid.is_text).as_text()[0]) for cell in grid.header]
     last = max((place for place, text in enumerate(texts) if text), default=-1)
     if last < 0:
         raise InputError("has no items")
@@ -202,11 +202,15 @@ def _keys(headers: Sequence[str], settings: Settings, amounts: Sequence[str]) ->
 
 def _numbers(
     columns: Mapping[str, Column], headers: Mapping[str, str], allowed: set[str]
-) -> tuple[dict[str, Any], defaultdict[int, list[str]]]:
-    """A column's own cells decide its decimal mark; failing that the other columns', and then the file's kind."""
+) -> tuple[dict[str, Any], defaultdict[int, list[str]], set[str]]:
+    """A column's own cells decide its decimal mark; failing that the other columns', and then the file's kind.
+
+    Returns the columns, the faults by position, and the marks that the table as a whole shows.
+    """
     plain = {key: column.plain() for key, column in columns.items()}
     faults: defaultdict[int, list[str]] = defaultdict(list)
     numbers: dict[str, Any] = dict(plain)
+    everywhere = allowed
     if allowed or any(values is None for values in plain.values()):
         shown = {key: column.marks() for key, column in columns.items()}
         everywhere = set().union(*shown.values()) or allowed
@@ -219,4 +223,4 @@ def _numbers(
                     numbers[key][position] = text
                     column_name = key if headers[key] == key else f"{key} (column {headers[key]!r})"
                     faults[position].append(f"{column_name} = {text[:60]!r}: {reason}")
-    return numbers, faults
+    return numbers, faults, everywhere

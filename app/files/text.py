@@ -64,7 +64,13 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     if "\0" in text:
         raise InputError("is not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```"):  # pasted with its Markdown fence; blank lines keep the line numbers
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    return text
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -77,12 +83,12 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def _code_page(content: bytes, path: Path) -> str:
     """No file says which code page it is in. Numbers read alike in all, so only names are at stake."""
     encoding = "cp1253" if _GREEK_THETA.search(content[:65536]) else "cp1252"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"is neither UTF-8 nor {encoding} at byte {error.start}; save it as UTF-8, or give --encoding"
-        ) from None
+    salvaged = content.decode("utf-8", "replace")
+    strays = salvaged.count("\ufffd")
+    if len(content) - len(salvaged) > 3 * strays:  # UTF-8 with a few bytes pasted in
+        encoding, text = f"UTF-8 with {strays} stray bytes", salvaged
+    else:
+        text = content.decode(encoding, "replace")
     if "\0" not in text:
         warnings.warn(
             f"{path}: not UTF-8, so read as {encoding}; if names look wrong, give --encoding",

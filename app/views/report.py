@@ -29,7 +29,7 @@ from perishlot.views.study_figures import plot_tornado, plot_uncertainty
 _ITEMS_RANKED = 100  # the work grows with the square of this
 _VERDICTS = {
     Status.OPTIMAL: "No other choice of these levels is cheaper: that is proved.",
-    Status.LOCALLY_OPTIMAL: "Checked: no small change makes it cheaper. That no quite different plan does is not proved.",
+    Status.LOCALLY_OPTIMAL: "No small change makes it cheaper; a quite different plan might.",
     Status.NO_CYCLE: "Proved to be cheaper than any plan that stops the line.",
     Status.UNCERTIFIED: "Not certified. Do not act on these figures.",
     Status.INFEASIBLE: "No plan keeps all the limits.",

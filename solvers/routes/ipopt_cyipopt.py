@@ -28,7 +28,10 @@ class _Callbacks:
     """The object that cyipopt calls back."""
 
     def __init__(self, functions: Functions) -> None:
-        self._functions = functions
+        self._jacobian_at = triplet(functions.jac_g.sparsity_out(1))
+        self._hessian_at = triplet(functions.hess_lag.sparsity_out(0))[
+            ::-1
+        ]  # cyipopt wants the lower triangle
         self._all = [
             Buffered(f)
             for f in (functions.f, functions.grad_f, functions.g, functions.jac_g, functions.hess_lag)
@@ -53,7 +56,7 @@ class _Callbacks:
         return self._jac_g(x)[1]
 
     def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        return triplet(self._functions.jac_g.sparsity_out(1))
+        return self._jacobian_at
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
         inputs = self._hess_lag.inputs
@@ -61,8 +64,7 @@ class _Callbacks:
         return self._hess_lag(x)[0]
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        rows, columns = triplet(self._functions.hess_lag.sparsity_out(0))
-        return columns, rows  # cyipopt wants the lower triangle
+        return self._hessian_at
 
     def intermediate(self, mode: int, iteration: int, *progress: Any) -> None:
         self.iterations = iteration

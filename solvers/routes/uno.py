@@ -1,6 +1,7 @@
 """Uno's filter SQP method, from CasADi's wheel."""
 
 from functools import cache
+from typing import Any
 
 import casadi as ca
 
@@ -15,7 +16,11 @@ def _version() -> str | None:
 
 
 def _run(job: Job) -> Run:
-    options = {"preset": "filtersqp", "logger": "INFO" if job.tee else "SILENT", "max_iterations": 1000}
+    options: dict[str, Any] = {
+        "preset": "filtersqp",
+        "logger": "INFO" if job.tee else "SILENT",
+        "max_iterations": 1000,
+    }
     if job.time_limit is not None:
         options["time_limit"] = float(job.time_limit)
     stats, x, _ = run_nlpsol(job, "uno", options | dict(job.options))
