@@ -114,6 +114,10 @@ class Scaled:
         self.functions, constant = nlp.cache["functions"]
         # A row without variables is for the certificate to check; as an equality it would upset a solver.
         self.g_lower[constant], self.g_upper[constant] = -np.inf, np.inf
+        # IPOPT refuses more equalities than variables, though some may only repeat others.
+        equal = self.g_lower == self.g_upper
+        if np.count_nonzero(equal) > np.count_nonzero(self.x_lower < self.x_upper):
+            self.g_lower[equal], self.g_upper[equal] = -1e-8, 1e-8
 
     def unscale(self, x: np.ndarray, *multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         y = np.concatenate(multipliers) * self._scaling.objective / self._units if multipliers else None

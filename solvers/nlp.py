@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.component import ActiveComponent
 
 from perishlot.models.inputs import InputError
 from perishlot.solvers.derivatives import Buffered, Rows, assemble
@@ -21,9 +22,6 @@ from perishlot.solvers.shapes import Reader, UnsupportedModel
 
 _LOCK = threading.RLock()
 _SMALL = 400  # up to this many variables, graphs are flattened: slower to build, faster to run
-_PARTS = {"Objective": "objectives", "Constraint": "constraints", "Block": "blocks"} | dict.fromkeys(
-    ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity"), ""
-)
 
 
 def _members(component: Any) -> Any:
@@ -45,15 +43,14 @@ class Structure(NamedTuple):
             raise InputError(f"{model.name} is abstract; call create_instance() first")
         found = cls([], [], [])
         blocks = [model]
+        lists = {pyo.Objective: found.objectives, pyo.Constraint: found.constraints, pyo.Block: blocks}
         for block in blocks:
             for ctype in block.collect_ctypes(descend_into=False):
-                if ctype.__name__ in _PARTS:
+                if issubclass(ctype, ActiveComponent) and ctype is not pyo.Suffix:
                     components = block.component_map(ctype, active=True).values()
                     parts = [part for component in components for part in _members(component) if part.active]
-                    if (role := _PARTS[ctype.__name__]) == "blocks":
-                        blocks += parts
-                    elif role:
-                        getattr(found, role).extend(parts)
+                    if ctype in lists:
+                        lists[ctype] += parts
                     elif parts:
                         raise UnsupportedModel(
                             f"{parts[0].name}: a {ctype.__name__} is not part of a smooth NLP"

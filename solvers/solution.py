@@ -136,7 +136,12 @@ class Solution:
     def _in(self, formulation: str) -> "Solution":
         from perishlot.solvers.single import solve  # which builds Solutions, and so imports this module
 
-        return solve(self.item, formulation, self.limits, "ipopt-casadi")
+        return solve(
+            self.item,
+            formulation,
+            self.limits,
+            "cyipopt" if self.solver.name == "cyipopt" else "ipopt-casadi",
+        )
 
     def figures(self) -> list[tuple[str, str, float]]:
         """The headline figures, each with its name and the paper's symbol."""

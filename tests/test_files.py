@@ -132,7 +132,7 @@ def test_another_code_page_is_flagged_and_can_be_named(saved):
         (text().replace("deterioration_rate", "deterioration rate (%)"), "did you mean deterioration_rate"),
         *[
             (text().replace("max_stock", near), "did you mean max_stock")
-            for near in ("max_stok", "Maximum stock", "stock max", "max stock (kg)")
+            for near in ("max_stok", "Maximum stock", "stock max", "min_stock", "max stock (kg)")
         ],
         (text().replace("slow_rate", "slow_rat"), "did you mean slow_rate"),
         (text().replace("007", '"007'), "row 3: a quotation mark is never closed"),

@@ -307,3 +307,19 @@ def test_the_factory_solver(capfd):
 def test_the_factory_solver_exists_in_either_order_of_import(imports):
     code = f"import {imports}; assert pyomo.environ.SolverFactory('perishlot.ipopt').available()"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_more_equalities_than_variables(ipopt):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0)
+    model.f = pyo.Objective(expr=model.x**2)
+    model.once, model.again = pyo.Constraint(expr=model.x == 3), pyo.Constraint(expr=2 * model.x == 6)
+    assert pl.solve_model(model, ipopt).objective == pytest.approx(9)
+    model.again.set_value(2 * model.x == 7)
+    assert pl.solve_model(model, ipopt).conflict.constraints == ("once", "again")
+
+
+def test_an_executable_gets_options_and_time_limits():
+    for settings in ({"options": {"max_iter": 1}}, {"time_limit": 1e-6}):
+        result = pl.solve_model(PROBLEMS["hs1"].build(), need("pounce"), **settings)
+        assert (result.status, "Exceeded" in result.message) == ("failed", True)

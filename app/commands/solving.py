@@ -87,6 +87,8 @@ def batch(
         if out is None:
             sys.stdout.flush()
             write_csv(solved, sys.stdout.buffer)
+        else:
+            print(f"Wrote {len(solved):,} rows to {out}")
 
     opt.deliver(solved, lambda: {"items": solved}, show, as_json, out)
     bad = (~solved["status"].isin([status.value for status in Status if status.ok])).to_numpy().nonzero()[0]

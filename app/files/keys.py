@@ -47,7 +47,10 @@ def nearest_key(text: str, known: Iterable[str], cutoff: float = 0.6) -> str | N
         parts = key.split("_")
         if len(parts) > 1 and set(parts) <= set(words):
             return 1.0
-        bonus = 0.1 if parts[0] in ("min", "max") and words[:1] == parts[:1] else 0.0
+        is_limit = {parts[0], *words[:1]} <= {"min", "max"}
+        if is_limit and words[1:] and set(words[1:]) <= set(parts):  # cut short, or at the other end
+            return 0.9 + 0.05 * (words[0] == parts[0])
+        bonus = 0.1 if is_limit and words[:1] == parts[:1] else 0.0
         return SequenceMatcher(None, "".join(words), "".join(parts)).ratio() + bonus
 
     best = max(known, key=likeness, default=None)
