@@ -17,10 +17,10 @@ from .models.portfolio import Portfolio as Portfolio
 from .models.portfolio import Resource as Resource
 from .solvers.certificate import Certificate as Certificate
 from .solvers.certificate import certify as certify
-from .solvers.driver import Result as Result
 from .solvers.driver import solve_model as solve_model
 from .solvers.portfolio_solution import PortfolioSolution as PortfolioSolution
-from .solvers.single import read_solution as read_solution
+from .solvers.readback import read_solution as read_solution
+from .solvers.result import Result as Result
 from .solvers.single import solve as solve
 from .solvers.solution import Solution as Solution
 from .solvers.status import Status as Status

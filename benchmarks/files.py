@@ -17,7 +17,9 @@ with TemporaryDirectory() as folder:
         plants(1_000_000).round(6).assign(name=lambda table: "item " + table.index.astype(str)), plain
     )
     command = seconds(
-        lambda: subprocess.run([sys.executable, "-m", "perishlot", "batch", plain, "--out", out], check=True)
+        lambda: subprocess.run(
+            [sys.executable, "-m", "perishlot", "batch", plain, "--out", out], check=True, capture_output=True
+        )
     )
     memory = getrusage(RUSAGE_CHILDREN).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     european.write_bytes(plain.read_bytes().translate(bytes.maketrans(b",.", b";,")))

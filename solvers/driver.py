@@ -1,89 +1,25 @@
 """Solving any smooth Pyomo NLP: run a solver, refine and certify its answer, and only then load it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from perishlot.models.inputs import InputError
-from perishlot.solvers.certificate import Certificate, Hints, Verdict, judge, judge_model
+from perishlot.solvers.certificate import Certificate, Hints, Verdict, judge
 from perishlot.solvers.conflict import Conflict, diagnose
 from perishlot.solvers.job import Job, Outcome, Run, Scaling
 from perishlot.solvers.kkt import estimate_multipliers
 from perishlot.solvers.nlp import Data, Nlp, exclusive, translate
+from perishlot.solvers.result import CERTIFIED, Result, SolverInfo, prices_at
 from perishlot.solvers.routes import DEFAULT_SOLVER, Route, find_route
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
-_RUNAWAY = 1e3
-_CERTIFIED = "KKT and second-order conditions hold"
-
-
-class SolverInfo(NamedTuple):
-    """The route that ran, its version, its own last message, and its iterations over all attempts."""
-
-    name: str
-    version: str
-    message: str = ""
-    iterations: int | None = None
-
-
-@dataclass(frozen=True)
-class Result:
-    """The outcome of `solve_model`.
-
-    Attributes:
-        objective: in the model's own sense; None unless a point came back.
-        conflict: for an infeasible model, the constraints that cannot all hold.
-    """
-
-    status: Status
-    message: str
-    solver: SolverInfo
-    objective: float | None = None
-    certificate: Certificate = field(default_factory=Certificate)
-    conflict: Conflict | None = None
-    # The model is held so that its components can still name themselves.
-    _model: Any = field(default=None, repr=False, compare=False)
-    _prices: tuple[Any, Any] = field(default=((), ()), repr=False, compare=False)
-
-    @cached_property
-    def shadow_prices(self) -> dict[str, float]:
-        """d(optimal objective)/d(right-hand side) of each constraint, by name. Empty without a certified point."""
-        return {constraint.name: price for constraint, price in zip(*self._prices, strict=True)}
-
-    @classmethod
-    def of_values(cls, model: Any) -> "Result":
-        """The verdict on the values now in a model, whoever put them there."""
-        nlp, (certificate, refined) = judge_model(model)
-        status = Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED
-        prices = _prices(nlp, refined.point.y) if certificate and refined else ((), ())
-        objective = pyo.value(nlp.objective, exception=False)
-        return cls(
-            status,
-            certificate.message or _CERTIFIED,
-            SolverInfo("none", ""),
-            objective,
-            certificate,
-            None,
-            model,
-            prices,
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "status": self.status.value,
-            "message": self.message,
-            "objective": self.objective,
-            "certificate": self.certificate.to_dict(),
-            "shadow_prices": self.shadow_prices,
-            "conflict": self.conflict and self.conflict.to_dict(),
-            "solver": self.solver._asdict(),
-        }
+_RUNAWAY = 1e3  # a variable that grows by this factor may be heading for infinity
 
 
 def solve_model(
@@ -228,7 +164,7 @@ class Search:
             return self._result(Status.UNCERTIFIED, certificate.message + self._runaways())
         self.nlp.load(refined.point.x)
         self.nlp.cache["last"] = refined.point.x, refined.point.y, self._scaling
-        return self._result(Status.LOCALLY_OPTIMAL, _CERTIFIED)
+        return self._result(Status.LOCALLY_OPTIMAL, CERTIFIED)
 
     def _runaways(self) -> str:
         """A hint, where variables have grown so far that the model may have no optimum."""
@@ -251,7 +187,7 @@ class Search:
             return Result(status, message, solver, None, certificate, conflict)
         point = refined.point if refined else nlp.at(self.data, self.run.x)
         objective = nlp.sign * point.objective if np.isfinite(point.objective) else None
-        prices = _prices(nlp, point.y) if status.ok else ((), ())
+        prices = prices_at(nlp, point.y) if status.ok else ((), ())
         return Result(status, message, solver, objective, certificate, None, self.job.model, prices)
 
 
@@ -261,10 +197,6 @@ def _active(job: Job, run: Run) -> np.ndarray | None:
         return None
     scaled = run.y * np.concatenate((job.scaling.rows, job.scaling.x)) / job.scaling.objective
     return (job.data.lower == job.data.upper) | (abs(scaled) > 1e-5)
-
-
-def _prices(nlp: Nlp, y: np.ndarray) -> tuple[Any, list[float]]:
-    return nlp.constraints, (0.0 - nlp.sign * y[: nlp.m]).tolist()
 
 
 def _merit(run: Run, verdict: Verdict) -> tuple[bool, ...]:

@@ -69,6 +69,14 @@ class _Linearised:
         )
         return Slopes(self._point.values[self._outputs], rising, falling)
 
+    def _solve(self, system: System, gradient: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With one round of refinement, which supplies the last digits."""
+        J, H, point = self._nlp.jacobian, self._nlp.hessian, self._refined.point
+        dx, dy = system.solve(gradient, gaps)
+        left = gradient + H.times(point.hessian, dx) + J.transposed_times(point.jacobian, dy)
+        more_x, more_y = system.solve(left, gaps + J.times(point.jacobian, dx))
+        return dx + more_x, dy + more_y
+
     def _response(self, index: int, sign: int) -> np.ndarray:
         """The outputs' change as one parameter moves. A row with a zero multiplier may take hold or let go."""
         nlp, wide, point, refined = self._nlp, self._wide, self._point, self._refined
@@ -83,22 +91,7 @@ class _Linearised:
         for _ in range(3 * np.count_nonzero(weak) + 1):
             if active.tobytes() not in self._systems:
                 self._systems[active.tobytes()] = System(nlp, refined.point, sizes, active.copy())
-            system = self._systems[active.tobytes()]
-            dx, dy = system.solve(gradient, gaps)
-            # One round of refinement gives the sparse solver its last digits.
-            left = (
-                gradient
-                + nlp.hessian.times(refined.point.hessian, dx)
-                + nlp.jacobian.transposed_times(refined.point.jacobian, dy)
-            )
-            dx, dy = (
-                a + b
-                for a, b in zip(
-                    (dx, dy),
-                    system.solve(left, gaps + nlp.jacobian.times(refined.point.jacobian, dx)),
-                    strict=True,
-                )
-            )
+            dx, dy = self._solve(self._systems[active.tobytes()], gradient, gaps)
             drift = gaps + nlp.jacobian.times(refined.point.jacobian, dx)
             reach = max(push, relative(dx, sizes.x).max(initial=0.0))
             noise = 1e-9 * (abs(gaps) + reach * sizes.rows)

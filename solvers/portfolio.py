@@ -13,12 +13,13 @@ from perishlot.models.portfolio import Portfolio
 from perishlot.models.portfolio_model import Members, build_portfolio, read_members
 from perishlot.solvers.closed_form import Optima
 from perishlot.solvers.conflict import Conflict
-from perishlot.solvers.driver import Result, Search
+from perishlot.solvers.driver import Search
 from perishlot.solvers.job import Outcome
 from perishlot.solvers.nlp import exclusive
 from perishlot.solvers.portfolio_solution import PortfolioSolution, read_plan
 from perishlot.solvers.pricing import AS_COST, Priced
 from perishlot.solvers.proof import GLOBAL_TOLERANCE
+from perishlot.solvers.result import Result
 from perishlot.solvers.routes import DEFAULT_SOLVER, find_route
 from perishlot.solvers.single import closed_form_info
 from perishlot.solvers.status import Status

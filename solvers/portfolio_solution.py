@@ -17,8 +17,8 @@ from perishlot.models.portfolio_model import Members
 from perishlot.models.table import with_results
 from perishlot.solvers.certificate import Certificate
 from perishlot.solvers.conflict import Conflict
-from perishlot.solvers.driver import Result, SolverInfo
-from perishlot.solvers.single import artefact
+from perishlot.solvers.readback import artefact
+from perishlot.solvers.result import Result, SolverInfo
 from perishlot.solvers.status import Status
 
 

@@ -12,7 +12,7 @@ from perishlot.models.limits import KINDS, Limits
 from perishlot.models.never_stop import NeverStop
 from perishlot.solvers.certificate import Certificate
 from perishlot.solvers.conflict import Conflict
-from perishlot.solvers.driver import SolverInfo
+from perishlot.solvers.result import SolverInfo
 from perishlot.solvers.status import Status
 
 _DRIFT = 0.01  # the series has drifted once it misses a level, the cycle time or the cost by this share

@@ -16,8 +16,9 @@ from perishlot.solvers.certificate import kkt_residual
 from perishlot.solvers.driver import Search, start_point
 from perishlot.solvers.nlp import exclusive, translate
 from perishlot.solvers.proof import Proof
+from perishlot.solvers.readback import artefact
 from perishlot.solvers.routes import ROUTES, find_route
-from perishlot.solvers.single import artefact, conclude, solve
+from perishlot.solvers.single import conclude, solve
 from perishlot.solvers.starts import prepare_for_global
 from perishlot.solvers.status import Status
 from perishlot.studies.parallel import run_all
