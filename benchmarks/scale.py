@@ -42,7 +42,7 @@ measure(100)  # loads the libraries
 runs: dict[int, list[tuple[float, float, float]]] = {1_000: [], 10_000: []}
 for _ in range(3):
     for count, found in runs.items():
-        found.append(measure(count))
+        found += [measure(count) for _ in range(3 if count == 1_000 else 1)]
         gc.collect()
 solves = []
 for count, found in runs.items():

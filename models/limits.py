@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, field_validator
 
-from perishlot.models.inputs import Input, NonNegative, NonNegativeOrInf, Positive, PositiveOrInf
+from perishlot.models.inputs import Input, NonNegative, NonNegativeOrInf, PositiveOrInf
 
 
 class Limits(Input):
@@ -24,7 +24,7 @@ class Limits(Input):
     min_cycle_time: NonNegative | None = None
     max_cycle_time: PositiveOrInf | None = None
     min_fill_rate: Annotated[NonNegative, Field(le=1)] | None = None
-    max_waste_fraction: Annotated[Positive, Field(le=1)] | None = None
+    max_waste_fraction: Annotated[NonNegative, Field(le=1)] | None = None
 
     @field_validator("*")
     @classmethod

@@ -12,10 +12,10 @@ from perishlot.models.inputs import InputError
 from perishlot.solvers.certificate import Certificate, Hints, Verdict, judge
 from perishlot.solvers.conflict import Conflict, diagnose
 from perishlot.solvers.job import Job, Outcome, Run, Scaling
-from perishlot.solvers.kkt import estimate_multipliers
 from perishlot.solvers.nlp import Data, Nlp, exclusive, translate
 from perishlot.solvers.result import CERTIFIED, Result, SolverInfo, prices_at
 from perishlot.solvers.routes import DEFAULT_SOLVER, Route, find_route
+from perishlot.solvers.sizes import nearest_bounds
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
@@ -100,7 +100,7 @@ class Search:
             if near is None and last_x is not None and np.array_equal(last_x, start):
                 yield replace(self.job, y=last_y, scaling=last_scaling)
             elif near:
-                yield replace(self._from(start), y=estimate_multipliers(nlp, self.data, start))
+                yield _with_multipliers(self._from(start))
         yield self._from(start)
         if self.route.retries:
             # A start far from the answer gives a poor scaling, which the point reached can improve on.
@@ -189,6 +189,19 @@ class Search:
         objective = nlp.sign * point.objective if np.isfinite(point.objective) else None
         prices = prices_at(nlp, point.y) if status.ok else ((), ())
         return Result(status, message, solver, objective, certificate, None, self.job.model, prices)
+
+
+def _with_multipliers(job: Job) -> Job:
+    """For a small model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
+    nlp, point, J = job.nlp, job.nlp.at(job.data, job.x), job.nlp.jacobian
+    units = np.concatenate((job.scaling.rows, job.scaling.x))
+    touching = abs(point.values - nearest_bounds(job.data, point.values)) <= 1e-9 * units
+    touching &= np.isfinite(job.data.lower) | np.isfinite(job.data.upper)
+    matrix, y = np.zeros((J.width, J.height)), np.zeros(J.height)
+    matrix[J.columns, J.rows] = point.jacobian * job.scaling.x[J.columns] / units[J.rows]
+    if point.is_finite():
+        y[touching] = np.linalg.lstsq(matrix[:, touching], -point.gradient * job.scaling.x)[0]
+    return replace(job, y=y / units)
 
 
 def _active(job: Job, run: Run) -> np.ndarray | None:

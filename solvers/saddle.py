@@ -3,6 +3,7 @@
 Both kinds allow dependent rows in A, and tell whether H is positive definite on the null space of A.
 """
 
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,6 +25,7 @@ def factorise(H: Pattern, h: np.ndarray, A: Pattern, entries: np.ndarray) -> Sad
     return (DenseSaddle if H.width <= _DENSE_UP_TO else SparseSaddle)(H, h, A, entries)
 
 
+@lru_cache(maxsize=8)
 def scatter(size: int) -> np.ndarray:
     """A fixed vector with entries of size 0.5 to 1, unrelated to any model's symmetries."""
     turns = np.arange(1, size + 1) ** 2 * 0.6180339887498949 % 1 - 0.5

@@ -31,7 +31,9 @@ _TEMPLATES: dict[tuple[Any, ...], Any] = {}
 
 def solved_model(solution: Solution) -> Any:
     """A new model that holds a solution of `solve`."""
-    model = item_model(solution.item, solution.formulation, solution.limits)
+    model = item_model(
+        solution.item, solution.formulation, without_zero_waste(solution.item, solution.limits)
+    )
     for name, value in solution._values.items():
         getattr(model, name).set_value(value, skip_validation=True)
     return model
@@ -73,6 +75,9 @@ def solve(
         raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
     check_formulation(formulation)
     limits, route = limits or Limits(), find_route(solver)
+    if (restated := without_zero_waste(item, limits)) is not limits:
+        solution = solve(item, formulation, restated, solver, options=options, time_limit=time_limit, tee=tee)
+        return _as_zero_waste(solution, limits)
     proof = Proof(item, limits, formulation == "tapered")
     if settled := _without_solver(item, formulation, limits, proof):
         return settled
@@ -90,6 +95,30 @@ def solve(
                 break
     # Every start but the first keeps the limits, so one of those refutes a verdict of infeasible.
     return min(found, key=_rank)
+
+
+def without_zero_waste(item: Item, limits: Limits) -> Limits:
+    """No waste at all means no stock at all, and only that form of the limit has a multiplier."""
+    if limits.max_waste_fraction == 0 and item.deterioration_rate > 0:
+        return limits.replace(max_waste_fraction=None, max_stock=0)
+    return limits
+
+
+def _as_zero_waste(solution: Solution, limits: Limits) -> Solution:
+    """Put the limit's own name back. Its price is infinite, as the first stock wastes next to nothing."""
+    if conflict := solution.conflict:
+        name = {"max_stock": "max_waste_fraction"}
+        moves = {key: move for key, move in conflict.moves.items() if key not in name}
+        conflict = Conflict(tuple(name.get(key, key) for key in conflict.constraints), moves)
+        return replace(
+            solution, limits=limits, conflict=conflict, message=f"{conflict}: no waste means no stock"
+        )
+    prices = solution.shadow_prices | {"max_stock": 0.0, "max_waste_fraction": -inf}
+    return replace(
+        solution,
+        limits=limits,
+        shadow_prices={key: prices[key] for key in limits.to_dict() if solution.status.ok},
+    )
 
 
 def _is_final(solution: Solution, proof: Proof) -> bool:

@@ -10,6 +10,7 @@ from perishlot.models.inputs import InputError
 from perishlot.models.item import Item
 from perishlot.models.limits import KINDS, Limits
 from perishlot.models.never_stop import NeverStop
+from perishlot.models.plain import plain
 from perishlot.solvers.certificate import Certificate
 from perishlot.solvers.conflict import Conflict
 from perishlot.solvers.result import SolverInfo
@@ -170,7 +171,7 @@ class Solution:
             "cycle": cycle,
             "never_stop": self.never_stop and asdict(self.never_stop),
             "certificate": self.certificate.to_dict(),
-            "shadow_prices": self.shadow_prices,
+            "shadow_prices": plain(self.shadow_prices),
             "binding": list(self.binding),
             "conflict": self.conflict and self.conflict.to_dict(),
             "exact_cost": self.exact_cost,

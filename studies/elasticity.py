@@ -17,7 +17,7 @@ from perishlot.models.never_stop import never_stop
 from perishlot.solvers.nlp import exclusive, translate
 from perishlot.solvers.parametric import Slopes, slopes
 from perishlot.solvers.routes import DEFAULT_SOLVER
-from perishlot.solvers.single import solve, solved_model
+from perishlot.solvers.single import solve, solved_model, without_zero_waste
 from perishlot.solvers.solution import Solution
 
 # The paper names the classes but gives no thresholds. These are ours.
@@ -42,12 +42,13 @@ def elasticities(
 def solution_elasticities(solution: Solution) -> pd.DataFrame:
     if not solution.status.ok:
         raise InputError(f"there is no optimum to differentiate: {solution.status}: {solution.message}")
-    values = solution.item.to_dict() | solution.limits.to_dict()
+    limits = without_zero_waste(solution.item, solution.limits).to_dict()
+    values = solution.item.to_dict() | limits
     if solution.never_stop:
         return _table(values, ["cost"], _never_stop_slopes(solution.never_stop.speed, values))
     model = solved_model(solution)
     parameters = [getattr(model, key) for key in solution.item.to_dict()]
-    parameters += [model.limit[key] for key in solution.limits.to_dict()]
+    parameters += [model.limit[key] for key in limits]
     outputs = [key for key in (*POLICY_KEYS, "cost") if hasattr(model, key)]
     return _table(
         values, outputs, _finite_slopes(model, parameters, [getattr(model, key) for key in outputs])

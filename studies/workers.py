@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from loky import ProcessPoolExecutor
@@ -40,17 +40,27 @@ def process_pool(size: int) -> Iterator[Any]:
     pool.shutdown()
 
 
+def _lead_a_group() -> int | None:
+    """What a solver starts, and then loses track of, can still be found by its process group."""
+    if not hasattr(os, "setpgrp"):
+        return None
+    os.setpgrp()
+    return os.getpid()
+
+
 class Sandbox:
     """One process for calls that may crash or hang. After either, the next call gets a new one."""
 
     def __init__(self, warm_up: Callable[[], Any]) -> None:
         self._warm_up = warm_up
         self._pool: Any = None
+        self._group: int | None = None
 
     def call(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
             if self._pool is None:
                 self._pool = _pool(1)
+                self._group = self._pool.submit(_lead_a_group).result()
                 self._pool.submit(self._warm_up).result()
             return self._pool.submit(function, *arguments).result(seconds)
         except TimeoutError:
@@ -70,6 +80,10 @@ class Sandbox:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=kill)
             self._pool = None
+        if self._group is not None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._group, signal.SIGKILL)
+            self._group = None
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 import os
 import time
+from contextlib import suppress
 
 import pandas as pd
+import psutil
 import pytest
 from problems import PROBLEMS
 
@@ -74,3 +76,17 @@ def test_the_seeded_plants_span_regimes_and_scales():
     )
     assert solved["regime"].nunique() >= 5
     assert solved["cost"].max() > 1e8 * solved["cost"].min()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a shell")
+def test_a_hung_executable_leaves_no_process(tmp_path, monkeypatch):
+    script = '#!/bin/sh\n[ "$1" = --version ] && echo Ipopt 3.14.0 && exit\n'
+    script += f'sleep 300 &\necho $! > "{tmp_path}/pid"\nwait\n'
+    (tmp_path / "ipopt").write_text(script)
+    (tmp_path / "ipopt").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    assert list(pl.compare(pl.load_case("dairy"), ["ipopt-exe"], time_limit=0.5)["status"]) == ["failed"]
+    with suppress(psutil.NoSuchProcess):
+        sleeper = psutil.Process(int((tmp_path / "pid").read_text()))
+        psutil.wait_procs([sleeper], 3)
+        assert sleeper.status() == "zombie"

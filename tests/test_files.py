@@ -291,6 +291,7 @@ ALIASES = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("a.toml", CASE.replace("200", '"100*2"'), "must be a number"),
         ("a.yaml", "item: !!python/object/apply:os.getcwd []", "not allowed"),
         ("a.yaml", ALIASES, "aliases"),
+        ("a.yaml", "a: [" + "1, " * 300_000 + "]", "limit of 10,000 values"),
         ("a.yaml", "a: &a [*a]", "nested deeper"),
         *[
             (f"a.{kind}", start + "[" * 100_000, "nested deeper")

@@ -185,3 +185,17 @@ def test_a_limit_is_mutable_on_a_built_block():
     assert pl.read_solution(model.milk, result).shadow_prices == {
         "max_stock": result.shadow_prices["milk.max_stock"]
     }
+
+
+def test_no_waste_means_no_stock():
+    none, little = (pl.solve(EXAMPLE, limits=pl.Limits(max_waste_fraction=share)) for share in (0, 1e-12))
+    assert (none.status, none.policy.peak_stock, none.binding) == ("optimal", 0, ("max_waste_fraction",))
+    assert none.cost == pytest.approx(little.cost, rel=1e-4)
+    assert little.shadow_prices["max_waste_fraction"] < -1e6
+    assert none.to_dict()["shadow_prices"] == {"max_waste_fraction": "-inf"}
+    assert pl.elasticities(EXAMPLE, limits=none.limits)["elasticity"].notna().all()
+    conflict = pl.solve(EXAMPLE, limits=none.limits.replace(min_fill_rate=0.5)).conflict
+    assert conflict.constraints == ("max_waste_fraction", "min_fill_rate")
+    assert pl.solve(EXAMPLE.replace(deterioration_rate=0), limits=none.limits).cost == pytest.approx(
+        60.50861852237
+    )

@@ -8,7 +8,7 @@ from typing import Any
 from perishlot.models.inputs import InputError
 
 MAX_DEPTH = 20
-MAX_VALUES = 50_000  # with YAML's aliases written out
+MAX_VALUES = 10_000  # with YAML's aliases written out
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 
 
@@ -89,7 +89,19 @@ def _parse_yaml(text: str) -> Any:
     """Every scalar stays text, since YAML's own guesses would turn 007 into 7 and NO into false."""
     import yaml
 
-    budget = MAX_VALUES
+    budget, too_many = (
+        MAX_VALUES,
+        InputError(f"holds more than the limit of {MAX_VALUES:,} values, counting aliases in full"),
+    )
+
+    class Loader(yaml.BaseLoader):
+        nodes = 0
+
+        def compose_node(self, parent: Any, index: Any) -> Any:
+            self.nodes += 1
+            if self.nodes > MAX_VALUES:
+                raise too_many
+            return super().compose_node(parent, index)
 
     def build(node: Any, depth: int) -> Any:
         nonlocal budget
@@ -97,9 +109,7 @@ def _parse_yaml(text: str) -> Any:
         if depth > MAX_DEPTH:
             raise InputError(_TOO_DEEP)
         if budget < 0:
-            raise InputError(
-                f"holds more than the limit of {MAX_VALUES:,} values once its aliases are written out"
-            )
+            raise too_many
         if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float|bool)", node.tag):
             raise InputError(f"line {node.start_mark.line + 1}: the tag {node.tag} is not allowed")
         if isinstance(node, yaml.SequenceNode):
@@ -113,7 +123,7 @@ def _parse_yaml(text: str) -> Any:
 
     try:
         root = yaml.compose(
-            "\n".join(line.rstrip().expandtabs(4) for line in text.split("\n")), Loader=yaml.BaseLoader
+            "\n".join(line.rstrip().expandtabs(4) for line in text.split("\n")), Loader=Loader
         )
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())

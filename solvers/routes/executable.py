@@ -39,10 +39,12 @@ def find_executable(name: str) -> str | None:
 def _banner(path: str) -> str | None:
     try:
         said = subprocess.run(
-            [path, "--version"], capture_output=True, text=True, timeout=10, check=False
+            [path, "--version"], capture_output=True, text=True, timeout=5, check=False
         ).stdout
-    except (OSError, subprocess.TimeoutExpired):
+    except OSError:
         return None
+    except subprocess.TimeoutExpired:
+        return "unknown"
     found = re.search(r"\d+(\.\d+)+", said)
     return found[0] if found else "unknown"
 
