@@ -12,7 +12,7 @@ from perishlot.models.block import item_model, place, slow_is_cheaper
 from perishlot.models.case import DEFAULT_FORMULATION, check_formulation
 from perishlot.models.inputs import InputError
 from perishlot.models.item import Item
-from perishlot.models.limits import CAPS, Limits
+from perishlot.models.limits import Limits
 from perishlot.models.never_stop import cheapest_never_stop
 from perishlot.solvers.certificate import Certificate
 from perishlot.solvers.conflict import Conflict
@@ -123,7 +123,7 @@ def _as_zero_waste(solution: Solution, limits: Limits) -> Solution:
 
 def _is_final(solution: Solution, proof: Proof) -> bool:
     if solution.formulation == "series":
-        return solution.status.ok and proof.has_one_minimum and set(solution.binding) <= set(CAPS)
+        return solution.status.ok and proof.has_one_minimum
     return solution.status is Status.OPTIMAL
 
 

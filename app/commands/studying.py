@@ -175,7 +175,7 @@ def compare(
     as_json: opt.Json = False,
     out: opt.Out = None,
 ) -> None:
-    """Run the same models through several solvers, and certify each answer."""
+    """Run the same models through several solvers, and judge them."""
     from perishlot.models.inputs import InputError
 
     if not cases and not plants:

@@ -42,7 +42,7 @@ def export(
     assignments: opt.Set = None,
     encoding: opt.Encoding = None,
 ) -> None:
-    """Write the model of a case or a portfolio for AMPL solvers or GAMS."""
+    """Write the model for AMPL solvers or for GAMS."""
     problem, inputs = opt.read(case, formulation, assignments, encoding)
     from perishlot.files.export import MODEL_SUFFIXES, export_files, export_model
     from perishlot.files.output import check_target
@@ -85,7 +85,7 @@ def reproduce(
         ),
     ] = False,
 ) -> None:
-    """Recompute the paper's figures and this project's own, and write them to results/."""
+    """Recompute the tables and figures in results/."""
     from perishlot.views.results import write_results
 
     with opt.working():
