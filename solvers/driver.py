@@ -193,7 +193,7 @@ class Search:
 
 def _with_multipliers(job: Job) -> Job:
     """For a small model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
-    nlp, point, J = job.nlp, job.nlp.at(job.data, job.x), job.nlp.jacobian
+    point, J = job.nlp.at(job.data, job.x), job.nlp.jacobian
     units = np.concatenate((job.scaling.rows, job.scaling.x))
     touching = abs(point.values - nearest_bounds(job.data, point.values)) <= 1e-9 * units
     touching &= np.isfinite(job.data.lower) | np.isfinite(job.data.upper)
