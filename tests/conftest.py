@@ -64,3 +64,12 @@ def cli(tmp_path, monkeypatch):
         return Ran(ended.value.code, out.read(), err.getvalue())
 
     return invoke
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="items.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save
