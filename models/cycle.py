@@ -25,6 +25,7 @@ from perishlot.models.phases import (
 
 LEVELS = ("switch_level", "peak_stock", "peak_backlog", "backlog_switch_level")
 POLICY_KEYS = (*LEVELS, "cycle_time")
+OUTPUT_SYMBOLS = dict(zip((*POLICY_KEYS, "cost"), ("Q1", "S", "Q2", "Q3", "T", "C"), strict=True))
 
 
 class Policy(Input):

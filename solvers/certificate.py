@@ -141,7 +141,9 @@ def _judge_near(
         message = "second-order check fails: the curvature or a constraint's gradient vanishes or jumps here"
     else:
         message = ""
-    independent = system_of(refined.system.active | touching(data, point, sizes)).saddle.rows_independent()
+    independent = system_of(
+        refined.system.active | touching(data, point, sizes.rows)
+    ).saddle.rows_independent()
     return Verdict(Certificate(True, not message, None, independent, residuals, message), refined)
 
 
@@ -186,7 +188,7 @@ def _largest(residuals: dict[str, np.ndarray]) -> dict[str, float]:
 def _refusal(nlp: Nlp, data: Data, point: Point) -> Certificate:
     """Say why there is no KKT point here."""
     sizes = measure(nlp, data, point)
-    point = point._replace(y=point.y * (touching(data, point, sizes, 1e-5) | (data.lower == data.upper)))
+    point = point._replace(y=point.y * (touching(data, point, sizes.rows, 1e-5) | (data.lower == data.upper)))
     residuals = _residuals(nlp, data, point, sizes)
     largest = _largest(residuals)
     check = (

@@ -12,10 +12,10 @@ from perishlot.models.inputs import InputError
 from perishlot.solvers.certificate import Certificate, Hints, Verdict, judge
 from perishlot.solvers.conflict import Conflict, diagnose
 from perishlot.solvers.job import Job, Outcome, Run, Scaling
+from perishlot.solvers.kkt import touching
 from perishlot.solvers.nlp import Data, Nlp, exclusive, translate
 from perishlot.solvers.result import CERTIFIED, Result, SolverInfo, prices_at
 from perishlot.solvers.routes import DEFAULT_SOLVER, Route, find_route
-from perishlot.solvers.sizes import nearest_bounds
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
@@ -194,13 +194,12 @@ class Search:
 def _with_multipliers(job: Job) -> Job:
     """For a small model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
     point, J = job.nlp.at(job.data, job.x), job.nlp.jacobian
-    units = np.concatenate((job.scaling.rows, job.scaling.x))
-    touching = abs(point.values - nearest_bounds(job.data, point.values)) <= 1e-9 * units
-    touching &= np.isfinite(job.data.lower) | np.isfinite(job.data.upper)
+    units = job.scaling.units
+    held = touching(job.data, point, units)
     matrix, y = np.zeros((J.width, J.height)), np.zeros(J.height)
     matrix[J.columns, J.rows] = point.jacobian * job.scaling.x[J.columns] / units[J.rows]
     if point.is_finite():
-        y[touching] = np.linalg.lstsq(matrix[:, touching], -point.gradient * job.scaling.x)[0]
+        y[held] = np.linalg.lstsq(matrix[:, held], -point.gradient * job.scaling.x)[0]
     return replace(job, y=y / units)
 
 
@@ -208,7 +207,7 @@ def _active(job: Job, run: Run) -> np.ndarray | None:
     """After a warm start, the rows whose scaled multiplier is well clear of the barrier's noise."""
     if job.y is None or run.y is None:
         return None
-    scaled = run.y * np.concatenate((job.scaling.rows, job.scaling.x)) / job.scaling.objective
+    scaled = run.y * job.scaling.units / job.scaling.objective
     return (job.data.lower == job.data.upper) | (abs(scaled) > 1e-5)
 
 

@@ -39,6 +39,11 @@ class Scaling(NamedTuple):
     rows: np.ndarray
     objective: float
 
+    @property
+    def units(self) -> np.ndarray:
+        """Of every row: the constraints, then the variables."""
+        return np.concatenate((self.rows, self.x))
+
     @classmethod
     def at(cls, nlp: Nlp, data: Data, x: np.ndarray) -> "Scaling":
         """Read off the model at x."""
@@ -97,7 +102,7 @@ class Scaled:
         shift = np.where(
             np.isfinite(data.lower), data.lower, np.where(np.isfinite(data.upper), data.upper, 0.0)
         )[:m]
-        self._units = np.concatenate((scaling.rows, scaling.x))
+        self._units = scaling.units
         self.p = np.concatenate(
             (data.parameters, scaling.x, 1 / scaling.rows, shift, [1 / scaling.objective])
         )

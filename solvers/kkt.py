@@ -213,7 +213,7 @@ def _fewest_multipliers(
     return y
 
 
-def touching(data: Data, point: Point, sizes: Sizes, tolerance: float = 1e-9) -> np.ndarray:
+def touching(data: Data, point: Point, row_sizes: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
     """The rows that lie on a bound."""
     bounded = np.isfinite(data.lower) | np.isfinite(data.upper)
-    return bounded & (abs(point.values - nearest_bounds(data, point.values)) <= tolerance * sizes.rows)
+    return bounded & (abs(point.values - nearest_bounds(data, point.values)) <= tolerance * row_sizes)

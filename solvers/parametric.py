@@ -39,7 +39,7 @@ class _Linearised:
 
     def __init__(self, nlp: Nlp, refined: Refined, parameters: Sequence[Any], outputs: Sequence[Any]) -> None:
         self._nlp, self._refined, data, point = nlp, refined, nlp.data(), refined.point
-        self._touching = touching(data, point, refined.system.sizes) | refined.strong
+        self._touching = touching(data, point, refined.system.sizes.rows) | refined.strong
         # Which end each row rests on: +1 for the upper, −1 for the lower.
         self._side = np.where(data.upper - point.values < point.values - data.lower, 1, -1)
         self._side = np.where(data.lower == data.upper, np.where(point.y > 0, 1, -1), self._side)

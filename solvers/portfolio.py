@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import inf, sqrt
+from math import inf, isnan, sqrt
 from types import SimpleNamespace
 from typing import Any
 
-from perishlot.models.block import place, textbook_start
+from perishlot.models.block import place
 from perishlot.models.cycle import LEVELS
 from perishlot.models.never_stop import NeverStop
 from perishlot.models.portfolio import Portfolio
@@ -22,6 +22,7 @@ from perishlot.solvers.proof import GLOBAL_TOLERANCE
 from perishlot.solvers.result import Result
 from perishlot.solvers.routes import DEFAULT_SOLVER, find_route
 from perishlot.solvers.single import closed_form_info
+from perishlot.solvers.starts import first_start
 from perishlot.solvers.status import Status
 
 _MAX_GUESSES = 6
@@ -129,15 +130,9 @@ def _start(model: Any, portfolio: Portfolio, members: Members, alone: Optima) ->
     """Start each item at its own optimum, which has the right regime; on a common cycle, stretched to fit it."""
     own = {}
     for position, (name, row) in enumerate(members.rows.items()):
-        levels = SimpleNamespace(**{key: float(getattr(alone, key)[position]) for key in LEVELS})
-        within_series = (
-            row.formulation != "series"
-            or row.item.deterioration_rate * levels.peak_stock < row.item.demand_rate
-        )
         if name in model.item:
-            own[name] = (
-                levels if levels.peak_stock == levels.peak_stock and within_series else textbook_start(*row)
-            )
+            levels = SimpleNamespace(**{key: float(getattr(alone, key)[position]) for key in LEVELS})
+            own[name], _ = first_start(*row, None if isnan(levels.peak_stock) else levels)
             place(model.item[name], row.item, own[name])
     if not hasattr(model, "cycle_time"):
         return

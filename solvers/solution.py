@@ -5,7 +5,7 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
-from perishlot.models.cycle import NEVER_STOP, REGIMES, Cycle, Policy, evaluate
+from perishlot.models.cycle import NEVER_STOP, OUTPUT_SYMBOLS, POLICY_KEYS, REGIMES, Cycle, Policy, evaluate
 from perishlot.models.inputs import InputError
 from perishlot.models.item import Item
 from perishlot.models.limits import KINDS, Limits
@@ -20,12 +20,8 @@ _DRIFT = 0.01  # the series has drifted once it misses a level, the cycle time o
 
 # How results name each figure, with the paper's symbol.
 LABELS = {
-    "switch_level": ("switch level", "Q1"),
-    "peak_stock": ("peak stock", "S"),
-    "peak_backlog": ("peak backlog", "Q2"),
-    "backlog_switch_level": ("backlog switch level", "Q3"),
-    "cycle_time": ("cycle time", "T"),
-    "cost": ("cost per unit time", "C"),
+    **{key: (key.replace("_", " "), OUTPUT_SYMBOLS[key]) for key in POLICY_KEYS},
+    "cost": ("cost per unit time", OUTPUT_SYMBOLS["cost"]),
     "lot_size": ("lot size", ""),
     "units_lost": ("units lost a cycle", "D"),
     "fill_rate": ("fill rate", ""),

@@ -19,16 +19,20 @@ def starts(item: Item, formulation: str, limits: Limits, optimum: Any) -> Iterat
 
     `optimum` has the closed form's levels under the caps alone, or is None.
     """
-    if optimum and (
-        formulation != "series" or item.deterioration_rate * optimum.peak_stock < item.demand_rate
-    ):
-        yield optimum, True
-    else:
-        yield textbook_start(item, formulation, limits), False
+    yield first_start(item, formulation, limits, optimum)
     # Another regime may hide a better local optimum, so each gets a start of its own.
     for slow_share in (0.5, 0.01, 0.99) if item.slow_rate else (0.0,):
         if levels := _cheapest_on_grid(item, formulation, limits, slow_share):
             yield levels, False
+
+
+def first_start(item: Item, formulation: str, limits: Limits, optimum: Any) -> tuple[Any, bool]:
+    """The closed form's levels where the formulation can hold them, else the textbook's."""
+    if optimum and (
+        formulation != "series" or item.deterioration_rate * optimum.peak_stock < item.demand_rate
+    ):
+        return optimum, True
+    return textbook_start(item, formulation, limits), False
 
 
 def prepare_for_global(block: Any, item: Item, limits: Limits) -> None:

@@ -22,3 +22,7 @@ class Status(StrEnum):
     @property
     def exit_code(self) -> int:
         return 0 if self.ok else 2 if self is Status.INVALID else 1
+
+
+# For the status column of a table.
+OK_VALUES = tuple(status.value for status in Status if status.ok)

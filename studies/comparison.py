@@ -20,7 +20,7 @@ from perishlot.solvers.readback import artefact
 from perishlot.solvers.routes import ROUTES, find_route
 from perishlot.solvers.single import conclude, solve
 from perishlot.solvers.starts import prepare_for_global
-from perishlot.solvers.status import Status
+from perishlot.solvers.status import OK_VALUES, Status
 from perishlot.studies.parallel import run_all
 from perishlot.studies.plants import random_cases
 from perishlot.studies.workers import Sandbox, WorkerLost
@@ -101,11 +101,7 @@ def compare(
         dict.fromkeys(("cost", "kkt_residual", "seconds", "bound"), float) | {"iterations": "Int64"}
     )
     signed = table["cost"] * np.repeat(senses, len(solvers))
-    best = (
-        signed.where([Status(status).ok for status in table["status"]])
-        .groupby(table["case"])
-        .transform("min")
-    )
+    best = signed.where(table["status"].isin(OK_VALUES)).groupby(table["case"]).transform("min")
     return table.assign(gap=(signed - best) / best.abs().where(best != 0, 1.0))
 
 
@@ -186,9 +182,7 @@ def _scatter_start(model: Any, random: np.random.Generator) -> None:
 
 def solved(comparison: pd.DataFrame) -> pd.Series:
     """The rows that are certified, at the best known cost."""
-    return comparison["status"].map(lambda status: Status(status).ok).astype(bool) & (
-        comparison["gap"] <= SOLVED_WITHIN
-    )
+    return comparison["status"].isin(OK_VALUES) & (comparison["gap"] <= SOLVED_WITHIN)
 
 
 def performance_profile(comparison: pd.DataFrame, measure: str = "seconds") -> pd.DataFrame:

@@ -17,7 +17,7 @@ from perishlot.models.plain import plain
 from perishlot.models.table import Row
 from perishlot.solvers.routes import DEFAULT_SOLVER
 from perishlot.solvers.single import solve
-from perishlot.solvers.status import Status
+from perishlot.solvers.status import OK_VALUES
 from perishlot.studies import monte_carlo
 from perishlot.studies.batch import solve_variants
 from perishlot.studies.box import Box, Columns
@@ -124,7 +124,7 @@ def uncertainty(
 
     def solve_all(columns: Columns) -> pd.DataFrame:
         table = solve_variants(Row(item, formulation, limits), columns, solver, executor, progress)
-        bad = ~table["status"].isin([status.value for status in Status if status.ok])
+        bad = ~table["status"].isin(OK_VALUES)
         unsolved.update(table["status"][bad])
         table.loc[bad, ["cost", *POLICY_KEYS]] = np.nan
         return table

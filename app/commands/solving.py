@@ -67,7 +67,7 @@ def batch(
     from perishlot.files.sheets import write_csv
     from perishlot.files.tables import load_table
     from perishlot.models.table import row_label
-    from perishlot.solvers.status import Status
+    from perishlot.solvers.status import OK_VALUES, Status
     from perishlot.studies.batch import solve_table
     from perishlot.views.terminal import printable
 
@@ -91,7 +91,7 @@ def batch(
             print(f"Wrote {len(solved):,} rows to {out}")
 
     opt.deliver(solved, lambda: {"items": solved}, show, as_json, out)
-    bad = (~solved["status"].isin([status.value for status in Status if status.ok])).to_numpy().nonzero()[0]
+    bad = (~solved["status"].isin(OK_VALUES)).to_numpy().nonzero()[0]
     for position in bad[:_ROWS_SHOWN]:
         status, message = solved["status"].iloc[position], solved["message"].iloc[position]
         message = (

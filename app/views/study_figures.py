@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from perishlot.models.cycle import REGIMES
+from perishlot.models.cycle import OUTPUT_SYMBOLS, REGIMES
 from perishlot.models.inputs import InputError, suggest
 from perishlot.views.style import (
     BLUE,
@@ -169,7 +169,7 @@ def plot_series_error(errors: pd.DataFrame) -> Figure:
         "deterioration rate θ",
         "error against the exact optimum (%)",
     )
-    lines = {"switch_level": "Q1", "peak_stock": "S", "peak_backlog": "Q2", "cycle_time": "T", "cost": "C"}
+    lines = {key: symbol for key, symbol in OUTPUT_SYMBOLS.items() if f"{key}_error_percent" in errors}
     for (key, symbol), colour, marker in zip(lines.items(), PALETTE, "os^Dv", strict=False):
         axes.loglog(
             errors["deterioration_rate"],

@@ -8,16 +8,9 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
+from perishlot.models.cycle import OUTPUT_SYMBOLS
 from perishlot.views.summaries import advice, checks, limit_rows, number, resource_table, solver_table
 
-_SYMBOLS = {
-    "switch_level": "Q1",
-    "peak_stock": "S",
-    "peak_backlog": "Q2",
-    "backlog_switch_level": "Q3",
-    "cycle_time": "T",
-    "cost": "C",
-}
 _ROWS_SHOWN = 100
 
 
@@ -61,7 +54,7 @@ def _frame(title: str, frame: Any, digits: int = 6) -> None:
     blank = frame.isna() | frame.isin([""])
     blank |= frame.isin([0]) & frame.columns.str.startswith("backlog_switch_level")
     frame = frame.loc[:, ~blank.all()]
-    header = [_SYMBOLS.get(name, name.replace("_", " ")) for name in frame.columns]
+    header = [OUTPUT_SYMBOLS.get(name, name.replace("_", " ")) for name in frame.columns]
     _table(title, frame.itertuples(index=False, name=None), header, digits)
 
 
@@ -96,7 +89,7 @@ def show_portfolio(portfolio: Any, plan: Any) -> None:
     if plan.cost is not None:
         _frame(
             f"Total cost per unit time: {number(plan.cost)}",
-            plan.items[["name", *_SYMBOLS, "lot_size", "regime"]],
+            plan.items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]],
             5,
         )
         _frame("Resources", resource_table(portfolio, plan))
@@ -124,13 +117,13 @@ def show_sensitivity(name: str, solution: Any, tables: Mapping[str, Any]) -> Non
         _table(
             "Elasticities (* moderate, ** high)",
             rows,
-            ("", *(f" {_SYMBOLS[key]}" for key in found["output"].unique())),
+            ("", *(f" {OUTPUT_SYMBOLS[key]}" for key in found["output"].unique())),
         )
         if found["one_sided"].any():
             _say("  ! one-sided: the regime is about to change, and the figure is for a rise only")
     changes = tables["changes"]
     shown = changes[["parameter", "change_percent"]].set_axis(["parameter", "%"], axis="columns")
-    for key, symbol in _SYMBOLS.items():
+    for key, symbol in OUTPUT_SYMBOLS.items():
         if key != "backlog_switch_level" or solution.formulation == "tapered":
             shown[key], shown[f"{symbol} %"] = changes[key], changes[f"{key}_percent"].round(1)
     _frame("One parameter changed at a time", shown.assign(note=changes["note"]), 5)
