@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from perishlot.files.tables import amount_columns, clean_frame, with_clean_weights
-from perishlot.models.portfolio import Portfolio
+from perishlot.models.problems.portfolio import Portfolio
 from perishlot.studies.batch import solve_table
 
 if TYPE_CHECKING:
-    from perishlot.solvers.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
 
 
 def solve_many(
@@ -45,7 +45,7 @@ def solve_portfolio(
     tee: bool = False,
 ) -> "PortfolioSolution":
     """The cheapest plan for items that share resources. The other arguments are those of `solve_model`."""
-    from perishlot.solvers.portfolio import solve_together
+    from perishlot.solvers.inventory.portfolio import solve_together
 
     return solve_together(_clean(portfolio), solver, options=options, time_limit=time_limit, tee=tee)
 

@@ -3,10 +3,10 @@
 from common import items, race, show
 
 import perishlot as pl
-from perishlot.models.table import Row
-from perishlot.studies import monte_carlo
+from perishlot.models.problems.table import ItemProblem
 from perishlot.studies.batch import solve_variants
-from perishlot.studies.box import Box
+from perishlot.studies.uncertainty import monte_carlo
+from perishlot.studies.uncertainty.box import Box
 
 case, loop = pl.load_case("dairy"), items(100)
 found = pl.uncertainty(case.item, case.ranges, limits=case.limits, draws=100)
@@ -14,7 +14,7 @@ plans = {"nominal": found.nominal.policy, "robust": found.robust.policy}
 
 
 def sample() -> None:
-    base = Row(case.item, "exact", case.limits)
+    base = ItemProblem(case.item, "exact", case.limits)
     draws = monte_carlo.sample(
         Box(case.item, case.ranges),
         lambda columns: solve_variants(base, columns, "ipopt"),

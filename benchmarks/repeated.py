@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 from common import EXAMPLE, items, race, show
 
 import perishlot as pl
-from perishlot.models.block import item_model
-from perishlot.solvers.driver import Search
-from perishlot.solvers.routes import find_route
-from perishlot.solvers.routes.executable import find_executable
+from perishlot.models.blocks.cycle import item_model
+from perishlot.solvers.nlp.routes.executable import find_executable
+from perishlot.solvers.nlp.routes.registry import find_route
+from perishlot.solvers.nlp.search import Search
 
 SOLVES = 20
 ROUTES = ("cyipopt", "ipopt-casadi")

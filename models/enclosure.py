@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from perishlot.models.cycle import lowest_unit_cost
-from perishlot.models.item import Item
+from perishlot.models.evaluation import lowest_unit_cost
+from perishlot.models.inputs.item import Item
 
 
 def enclose(block: Any, item: Item, cost: float) -> None:

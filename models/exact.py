@@ -9,8 +9,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from perishlot.models.decay import area_in_time
-from perishlot.models.phases import Flow, Phase, Totals, add_up, has_slow_rate, phases
+from perishlot.models.cycle.decay import area_in_time
+from perishlot.models.cycle.phases import Flow, Phase, Totals, add_up, has_slow_rate, phases
 
 
 def extent_name(phase: Phase) -> str:

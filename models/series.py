@@ -6,7 +6,7 @@ Bhowmick and Samanta (2011). The paper divides by u = p1 − a and v = p2 − a.
 
 from typing import Any
 
-from perishlot.models.phases import Totals, has_slow_rate, production
+from perishlot.models.cycle.phases import Totals, has_slow_rate, production
 
 # Where the series stop converging. Without these bounds the cost has no minimum once p2 > 2a.
 VALIDITY_BOUNDS = {

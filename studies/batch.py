@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.models.case import DEFAULT_FORMULATION, check_formulation
-from perishlot.models.cycle import NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
-from perishlot.models.inputs import LARGEST, InputError
-from perishlot.models.item import valid_items
-from perishlot.models.limits import CAPS, LIMIT_KEYS
-from perishlot.models.table import (
-    Row,
+from perishlot.models.errors import InputError
+from perishlot.models.evaluation import NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
+from perishlot.models.inputs.item import valid_items
+from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS
+from perishlot.models.inputs.record import LARGEST
+from perishlot.models.problems.case import DEFAULT_FORMULATION, check_formulation
+from perishlot.models.problems.table import (
+    ItemProblem,
     check_columns,
     number_columns,
     read_row,
@@ -23,9 +24,9 @@ from perishlot.models.table import (
     row_label,
     with_results,
 )
-from perishlot.solvers.closed_form import Optima, Plants, optima
+from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
 from perishlot.solvers.status import Status
-from perishlot.studies.parallel import run_all
+from perishlot.studies.parallel.chunks import run_all
 
 _NUMBERS = ("cost", *POLICY_KEYS, "lower_bound")
 RESULT_COLUMNS = ("status", *_NUMBERS, "regime", "message")
@@ -113,8 +114,10 @@ def _closed_form(columns: Mapping[str, np.ndarray], tapered: np.ndarray, takes: 
     return found
 
 
-def _solve_rows(solver: Any, rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
-    from perishlot.solvers.single import solve  # a table that the closed form covers never loads Pyomo
+def _solve_rows(solver: Any, rows: Sequence[ItemProblem]) -> Iterator[dict[str, Any]]:
+    from perishlot.solvers.inventory.item import (
+        solve,  # a table that the closed form covers never loads Pyomo
+    )
 
     return (result_row(solve(*row, solver)) for row in rows)
 
@@ -132,7 +135,7 @@ def result_row(solution: Any) -> dict[str, Any]:
 
 
 def solve_variants(
-    base: Row,
+    base: ItemProblem,
     changes: Mapping[str, Any],
     solver: Any,
     executor: Executor | None = None,

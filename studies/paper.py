@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from perishlot.models.case import FORMULATIONS
-from perishlot.models.cycle import POLICY_KEYS
-from perishlot.models.item import Item
-from perishlot.solvers.single import solve
-from perishlot.studies.elasticity import elasticities
+from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.inputs.item import Item
+from perishlot.models.problems.case import FORMULATIONS
+from perishlot.solvers.inventory.item import solve
+from perishlot.studies.sensitivity.elasticities import elasticities
 
 _OUTPUTS = ("switch_level", "peak_stock", "peak_backlog", "cycle_time", "cost")
 # Bhowmick and Samanta (2011), section 4, in the order above.

@@ -9,7 +9,7 @@ from helpers import need
 from hypothesis import HealthCheck, settings
 
 from perishlot.commands.main import run
-from perishlot.solvers.routes.executable import find_executable
+from perishlot.solvers.nlp.routes.executable import find_executable
 
 settings.register_profile(
     "seeded",

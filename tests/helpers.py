@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import perishlot as pl
-from perishlot.solvers.routes import SolverUnavailable, find_route
+from perishlot.solvers.nlp.routes.registry import find_route
+from perishlot.solvers.nlp.routes.route import SolverUnavailable
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -16,8 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import perishlot as pl
-from perishlot.models.item import valid_items
-from perishlot.studies.workers import process_pool
+from perishlot.models.inputs.item import valid_items
+from perishlot.studies.parallel.workers import process_pool
 
 
 def test_reference_optima(monkeypatch):

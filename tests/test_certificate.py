@@ -5,7 +5,7 @@ import pytest
 from problems import PROBLEMS, Problem, free
 
 import perishlot as pl
-from perishlot.solvers import saddle
+from perishlot.solvers.nlp.certificate import saddle
 
 UNITS = [(1, 1), (1e6, 1e-9), (1e-7, 1e8), (1e9, 1e9)]
 

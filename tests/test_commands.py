@@ -11,8 +11,8 @@ import pytest
 from helpers import EXAMPLE, FORMULATIONS, LEVELS, ROOT, VALUES, need
 
 import perishlot as pl
-from perishlot.files.cases import shipped_cases
-from perishlot.solvers.routes.executable import find_executable
+from perishlot.files.shipped import shipped_cases
+from perishlot.solvers.nlp.routes.executable import find_executable
 
 POLICY = {*LEVELS, "cycle_time"}
 

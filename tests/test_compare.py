@@ -8,7 +8,7 @@ import pytest
 from problems import PROBLEMS
 
 import perishlot as pl
-from perishlot.studies import comparison
+from perishlot.studies.comparison import runs
 
 
 def test_trouble_gets_a_row_and_the_rest_go_on(monkeypatch):
@@ -21,7 +21,7 @@ def test_trouble_gets_a_row_and_the_rest_go_on(monkeypatch):
                 self.name
             ]()
 
-    monkeypatch.setattr(comparison, "_GRACE", 1.0)
+    monkeypatch.setattr(runs, "_GRACE", 1.0)
     solvers = [Unruly("crashes"), Unruly("hangs"), Unruly("refuses"), "no-such-solver", "ipopt-casadi"]
     table = pl.compare(pl.load_case("dairy"), solvers, time_limit=1).set_index("solver")
     assert list(table["status"]) == [*["failed"] * 4, "optimal"]
@@ -50,7 +50,7 @@ def test_own_models_and_portfolios_from_seeded_random_starts():
 
 
 def test_the_profile():
-    runs = [
+    rows = [
         ("p", "x", "optimal", 0, 1),
         ("p", "y", "optimal", 0, 3),
         ("q", "x", "locally_optimal", 0.1, 1),
@@ -59,7 +59,7 @@ def test_the_profile():
         ("r", "y", "uncertified", 0, 1),
     ]
     profile = pl.performance_profile(
-        pd.DataFrame(runs, columns=["case", "solver", "status", "gap", "seconds"])
+        pd.DataFrame(rows, columns=["case", "solver", "status", "gap", "seconds"])
     )
     assert list(profile.itertuples(index=False, name=None)) == [
         ("x", 1, 1 / 3),

@@ -20,7 +20,7 @@ from helpers import (
 from scipy.optimize import minimize_scalar
 
 import perishlot as pl
-from perishlot.solvers.routes.executable import find_executable
+from perishlot.solvers.nlp.routes.executable import find_executable
 
 QUANTITIES = ["cost", "lot_size", "production_time", "average_stock", "fill_rate", "waste_rate", "setup_rate"]
 

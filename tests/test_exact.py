@@ -25,9 +25,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import perishlot as pl
-from perishlot.models.cycle import survey
-from perishlot.models.decay import exp_remainder
-from perishlot.solvers import proof
+from perishlot.models.cycle.decay import exp_remainder
+from perishlot.models.evaluation import quantities_at_levels
+from perishlot.solvers.proofs import item_bound
 
 ROWS = OPTIMA.to_dict("records")
 EXACT_FORMS = st.sampled_from(["exact", "tapered"])
@@ -104,13 +104,13 @@ def test_never_stopping():
 
 
 def test_a_certified_point_that_misses_the_bound_is_not_called_optimal(monkeypatch):
-    closed_form = proof.optima
+    closed_form = item_bound.optima
 
     def too_low(plants):
         found = closed_form(plants)
         return found._replace(lower_bound=found.lower_bound * (1 - 1e-7))
 
-    monkeypatch.setattr(proof, "optima", too_low)
+    monkeypatch.setattr(item_bound, "optima", too_low)
     assert pl.solve(EXAMPLE).status == "locally_optimal"
 
 
@@ -126,13 +126,13 @@ def test_a_poor_first_start_is_followed_by_better_ones(monkeypatch):
     )
     limits = pl.Limits(max_stock=0.66, max_backlog=1)
     best = pl.solve(item, limits=limits)
-    closed_form = proof.optima
+    closed_form = item_bound.optima
 
     def other_end(plants):
         found = closed_form(plants)
         return found._replace(switch_level=found.peak_stock - found.switch_level)
 
-    monkeypatch.setattr(proof, "optima", other_end)
+    monkeypatch.setattr(item_bound, "optima", other_end)
     again = pl.solve(item, limits=limits)
     assert (again.status, again.regime) == ("optimal", best.regime)
     assert again.cost == pytest.approx(best.cost, rel=1e-10)
@@ -211,5 +211,5 @@ def test_no_random_policy_beats_the_bound(item, formulation, seed):
         peak_backlog=Q2,
         backlog_switch_level=second * Q2 * (formulation == "tapered"),
     )
-    cheapest = survey(item, policies, formulation)["cost"].min()
+    cheapest = quantities_at_levels(item, policies, formulation)["cost"].min()
     assert solution.certificate.lower_bound <= cheapest < math.inf

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import perishlot as pl
-from perishlot.models.limits import KINDS
-from perishlot.solvers.job import Outcome, Run
-from perishlot.solvers.routes import ipopt_casadi
+from perishlot.models.inputs.limits import LIMIT_RULES
+from perishlot.solvers.nlp.job import Outcome, Run
+from perishlot.solvers.nlp.routes import ipopt_casadi
 
 TIGHT = {
     "max_stock": 12,
@@ -23,7 +23,7 @@ TIGHT = {
 
 
 def test_every_limit_has_a_kind():
-    assert list(KINDS) == list(pl.Limits.model_fields) == list(TIGHT)
+    assert list(LIMIT_RULES) == list(pl.Limits.model_fields) == list(TIGHT)
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -84,7 +84,7 @@ def test_limits_that_a_known_policy_meets(item, formulation, names, stock, backl
         item, pl.Policy(peak_stock=free.peak_stock * stock, peak_backlog=free.peak_backlog * backlog)
     )
     room = {
-        name: known.quantity(KINDS[name].quantity) * (1.05 if KINDS[name].is_maximum else 0.95)
+        name: known.quantity(LIMIT_RULES[name].quantity) * (1.05 if LIMIT_RULES[name].is_maximum else 0.95)
         for name in names
     }
     limits = pl.Limits(
@@ -170,7 +170,7 @@ def test_a_conflict_with_own_constraints_and_bounds():
 
 def test_a_lost_solver_is_not_a_conflict(monkeypatch):
     lost = ipopt_casadi.ROUTE._replace(run=lambda job: Run(Outcome.INFEASIBLE, "gave up"))
-    monkeypatch.setattr("perishlot.solvers.driver.find_route", lambda _: lost)
+    monkeypatch.setattr("perishlot.solvers.nlp.search.find_route", lambda _: lost)
     result = pl.solve_model(block_model(limits=pl.Limits(min_cycle_time=40)))
     assert result.status == "failed"
     assert "feasible point exists" in result.message

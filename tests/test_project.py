@@ -18,7 +18,7 @@ import pytest
 from helpers import ROOT
 
 import perishlot as pl
-from perishlot.solvers import single
+from perishlot.solvers.inventory import item as single
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = ["app", "studies", "solvers", "models"]

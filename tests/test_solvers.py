@@ -13,14 +13,14 @@ from helpers import EXAMPLE, FORMULATIONS, block_model, need
 from problems import PROBLEMS
 
 import perishlot as pl
-from perishlot.solvers import routes
-from perishlot.solvers.job import Outcome
-from perishlot.solvers.nlp import translate
-from perishlot.solvers.routes.executable import find_executable
-from perishlot.solvers.routes.ipopt import EXIT_CODES, read_exit
+from perishlot.solvers.nlp.job import Outcome
+from perishlot.solvers.nlp.routes.executable import find_executable
+from perishlot.solvers.nlp.routes.ipopt import EXIT_CODES, read_exit
+from perishlot.solvers.nlp.routes.registry import ROUTES
+from perishlot.solvers.nlp.translation.cache import translate
 
 
-@pytest.fixture(params=list(routes.ROUTES))
+@pytest.fixture(params=list(ROUTES))
 def solver(request):
     if request.param == "ipopt-exe":
         request.getfixturevalue("pounce_as_ipopt")

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from perishlot.commands import solving, studying, writing
+from perishlot.commands.options import with_groups_spread
+from perishlot.models.errors import InputError
 
 _FAULTS_SHOWN = 200
 
@@ -34,7 +36,7 @@ for command in (
     writing.new,
     writing.reproduce,
 ):
-    app.command()(command)
+    app.command()(with_groups_spread(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -70,8 +72,6 @@ def run(arguments: list[str]) -> None:
             warnings.showwarning = lambda message, *_: _complain("warning", message)
             app([argument for argument in arguments if argument != "--debug"], prog_name="perishlot")
     except Exception as error:
-        from perishlot.models.inputs import InputError
-
         if "--debug" in arguments:
             import traceback
 

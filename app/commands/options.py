@@ -1,109 +1,172 @@
-"""The options that commands share, and what they do with them."""
+"""The options that commands share. Those that belong together form a group, which also knows what to do with them."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from perishlot.models.errors import InputError
+
+# The commands import the numerical libraries only when they run, so that --help is quick.
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from perishlot.models.problems.case import Case
+    from perishlot.models.problems.portfolio import Portfolio
 
 CaseFile = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file (TOML, YAML or JSON), or a shipped case's name.")
 ]
-Formulation = Annotated[str | None, typer.Option(help="series, exact or tapered, in place of the file's.")]
 Solver = Annotated[
     str, typer.Option(help="ipopt, cyipopt, ipopt-casadi, ipopt-exe, or another: see compare.")
-]
-Set = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Replace an item's key or a limit; the value none removes it. Repeatable.",
-    ),
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
-Out = Annotated[Path | None, typer.Option(help="Write the result to a .csv, .tsv, .xlsx or .json file.")]
-Encoding = Annotated[
-    str | None, typer.Option(help="The code page of input that is not Unicode, such as cp1250.")
 ]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Give the solver no longer than this.")
 ]
-Jobs = Annotated[int, typer.Option(min=1, max=1024, help="Processes for work that takes many IPOPT solves.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Send that work to this Dask scheduler.")
-]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 
 
-def read(
-    source: str,
-    formulation: str | None,
-    assignments: Sequence[str] | None,
-    encoding: str | None,
-    kind: str | None = None,
-) -> tuple[Any, list[Path]]:
-    """A Case or a Portfolio with the command line's changes, and its files. `kind` names the one required."""
-    from perishlot.files.cases import parse_settings, read_problem
-    from perishlot.models.inputs import InputError
+@dataclass(frozen=True)
+class Reading:
+    """How to read the input, and what to change in it."""
 
-    problem, inputs = read_problem(source, parse_settings(assignments or ()), encoding)
-    if kind == "Case" != type(problem).__name__:
-        raise InputError(
-            f"{source}: this is a portfolio, and this command takes one item; try perishlot portfolio"
-        )
-    if kind == "Portfolio" != type(problem).__name__:
-        raise InputError(f"{source}: this is one item, not a portfolio; try perishlot solve")
-    if formulation is not None:
-        problem = problem.replace(formulation=formulation)
-        if "formulation" in getattr(problem, "items", ()):
-            problem = problem.replace(items=problem.items.assign(formulation=formulation))  # type: ignore[union-attr]
-    return problem, inputs
+    formulation: Annotated[
+        str | None, typer.Option(help="series, exact or tapered, in place of the file's.")
+    ] = None
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Replace an item's key or a limit; the value none removes it. Repeatable.",
+        ),
+    ] = None
+    encoding: Annotated[
+        str | None, typer.Option(help="The code page of input that is not Unicode, such as cp1250.")
+    ] = None
+
+    def problem(self, source: str) -> "tuple[Case | Portfolio, list[Path]]":
+        """A case or a portfolio with the command line's changes, and the files that it came from."""
+        from perishlot.files.cases import read_problem
+        from perishlot.files.settings import parse_settings
+
+        problem, inputs = read_problem(source, parse_settings(self.assignments or ()), self.encoding)
+        if self.formulation is not None:
+            problem = problem.replace(formulation=self.formulation)
+            if "formulation" in getattr(problem, "items", ()):
+                problem = problem.replace(items=problem.items.assign(formulation=self.formulation))  # type: ignore[union-attr]
+        return problem, inputs
+
+    def case(self, source: str) -> "tuple[Case, list[Path]]":
+        from perishlot.models.problems.case import Case
+
+        problem, inputs = self.problem(source)
+        if not isinstance(problem, Case):
+            raise InputError(
+                f"{source}: this is a portfolio, and this command takes one item; try perishlot portfolio"
+            )
+        return problem, inputs
+
+    def portfolio(self, source: str) -> "tuple[Portfolio, list[Path]]":
+        from perishlot.models.problems.portfolio import Portfolio
+
+        problem, inputs = self.problem(source)
+        if not isinstance(problem, Portfolio):
+            raise InputError(f"{source}: this is one item, not a portfolio; try perishlot solve")
+        return problem, inputs
 
 
-def check_out(out: Path | None, inputs: Sequence[Path]) -> None:
-    from perishlot.files.output import TABLE_SUFFIXES, check_target
+@dataclass(frozen=True)
+class Workers:
+    """Where to run work that takes many solves."""
 
-    if out is not None:
-        check_target(out, TABLE_SUFFIXES, inputs)
+    jobs: Annotated[
+        int, typer.Option(min=1, max=1024, help="Processes for work that takes many IPOPT solves.")
+    ] = 1
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Send that work to this Dask scheduler.")
+    ] = None
+
+    @contextmanager
+    def executor(self) -> Iterator[Executor | None]:
+        if self.scheduler is not None and self.jobs > 1:
+            raise InputError("--jobs and --scheduler: give one or the other")
+        with printing_to_stderr():
+            if self.scheduler is None and self.jobs == 1:
+                yield None
+                return
+            from perishlot.studies.parallel.workers import dask_executor, process_pool
+
+            with process_pool(self.jobs) if self.scheduler is None else dask_executor(self.scheduler) as pool:
+                yield pool
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where the result goes."""
+
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")] = False
+    out: Annotated[
+        Path | None, typer.Option(help="Write the result to a .csv, .tsv, .xlsx or .json file.")
+    ] = None
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        """Refuse a file that cannot or must not be written, before any work is done."""
+        from perishlot.files.output import TABLE_SUFFIXES, check_target
+
+        if self.out is not None:
+            check_target(self.out, TABLE_SUFFIXES, inputs)
+
+    def deliver(
+        self, value: object, tables: Callable[[], Mapping[str, "DataFrame"]], show: Callable[[], None]
+    ) -> None:
+        """Write the file if one is asked for, then print JSON or show the result."""
+        from perishlot.files.output import to_json, write_text
+
+        if self.out is not None and self.out.suffix.lower() == ".json":
+            write_text(self.out, to_json(value))
+        elif self.out is not None:
+            from perishlot.files.sheets import write_tables
+
+            write_tables(tables(), self.out)
+        if self.as_json:
+            sys.stdout.write(to_json(value))
+        else:
+            show()
 
 
 @contextmanager
-def working(jobs: int = 1, scheduler: str | None = None) -> Iterator[Any]:
-    """The executor that the options ask for. Whatever libraries print meanwhile goes to standard error."""
-    from perishlot.models.inputs import InputError
-
-    if scheduler is not None and jobs > 1:
-        raise InputError("--jobs and --scheduler: give one or the other")
+def printing_to_stderr() -> Iterator[None]:
+    """Standard output belongs to the result, so whatever libraries print meanwhile goes to standard error."""
     with redirect_stdout(sys.stderr):
-        if scheduler is None and jobs == 1:
-            yield None
-            return
-        from perishlot.studies.workers import dask_executor, process_pool
-
-        with process_pool(jobs) if scheduler is None else dask_executor(scheduler) as executor:
-            yield executor
+        yield
 
 
-def deliver(
-    value: Any,
-    tables: Callable[[], Mapping[str, Any]],
-    show: Callable[[], None],
-    as_json: bool,
-    out: Path | None,
-) -> None:
-    """Write the file if one is asked for, then print JSON or show the result."""
-    from perishlot.files.output import to_json, write_text
+def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads options from a flat signature. This one has each group's options in the group's place."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
 
-    if out is not None and out.suffix.lower() == ".json":
-        write_text(out, to_json(value))
-    elif out is not None:
-        from perishlot.files.sheets import write_tables
+    @wraps(command)
+    def regrouped(**values: object) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{option.name: values.pop(option.name) for option in fields(group)})
+        command(**values)
 
-        write_tables(tables(), out)
-    if as_json:
-        sys.stdout.write(to_json(value))
-    else:
-        show()
+    flat = [
+        option.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, each in own.items()
+        for option in (inspect.signature(groups[name]).parameters.values() if name in groups else [each])
+    ]
+    regrouped.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    regrouped.__annotations__ = {option.name: option.annotation for option in flat}
+    return regrouped

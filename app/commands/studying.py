@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.models.errors import InputError
 
 
 def sensitivity(
@@ -17,26 +18,23 @@ def sensitivity(
         list[str] | None,
         typer.Option(metavar="KEY=LOW:HIGH:POINTS", help="Also solve over a grid. Give it once or twice."),
     ] = None,
-    formulation: opt.Formulation = None,
     solver: opt.Solver = "ipopt",
-    assignments: opt.Set = None,
-    encoding: opt.Encoding = None,
-    jobs: opt.Jobs = 1,
-    scheduler: opt.Scheduler = None,
-    as_json: opt.Json = False,
-    out: opt.Out = None,
+    *,
+    reading: opt.Reading,
+    workers: opt.Workers,
+    output: opt.Output,
 ) -> None:
     """Show how the optimum moves with each parameter."""
-    problem, inputs = opt.read(case, formulation, assignments, encoding, "Case")
-    opt.check_out(out, inputs)
+    problem, inputs = reading.case(case)
+    output.check(inputs)
     percents, grid = _percents(steps), _grid(sweep or [])
-    from perishlot.solvers.single import solve
-    from perishlot.studies import sensitivity as study
-    from perishlot.studies.elasticity import solution_elasticities
+    from perishlot.solvers.inventory.item import solve
+    from perishlot.studies.sensitivity import changes as study
+    from perishlot.studies.sensitivity.elasticities import solution_elasticities
     from perishlot.views.terminal import show_sensitivity
 
     settings = problem.formulation, problem.limits, solver
-    with opt.working(jobs, scheduler) as executor:
+    with workers.executor() as executor:
         solution = solve(problem.item, *settings)
         tables = (
             {"sweep": study.sweep(problem.item, grid, *settings, executor=executor, progress=True)}
@@ -64,13 +62,11 @@ def sensitivity(
                 ["parameter", "output", "elasticity", "elasticity_down"]
             ]
     value |= {name: table for name, table in tables.items() if name != "elasticities"}
-    opt.deliver(value, lambda: tables, lambda: show_sensitivity(problem.name, solution, tables), as_json, out)
+    output.deliver(value, lambda: tables, lambda: show_sensitivity(problem.name, solution, tables))
     raise typer.Exit(solution.status.exit_code)
 
 
 def _percents(steps: str) -> list[float]:
-    from perishlot.models.inputs import InputError
-
     try:
         return [float(step.replace("−", "-").replace("%", "")) for step in steps.split(",")]
     except ValueError:
@@ -80,9 +76,8 @@ def _percents(steps: str) -> list[float]:
 def _grid(axes: list[str]) -> dict[str, Any]:
     import numpy as np
 
-    from perishlot.files.cases import parse_settings
-    from perishlot.models.inputs import InputError
-    from perishlot.studies.sensitivity import MAX_SWEEP_POINTS
+    from perishlot.files.settings import parse_settings
+    from perishlot.studies.sensitivity.changes import MAX_SWEEP_POINTS
 
     grid = {}
     for axis in axes:
@@ -113,26 +108,23 @@ def uncertainty(
         int | None, typer.Option(help="Monte Carlo draws: by default 20,000, or 500 if each needs IPOPT.")
     ] = None,
     seed: opt.Seed = 0,
-    formulation: opt.Formulation = None,
     solver: opt.Solver = "ipopt",
-    assignments: opt.Set = None,
-    encoding: opt.Encoding = None,
-    jobs: opt.Jobs = 1,
-    scheduler: opt.Scheduler = None,
-    as_json: opt.Json = False,
-    out: opt.Out = None,
+    *,
+    reading: opt.Reading,
+    workers: opt.Workers,
+    output: opt.Output,
 ) -> None:
     """Find worst cases and a robust policy for a case's [ranges]."""
-    problem, inputs = opt.read(case, formulation, assignments, encoding, "Case")
-    opt.check_out(out, inputs)
+    problem, inputs = reading.case(case)
+    output.check(inputs)
     from perishlot.files.text import naming
-    from perishlot.studies.box import Box
-    from perishlot.studies.uncertainty import uncertainty as study
+    from perishlot.studies.uncertainty.box import Box
+    from perishlot.studies.uncertainty.study import uncertainty as study
     from perishlot.views.terminal import show_uncertainty
 
     with naming(case):
         Box(problem.item, problem.ranges)
-    with opt.working(jobs, scheduler) as executor:
+    with workers.executor() as executor:
         found = study(
             problem.item,
             problem.ranges,
@@ -145,12 +137,10 @@ def uncertainty(
             progress=True,
         )
     names = ("policies", "extremes", "quantiles", "regret", "sobol")
-    opt.deliver(
+    output.deliver(
         found,
         lambda: {name: table for name in names if (table := getattr(found, name)) is not None},
         lambda: show_uncertainty(problem.name, found),
-        as_json,
-        out,
     )
     if found.robust.plan is None:
         print(f"error: {found.robust.method}", file=sys.stderr)
@@ -167,36 +157,29 @@ def compare(
     start: Annotated[str, typer.Option(help="cold or random.")] = "cold",
     seed: opt.Seed = 0,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each run.")] = 10.0,
-    formulation: opt.Formulation = None,
-    assignments: opt.Set = None,
-    encoding: opt.Encoding = None,
-    jobs: opt.Jobs = 1,
-    scheduler: opt.Scheduler = None,
-    as_json: opt.Json = False,
-    out: opt.Out = None,
+    *,
+    reading: opt.Reading,
+    workers: opt.Workers,
+    output: opt.Output,
 ) -> None:
     """Run the same models through several solvers, and judge them."""
-    from perishlot.models.inputs import InputError
-
     if not cases and not plants:
         raise InputError("name at least one case, or give --plants")
-    read = [opt.read(case, formulation, assignments, encoding) for case in cases or ()]
-    opt.check_out(out, [path for _, inputs in read for path in inputs])
-    from perishlot.studies import comparison
-    from perishlot.studies.plants import random_cases
+    read = [reading.problem(case) for case in cases or ()]
+    output.check([path for _, inputs in read for path in inputs])
+    from perishlot.studies.comparison import profile, runs
+    from perishlot.studies.comparison.plants import random_cases
     from perishlot.views.terminal import show_comparison
 
-    problems = [problem for problem, _ in read] + random_cases(plants, seed, formulation)
+    problems = [problem for problem, _ in read] + random_cases(plants, seed, reading.formulation)
     names = [name.strip() for listed in solvers or () for name in listed.split(",") if name.strip()]
-    with opt.working(jobs, scheduler) as executor:
-        table = comparison.compare(
+    with workers.executor() as executor:
+        table = runs.compare(
             problems, names, start=start, seed=seed, time_limit=time_limit, executor=executor, progress=True
         )
-    opt.deliver(
+    output.deliver(
         table,
-        lambda: {"runs": table, "profile": comparison.performance_profile(table)},
+        lambda: {"runs": table, "profile": profile.performance_profile(table)},
         lambda: show_comparison(table),
-        as_json,
-        out,
     )
-    raise typer.Exit(0 if comparison.solved(table).groupby(table["case"]).any().all() else 1)
+    raise typer.Exit(0 if profile.solved(table).groupby(table["case"]).any().all() else 1)

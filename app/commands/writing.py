@@ -7,26 +7,25 @@ from typing import Annotated
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.models.errors import InputError
 
 
 def report(
     case: opt.CaseFile,
     out: Annotated[Path, typer.Option(help="The .html file to write.")],
-    formulation: opt.Formulation = None,
     solver: opt.Solver = "ipopt",
-    assignments: opt.Set = None,
-    encoding: opt.Encoding = None,
-    jobs: opt.Jobs = 1,
-    scheduler: opt.Scheduler = None,
+    *,
+    reading: opt.Reading,
+    workers: opt.Workers,
 ) -> None:
     """Write a self-contained HTML page for a case or a portfolio."""
     from perishlot.files.output import check_target, write_text
 
-    problem, inputs = opt.read(case, formulation, assignments, encoding)
+    problem, inputs = reading.problem(case)
     check_target(out, (".html", ".htm"), inputs)
     from perishlot.views.report import render
 
-    with opt.working(jobs, scheduler) as executor:
+    with workers.executor() as executor:
         page, status = render(problem, solver, executor)
     write_text(out, page)
     print(f"Wrote {out} ({status})")
@@ -38,20 +37,19 @@ def export(
     out: Annotated[
         Path, typer.Option(help="The .nl or .gms file to write. Names for an .nl go in .row and .col.")
     ],
-    formulation: opt.Formulation = None,
-    assignments: opt.Set = None,
-    encoding: opt.Encoding = None,
+    *,
+    reading: opt.Reading,
 ) -> None:
     """Write the model for AMPL solvers or for GAMS."""
-    problem, inputs = opt.read(case, formulation, assignments, encoding)
+    problem, inputs = reading.problem(case)
     from perishlot.files.export import MODEL_SUFFIXES, export_files, export_model
     from perishlot.files.output import check_target
-    from perishlot.models.problems import problem_model
+    from perishlot.models.blocks.problem import problem_model
 
     check_target(out, MODEL_SUFFIXES, inputs)
     for path in export_files(out):
         check_target(path, None, inputs)
-    with opt.working():
+    with opt.printing_to_stderr():
         export_model(problem_model(problem), out)
     print(f"Wrote {', '.join(map(str, export_files(out)))}")
 
@@ -64,7 +62,6 @@ def new(
 ) -> None:
     """Write a commented case to start from."""
     from perishlot.files.output import check_target, write_text
-    from perishlot.models.inputs import InputError
 
     if path and out:
         raise InputError("give FILE or --out, not both")
@@ -88,6 +85,6 @@ def reproduce(
     """Recompute the tables and figures in results/."""
     from perishlot.views.results import write_results
 
-    with opt.working():
+    with opt.printing_to_stderr():
         written = write_results(out, solvers)
     print(f"Wrote {len(written)} files to {out}; start with {out / 'README.md'}")

@@ -1,48 +1,24 @@
 """Reading a case or a portfolio."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib.resources import files
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from perishlot.files.documents import parse_document
-from perishlot.files.keys import VALUE_KEYS, match_key, nearest_key, twice
+from perishlot.files.keys import explain_unknown_key, match_key, twice
 from perishlot.files.numbers import marks_shown, parse_number
+from perishlot.files.settings import Settings
+from perishlot.files.shipped import SHIPPED, locate
 from perishlot.files.text import decode, naming, read_bytes
-from perishlot.models.case import Case
-from perishlot.models.inputs import InputError, suggest
-from perishlot.models.item import ITEM_KEYS
-from perishlot.models.limits import LIMIT_KEYS
-from perishlot.models.portfolio import QUANTITIES, Portfolio, Resource
+from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import ITEM_KEYS
+from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.problems.case import Case
+from perishlot.models.problems.portfolio import QUANTITIES, Portfolio, Resource
 
 MAX_CASE_BYTES = 2**20
-_SHIPPED = Path(str(files("perishlot.cases").joinpath("example-4.1.toml"))).parent
 _SECTIONS = {"item": ITEM_KEYS, "limits": LIMIT_KEYS, "ranges": ITEM_KEYS}
-
-Settings = Mapping[str, float | None]  # values that replace the file's; None removes one
-
-
-def shipped_cases() -> list[str]:
-    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
-
-
-def locate(source: str | PathLike[str]) -> Path:
-    """A file, or else the shipped case or table of that name."""
-    path = Path(source).expanduser()
-    try:
-        if path.is_file() or path.name != str(source):
-            return path
-        for shipped in (_SHIPPED / f"{source}.toml", _SHIPPED / path):
-            if shipped.is_file():
-                return shipped
-        if path.exists():
-            return path
-    except OSError as error:
-        raise InputError(f"{str(source)[:80]}: cannot be read: {error.strerror}") from None
-    raise InputError(
-        f"{source}: no such file, and no shipped case of that name; {suggest(str(source), shipped_cases())}"
-    )
 
 
 def load_case(source: str | PathLike[str], *, encoding: str | None = None) -> Case:
@@ -61,44 +37,12 @@ def load_portfolio(source: str | PathLike[str], *, encoding: str | None = None) 
     return portfolio
 
 
-def parse_settings(assignments: Sequence[str]) -> Settings:
-    """The values of `--set KEY=VALUE`."""
-    settings: dict[str, float | None] = {}
-    faults = []
-    for assignment in assignments:
-        given, equals, text = assignment.partition("=")
-        key = match_key(given, VALUE_KEYS)
-        if not equals or key is None:
-            faults.append(
-                f"--set {assignment}: {_unknown(given, VALUE_KEYS) if equals else 'write KEY=VALUE'}"
-            )
-        elif key in settings:
-            faults.append(f"--set {assignment}: {key} is given twice")
-        else:
-            try:
-                settings[key] = None if text.strip().lower() == "none" else parse_number(text, key, set())
-            except ValueError as error:
-                faults.append(f"--set {assignment}: {key}: {error}")
-    if faults:
-        raise InputError(*faults)
-    return settings
-
-
-def _unknown(given: str, known: Sequence[str]) -> str:
-    if key := match_key(given, VALUE_KEYS):
-        return f"belongs under [{'item' if key in ITEM_KEYS else 'limits'}]"
-    nearest = nearest_key(given, known)
-    return (
-        f"unknown key; did you mean {nearest}?" if nearest else f"unknown key; choose from {', '.join(known)}"
-    )
-
-
 def read_problem(
     source: str | PathLike[str], settings: Settings, encoding: str | None
 ) -> tuple[Case | Portfolio, list[Path]]:
     """A case of either kind, and the files that it came from."""
     path = locate(source)
-    with naming(source if path.parent == _SHIPPED else path):  # type: ignore[arg-type]
+    with naming(source if path.parent == SHIPPED else path):  # type: ignore[arg-type]
         if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
             raise InputError("this is a table, not a case file; solve it with perishlot batch")
         document = parse_document(
@@ -142,7 +86,7 @@ class _Fields:
             key = match_key(given, known)
             if key is None:
                 shown = "" if isinstance(entry, dict | list) else f" = {entry!r}"
-                self._faults.append(f"{where}{given[:80]}{shown[:80]}: {_unknown(given, known)}")
+                self._faults.append(f"{where}{given[:80]}{shown[:80]}: {explain_unknown_key(given, known)}")
             elif key in spelt:
                 self._faults.append(where + twice(key, spelt[key], given))
             elif entry is not None:

@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from perishlot.models.inputs import InputError
+from perishlot.models.errors import InputError
 
 MAX_DEPTH = 20
 MAX_VALUES = 10_000  # with YAML's aliases written out

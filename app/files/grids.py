@@ -16,8 +16,8 @@ from pyarrow import csv as arrow_csv
 from perishlot.files.documents import parse_json
 from perishlot.files.keys import match_key
 from perishlot.files.text import decode, read_bytes
-from perishlot.models.inputs import InputError, suggest
-from perishlot.models.item import ITEM_KEYS
+from perishlot.models.errors import InputError, suggest
+from perishlot.models.inputs.item import ITEM_KEYS
 
 MAX_TABLE_BYTES = 2**30
 MAX_ROWS = 5_000_000

@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
-from perishlot.models.item import ITEM_KEYS, SYMBOLS
-from perishlot.models.limits import LIMIT_KEYS
+from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
+from perishlot.models.inputs.limits import LIMIT_KEYS
 
 VALUE_KEYS = (*ITEM_KEYS, *LIMIT_KEYS)
 
@@ -64,3 +64,12 @@ def twice(key: str, first: str, second: str) -> str:
         else ""
     )
     return f"{key} is given twice, as {first!r} and {second!r}{hint}"
+
+
+def explain_unknown_key(given: str, known: Sequence[str]) -> str:
+    if key := match_key(given, VALUE_KEYS):
+        return f"belongs under [{'item' if key in ITEM_KEYS else 'limits'}]"
+    nearest = nearest_key(given, known)
+    return (
+        f"unknown key; did you mean {nearest}?" if nearest else f"unknown key; choose from {', '.join(known)}"
+    )

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from perishlot.models.inputs import InputError
-from perishlot.models.plain import plain
+from perishlot.models.errors import InputError
+from perishlot.models.json_values import to_json_value
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 
@@ -53,4 +53,4 @@ def write_text(path: Path, text: str) -> None:
 
 
 def to_json(value: Any) -> str:
-    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
+    return json.dumps(to_json_value(value), indent=2, allow_nan=False) + "\n"

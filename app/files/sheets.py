@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 
 from perishlot.files.columns import LIKE_FORMULA
 from perishlot.files.output import TABLE_SUFFIXES, check_target, replacing, to_json, write_text
-from perishlot.models.inputs import InputError
+from perishlot.models.errors import InputError
 
 _SHEET_ROWS, _CELL_LENGTH = 1_048_575, 32_767
 _SIGNED_NUMBER = r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$"

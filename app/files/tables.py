@@ -11,18 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.files.cases import Settings, locate
 from perishlot.files.columns import Column
 from perishlot.files.grids import Grid, read_grid
 from perishlot.files.keys import VALUE_KEYS, match_key, nearest_key, twice
 from perishlot.files.numbers import tidy
+from perishlot.files.settings import Settings
+from perishlot.files.shipped import locate
 from perishlot.files.text import InputWarning, naming
-from perishlot.models.cycle import POLICY_KEYS
-from perishlot.models.inputs import InputError
-from perishlot.models.item import ITEM_KEYS, SLOW_KEYS
-from perishlot.models.limits import LIMIT_KEYS
-from perishlot.models.portfolio import Portfolio
-from perishlot.models.table import check_columns, row_label
+from perishlot.models.errors import InputError
+from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.inputs.item import ITEM_KEYS, SLOW_KEYS
+from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.problems.members import read_members
+from perishlot.models.problems.portfolio import Portfolio
+from perishlot.models.problems.table import check_columns, row_label
 
 _TEXT_KEYS = ("name", "formulation")
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
@@ -129,8 +131,6 @@ def with_clean_weights(portfolio: Portfolio) -> Portfolio:
 def load_portfolio_items(
     portfolio: Portfolio, path: Path, sheet: str | None, settings: Settings, encoding: str | None
 ) -> Portfolio:
-    from perishlot.models.portfolio_model import read_members
-
     portfolio = with_clean_weights(portfolio)
     table = load_table(path, sheet, settings, encoding, amount_columns(portfolio))
     with naming(path):

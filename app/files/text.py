@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from perishlot.models.inputs import InputError
+from perishlot.models.errors import InputError
 
 # UTF-32 first, since its mark begins with that of UTF-16.
 _MARKS = (

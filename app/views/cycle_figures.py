@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from perishlot.models.inputs import InputError
-from perishlot.models.phases import Phase, phases
-from perishlot.solvers.single import solve
-from perishlot.solvers.solution import Solution
+from perishlot.models.cycle.phases import Phase, phases
+from perishlot.models.errors import InputError
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.style import BLUE, GREY, ORANGE, PALETTE, canvas, legend, literal
 from perishlot.views.summaries import number
 

@@ -11,17 +11,17 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from perishlot.models.case import Case
-from perishlot.models.item import ITEM_KEYS, SYMBOLS
-from perishlot.models.limits import LIMIT_KEYS
-from perishlot.models.portfolio import Portfolio
-from perishlot.models.portfolio_model import read_members
-from perishlot.solvers.portfolio import solve_together
-from perishlot.solvers.single import solve
+from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
+from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.problems.case import Case
+from perishlot.models.problems.members import read_members
+from perishlot.models.problems.portfolio import Portfolio
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.portfolio import solve_together
 from perishlot.solvers.status import Status
-from perishlot.studies.elasticity import model_elasticities, solution_elasticities
-from perishlot.studies.sensitivity import sensitivity
-from perishlot.studies.uncertainty import uncertainty
+from perishlot.studies.sensitivity.changes import sensitivity
+from perishlot.studies.sensitivity.elasticities import model_elasticities, solution_elasticities
+from perishlot.studies.uncertainty.study import uncertainty
 from perishlot.views import summaries
 from perishlot.views.cycle_figures import plot_costs, plot_cycle
 from perishlot.views.study_figures import plot_tornado, plot_uncertainty

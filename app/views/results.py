@@ -11,11 +11,11 @@ from jinja2 import Environment, StrictUndefined
 from perishlot.files.cases import load_case
 from perishlot.files.output import replacing, write_text
 from perishlot.files.sheets import write_table
-from perishlot.models.inputs import InputError
-from perishlot.solvers.single import solve
+from perishlot.models.errors import InputError
+from perishlot.solvers.inventory.item import solve
 from perishlot.studies import paper
-from perishlot.studies.elasticity import HIGH_FROM, MODERATE_FROM
-from perishlot.studies.sensitivity import sensitivity, sweep
+from perishlot.studies.sensitivity.changes import sensitivity, sweep
+from perishlot.studies.sensitivity.elasticities import HIGH_FROM, MODERATE_FROM
 from perishlot.views.cycle_figures import plot_cycle
 from perishlot.views.study_figures import plot_profile, plot_regimes, plot_series_error, plot_tornado
 from perishlot.views.summaries import number, solver_table
@@ -96,9 +96,10 @@ def _paper_results() -> dict[str, Any]:
 
 
 def _solver_results() -> dict[str, Any]:
-    from perishlot.solvers.routes import ROUTES, find_route
-    from perishlot.studies.comparison import compare, performance_profile
-    from perishlot.studies.plants import random_cases
+    from perishlot.solvers.nlp.routes.registry import ROUTES, find_route
+    from perishlot.studies.comparison.plants import random_cases
+    from perishlot.studies.comparison.profile import performance_profile
+    from perishlot.studies.comparison.runs import compare
 
     solvers = [find_route(name).name for name in ROUTES if name != "ipopt-exe"]
     runs = {

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from perishlot.models.cycle import OUTPUT_SYMBOLS, REGIMES
-from perishlot.models.inputs import InputError, suggest
+from perishlot.models.errors import InputError, suggest
+from perishlot.models.evaluation import OUTPUT_SYMBOLS, REGIMES
 from perishlot.views.style import (
     BLUE,
     GREEN,

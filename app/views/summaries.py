@@ -3,8 +3,8 @@
 from math import floor, inf, log10
 from typing import Any
 
-from perishlot.models.cycle import Policy
-from perishlot.models.item import Item
+from perishlot.models.evaluation import Policy
+from perishlot.models.inputs.item import Item
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -123,7 +123,7 @@ def resource_table(portfolio: Any, plan: Any) -> Any:
 
 def solver_table(comparison: Any) -> Any:
     """A comparison, one row a solver."""
-    from perishlot.studies.comparison import solved
+    from perishlot.studies.comparison.profile import solved
 
     good = solved(comparison)
     by_solver = comparison.assign(

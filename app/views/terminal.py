@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
-from perishlot.models.cycle import OUTPUT_SYMBOLS
+from perishlot.models.evaluation import OUTPUT_SYMBOLS
 from perishlot.views.summaries import advice, checks, limit_rows, number, resource_table, solver_table
 
 _ROWS_SHOWN = 100

@@ -1,0 +1,1 @@
+"""The arithmetic of a cycle, for numbers, NumPy arrays and Pyomo expressions alike."""

@@ -1,0 +1,1 @@
+"""One plant's validated data: the item and its limits. No Pyomo."""

@@ -1,0 +1,71 @@
+"""A portfolio: several items that share resources, a cycle or a line."""
+
+from typing import Any
+
+from pydantic import field_validator
+
+from perishlot.models.errors import suggest
+from perishlot.models.inputs.record import Input, NonNegative
+from perishlot.models.problems.case import DEFAULT_FORMULATION, Formulation
+
+QUANTITIES = (
+    "switch_level",
+    "peak_stock",
+    "peak_backlog",
+    "backlog_switch_level",
+    "cycle_time",
+    "cost",
+    "lot_size",
+    "production_time",
+    "average_stock",
+    "fill_rate",
+    "waste_rate",
+    "waste_fraction",
+    "setup_rate",
+)
+
+
+class Resource(Input):
+    """A shared limit: the sum over items of weight × quantity is at most `capacity`.
+
+    Attributes:
+        quantity: the name of a quantity of the block, such as `peak_stock` or `lot_size`.
+        weight: a column of the items' table; 1 for every item where not given.
+    """
+
+    name: str
+    quantity: str
+    weight: str | None = None
+    capacity: NonNegative
+
+    @field_validator("quantity")
+    @classmethod
+    def _quantity_is_known(cls, quantity: str) -> str:
+        if quantity not in QUANTITIES:
+            raise ValueError(f"unknown quantity; {suggest(quantity, QUANTITIES)}")
+        return quantity
+
+
+class Portfolio(Input):
+    """Items that are planned together.
+
+    Attributes:
+        items: a pandas table with one item a row.
+        common_cycle: every item has the same cycle time.
+        one_line: a common cycle that also holds every item's production time and `setup_time` (a column).
+    """
+
+    name: str = ""
+    formulation: Formulation = DEFAULT_FORMULATION
+    items: Any
+    resources: tuple[Resource, ...] = ()
+    common_cycle: bool = False
+    one_line: bool = False
+
+    @field_validator("resources")
+    @classmethod
+    def _names_differ(cls, resources: tuple[Resource, ...]) -> tuple[Resource, ...]:
+        names = [resource.name for resource in resources]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"two resources are named {repeated[0]!r}")
+        return resources

@@ -1,0 +1,1 @@
+"""Solving and certifying any Pyomo model. Nothing here knows about inventory."""

@@ -1,0 +1,34 @@
+"""What is proved about a point."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What is proved about a point. It is true if the point is a strict local optimum.
+
+    Attributes:
+        kkt: the point is feasible and stationary, with complementary multipliers of the right sign.
+        second_order: the Lagrangian also curves the right way in every direction that is left free.
+        lower_bound: no feasible point has a lower objective; None where nothing is known.
+        constraint_qualification: the active constraints' gradients are independent, so multipliers are unique.
+        residuals: feasibility, stationarity, multiplier_signs and complementarity, each relative.
+        message: which check fails, and where.
+        hessian_eigenvalues: for `series`, those of the paper's Hessian (3.33).
+    """
+
+    kkt: bool = False
+    second_order: bool = False
+    lower_bound: float | None = None
+    constraint_qualification: bool = False
+    residuals: dict[str, float] = field(default_factory=dict)
+    message: str = ""
+    hessian_eigenvalues: tuple[float, ...] | None = None
+
+    def __bool__(self) -> bool:
+        return self.kkt and self.second_order
+
+    def to_dict(self) -> dict[str, Any]:
+        eigenvalues = self.hessian_eigenvalues
+        return {**asdict(self), "hessian_eigenvalues": None if eigenvalues is None else list(eigenvalues)}

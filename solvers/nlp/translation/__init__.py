@@ -1,0 +1,1 @@
+"""From Pyomo's expressions to CasADi functions with exact sparse derivatives."""

@@ -1,0 +1,1 @@
+"""The closed form, and the global bounds that rest on it."""

@@ -1,0 +1,179 @@
+"""Solvers side by side: the same model, the same start, one attempt each, and our certificate as the judge."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from math import inf
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.blocks.problem import problem_model
+from perishlot.models.errors import InputError
+from perishlot.models.problems.case import Case
+from perishlot.solvers.inventory.item import conclude, solve
+from perishlot.solvers.inventory.readback import artefact
+from perishlot.solvers.inventory.starts import prepare_for_global
+from perishlot.solvers.nlp.certificate.checks import kkt_residual
+from perishlot.solvers.nlp.routes.registry import ROUTES, find_route
+from perishlot.solvers.nlp.search import Search, start_point
+from perishlot.solvers.nlp.translation.cache import exclusive, translate
+from perishlot.solvers.proofs.item_bound import Proof
+from perishlot.solvers.status import OK_VALUES, Status
+from perishlot.studies.comparison.plants import random_cases
+from perishlot.studies.parallel.chunks import run_all
+from perishlot.studies.parallel.workers import DisposableProcess, WorkerLost
+
+COLUMNS = (
+    "case",
+    "solver",
+    "status",
+    "cost",
+    "gap",
+    "kkt_residual",
+    "iterations",
+    "seconds",
+    "bound",
+    "version",
+    "message",
+)
+_GRACE = 3.0  # seconds past the time limit before a solver counts as hung
+
+
+class _Trial(NamedTuple):
+    name: str
+    problem: Any
+    solver: Any
+    seed: tuple[int, int] | None  # for a random start
+    time_limit: float
+    preparation: float  # what building and translating the model took
+
+
+def compare(
+    problems: Any,
+    solvers: Sequence[Any] | None = None,
+    *,
+    start: str = "cold",
+    seed: int = 0,
+    time_limit: float = 10.0,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run each problem through each solver, in a separate process, and return one row for each pair.
+
+    Args:
+        problems: a Case, a Portfolio or a Pyomo model, or a list of them. A model is left unchanged.
+        solvers: names or Pyomo solver objects; by default all that are known here, installed or not.
+        start: "cold" for the model's own start, or "random" for a seeded one around it.
+        time_limit: seconds for each run.
+    """
+    if start not in ("cold", "random"):
+        raise InputError(f"start = {start!r}: choose from cold, random")
+    if not 0 < time_limit < inf or seed < 0:
+        raise InputError(
+            f"time_limit = {time_limit}, seed = {seed}: the limit must be finite and above 0, the seed 0 or more"
+        )
+    problems = list(problems) if isinstance(problems, list | tuple) else [problems]
+    solvers = [solvers] if isinstance(solvers, str) else list(solvers or ROUTES)
+    trials: list[_Trial] = []
+    senses = []
+    for number, problem in enumerate(problems):
+        began = perf_counter()
+        with exclusive():
+            senses.append(1 if isinstance(problem, Case) else translate(problem_model(problem)).sign)
+        name = problem.name if problem.name not in ("", "unknown") else f"problem {number + 1}"
+        name += f" ({number + 1})" * any(trial.name == name for trial in trials)
+        trials += [
+            _Trial(
+                name,
+                problem,
+                solver,
+                (seed, number) if start == "random" else None,
+                time_limit,
+                perf_counter() - began,
+            )
+            for solver in solvers
+        ]
+    rows = run_all(_run_trials, trials, executor, progress, chunk=max(len(solvers), len(trials) // 16))
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(
+        dict.fromkeys(("cost", "kkt_residual", "seconds", "bound"), float) | {"iterations": "Int64"}
+    )
+    signed = table["cost"] * np.repeat(senses, len(solvers))
+    best = signed.where(table["status"].isin(OK_VALUES)).groupby(table["case"]).transform("min")
+    return table.assign(gap=(signed - best) / best.abs().where(best != 0, 1.0))
+
+
+def _warm_up() -> None:
+    """Load the libraries, so that the first solver does not pay for them."""
+    solve(random_cases(1)[0].item, solver="ipopt-casadi")
+
+
+def _run_trials(trials: Sequence[_Trial]) -> Iterator[dict[str, Any]]:
+    with DisposableProcess(_warm_up) as process:
+        for trial in trials:
+            name = (
+                trial.solver
+                if isinstance(trial.solver, str)
+                else str(getattr(trial.solver, "name", type(trial.solver).__name__))
+            )
+            row = {"case": trial.name, "solver": name, "status": Status.FAILED.value}
+            try:
+                row["version"] = process.call(60, _version, trial.solver)
+                row |= process.call(trial.time_limit + _GRACE + 5 * trial.preparation, _run_trial, trial)
+            except (WorkerLost, InputError) as error:
+                row["message"] = str(error)
+            except Exception as error:  # one solver's fault must not end the comparison
+                row["message"] = f"crashed: {type(error).__name__}: {error}"
+            yield row
+
+
+def _version(solver: Any) -> str | None:
+    return find_route(solver).version()
+
+
+def _run_trial(trial: _Trial) -> dict[str, Any]:
+    problem, route, model = trial.problem, find_route(trial.solver), problem_model(trial.problem)
+    if route.is_global and isinstance(problem, Case):
+        prepare_for_global(model, problem.item, problem.limits)
+    with exclusive():
+        if trial.seed is not None:
+            _scatter_start(model, np.random.default_rng(trial.seed))
+        search = Search(model, route, time_limit=trial.time_limit)
+        search.attempt()
+        result: Any = search.conclude()
+        run, nlp = search.run, search.nlp
+        if isinstance(problem, Case):
+            proof = Proof(problem.item, problem.limits, problem.formulation == "tapered")
+            result = conclude(search, result, problem.item, problem.limits, proof)
+        row = {
+            "status": result.status.value,
+            "iterations": run.iterations,
+            "seconds": search.seconds,
+            "bound": run.bound,
+        }
+        row["message"] = (
+            run.message
+            if result.status.ok or result.message == run.message
+            else f"{run.message}; {result.message}"
+        )
+        if result.status.ok and (
+            reason := next(filter(None, map(artefact, model.block_data_objects(active=True))), None)
+        ):
+            row |= {"status": Status.UNCERTIFIED.value, "message": reason}
+        if result.status is not Status.FAILED and run.x is not None:
+            with np.errstate(all="ignore"):
+                refined = search.verdict.refined
+                row["cost"] = nlp.sign * (refined.point if refined else nlp.at(search.data, run.x)).objective
+                row["kkt_residual"] = kkt_residual(nlp, search.data, run.x, search.verdict)
+    return row
+
+
+def _scatter_start(model: Any, random: np.random.Generator) -> None:
+    """Multiply each value by a log-normal factor, or shift it if it is zero, keeping it inside its bounds."""
+    nlp = translate(model)
+    data = nlp.data()
+    x, noise = start_point(nlp, data), random.normal(size=nlp.n)
+    lower, upper = data.lower[nlp.m :], data.upper[nlp.m :]
+    moved = np.where(x == 0, noise, x * np.exp(noise))
+    nlp.load(np.where((lower < moved) & (moved < upper), moved, (x + np.clip(moved, lower, upper)) / 2))

@@ -1,0 +1,1 @@
+"""Running many solves on other processes or machines."""

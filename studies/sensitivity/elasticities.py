@@ -1,0 +1,137 @@
+"""Exact elasticities of an optimum: the percent change in an output for one percent of a parameter."""
+
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from perishlot.models.cycle.never_stop import never_stop
+from perishlot.models.errors import InputError
+from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits
+from perishlot.models.problems.case import DEFAULT_FORMULATION
+from perishlot.solvers.inventory.item import solve, solved_model, without_zero_waste
+from perishlot.solvers.inventory.solution import Solution
+from perishlot.solvers.nlp.parametric import Slopes, slopes
+from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER
+from perishlot.solvers.nlp.translation.cache import exclusive, translate
+
+# The paper names the classes but gives no thresholds. These are ours.
+MODERATE_FROM, HIGH_FROM = 0.2, 1.0
+
+
+def elasticities(
+    item: Item,
+    formulation: str = DEFAULT_FORMULATION,
+    limits: Limits | None = None,
+    solver: Any = DEFAULT_SOLVER,
+) -> pd.DataFrame:
+    """The elasticity of the optimal cost and policy with respect to each parameter and limit.
+
+    Columns: parameter, output, derivative, elasticity, class (insensitive, moderate or high), one_sided and
+    elasticity_down. `elasticity` is for a rise in the parameter. Where the regime is about to change, that for
+    a fall differs, and `one_sided` is true.
+    """
+    return solution_elasticities(solve(item, formulation, limits, solver))
+
+
+def solution_elasticities(solution: Solution) -> pd.DataFrame:
+    if not solution.status.ok:
+        raise InputError(f"there is no optimum to differentiate: {solution.status}: {solution.message}")
+    limits = without_zero_waste(solution.item, solution.limits).to_dict()
+    values = solution.item.to_dict() | limits
+    if solution.never_stop:
+        return _table(values, ["cost"], _never_stop_slopes(solution.never_stop.speed, values))
+    model = solved_model(solution)
+    parameters = [getattr(model, key) for key in solution.item.to_dict()]
+    parameters += [model.limit[key] for key in limits]
+    outputs = [key for key in (*POLICY_KEYS, "cost") if hasattr(model, key)]
+    return _table(
+        values, outputs, _finite_slopes(model, parameters, [getattr(model, key) for key in outputs])
+    )
+
+
+def model_elasticities(
+    model: Any, parameters: Sequence[Any] | None = None, outputs: Sequence[Any] | None = None
+) -> pd.DataFrame:
+    """The table of `elasticities` for any solved Pyomo NLP.
+
+    Args:
+        parameters: mutable Params, indexed or not; by default all in the model.
+        outputs: Vars, Expressions or Objectives; by default the objective and every free variable.
+    """
+    if parameters is None:
+        parameters = [param for param in model.component_objects(pyo.Param, active=True) if param.mutable]
+    if outputs is None:
+        with exclusive():
+            nlp = translate(model)
+        outputs = [nlp.objective, *nlp.variables]
+    for parameter in parameters:
+        component = getattr(parameter, "parent_component", lambda: None)()
+        if getattr(component, "ctype", None) is not pyo.Param or not component.mutable:  # type: ignore[union-attr]
+            raise InputError(f"{parameter} is not a mutable Param, so its value is fixed in the model")
+    parameters, outputs = _members(parameters), _members(outputs)
+    values = {parameter.name: parameter.value for parameter in parameters}
+    return _table(values, [output.name for output in outputs], _finite_slopes(model, parameters, outputs))
+
+
+def _members(components: Sequence[Any]) -> list[Any]:
+    members = (member for part in components for member in (part.values() if part.is_indexed() else [part]))
+    return list({id(member): member for member in members}.values())
+
+
+def _finite_slopes(model: Any, parameters: list[Any], outputs: list[Any]) -> Slopes:
+    """An infinite parameter stays infinite, so nothing moves with it."""
+    finite = np.isfinite([parameter.value for parameter in parameters])
+    found = slopes(
+        model, [parameter for parameter, keep in zip(parameters, finite, strict=True) if keep], outputs
+    )
+    rising, falling = np.zeros((2, len(parameters), len(outputs)))
+    if finite.any():
+        rising[finite], falling[finite] = found.rising, found.falling
+    return Slopes(found.values, rising, falling)
+
+
+def _never_stop_slopes(speed: str, values: Mapping[str, float]) -> Slopes:
+    """By a complex step, which is exact to rounding."""
+
+    def cost(**changes: complex) -> Any:
+        return never_stop(SimpleNamespace(**{**values, **changes}), speed).cost
+
+    rows = np.array(
+        [[complex(cost(**{key: complex(value, 1e-100)})).imag / 1e-100] for key, value in values.items()]
+    )
+    return Slopes(np.array([cost()]), rows, rows)
+
+
+def _table(parameters: Mapping[str, float], outputs: Sequence[str], found: Slopes) -> pd.DataFrame:
+    def elasticity(slope: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = np.array(list(parameters.values()))[:, None]
+            ratio = np.where((slope == 0) | (values == 0), 0.0, slope * values / found.values)
+        return np.where(np.isfinite(ratio), ratio, np.nan).ravel()  # undefined for an output that leaves zero
+
+    up, down = elasticity(found.rising), elasticity(found.falling)
+    size = np.fmax(abs(up), abs(down))
+    leaves_zero = (np.isnan(up) & np.isfinite(found.rising.ravel())) | (
+        np.isnan(down) & np.isfinite(found.falling.ravel())
+    )
+    return pd.DataFrame(
+        {
+            "parameter": np.repeat(list(parameters), len(outputs)),
+            "output": np.tile(outputs, len(parameters)),
+            "derivative": found.rising.ravel() + 0.0,
+            "elasticity": up,
+            "class": np.select(
+                [leaves_zero | (size >= HIGH_FROM), size >= MODERATE_FROM],
+                ["high", "moderate"],
+                "insensitive",
+            ),
+            "one_sided": leaves_zero | ~np.isclose(up, down, rtol=1e-6, atol=1e-9),
+            "elasticity_down": down,
+        }
+    )

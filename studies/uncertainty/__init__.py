@@ -1,0 +1,1 @@
+"""Parameters that are known only within ranges."""

@@ -1,0 +1,78 @@
+"""The result of an uncertainty study."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.json_values import to_json_value
+from perishlot.studies.uncertainty.robust import WorstCase
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The result of `uncertainty`.
+
+    Attributes:
+        extremes: the lowest and the highest optimal cost, with the parameters there and how each was found.
+        nominal, robust: the policy that is best at the item's own values, and the one with the best worst case.
+        draws: the Monte Carlo sample. `quantiles` and `regret` summarise it.
+        sobol: None where `notes` says why.
+    """
+
+    extremes: pd.DataFrame
+    nominal: WorstCase
+    robust: WorstCase
+    draws: pd.DataFrame
+    quantiles: pd.DataFrame
+    regret: pd.DataFrame
+    sobol: pd.DataFrame | None
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def optimal_cost_range(self) -> tuple[float, float]:
+        low, high = self.extremes["cost"].tolist()
+        return low, high
+
+    @property
+    def price_of_robustness(self) -> float | None:
+        """What the robust policy costs extra at the nominal values."""
+        if self.robust.nominal_cost is None or self.nominal.nominal_cost is None:
+            return None
+        return self.robust.nominal_cost - self.nominal.nominal_cost
+
+    @property
+    def policies(self) -> pd.DataFrame:
+        """The nominal and the robust policy, one a row."""
+        rows = [
+            {"policy": name}
+            | {key: getattr(case.policy, key, None) for key in POLICY_KEYS}
+            | {
+                "nominal_cost": case.nominal_cost,
+                "worst_cost": case.worst_cost,
+                "breaks": ", ".join(case.broken_limits),
+            }
+            for name, case in (("nominal", self.nominal), ("robust", self.robust))
+        ]
+        return pd.DataFrame(rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `perishlot uncertainty --json` prints."""
+        parts = (
+            "optimal_cost_range",
+            "extremes",
+            "nominal",
+            "robust",
+            "price_of_robustness",
+            "quantiles",
+            "regret",
+            "sobol",
+            "seed",
+            "notes",
+        )
+        return to_json_value({name: getattr(self, name) for name in parts} | {"draws": len(self.draws)})
+
+    def _repr_html_(self) -> str:
+        return self.policies.to_html(index=False)

@@ -1,0 +1,106 @@
+"""What to do when parameters are known only within ranges."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.errors import InputError
+from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import CAPS, Limits
+from perishlot.models.problems.case import DEFAULT_FORMULATION
+from perishlot.models.problems.table import ItemProblem
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER
+from perishlot.solvers.status import OK_VALUES
+from perishlot.studies.batch import solve_variants
+from perishlot.studies.uncertainty import monte_carlo
+from perishlot.studies.uncertainty.box import Box, Columns
+from perishlot.studies.uncertainty.record import Uncertainty
+from perishlot.studies.uncertainty.robust import WorstCase, robust_case, worst_case
+
+MAX_DRAWS = 5_000_000
+_CLOSED_FORM_DRAWS, _IPOPT_DRAWS = 20_000, 500
+
+
+def uncertainty(
+    item: Item,
+    ranges: Mapping[str, Sequence[float]],
+    formulation: str = DEFAULT_FORMULATION,
+    limits: Limits | None = None,
+    solver: Any = DEFAULT_SOLVER,
+    *,
+    draws: int | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Uncertainty:
+    """The range of the optimal cost, the nominal and robust policies, and a Monte Carlo run.
+
+    Args:
+        ranges: [low, high] for each uncertain parameter. Draws are uniform and independent.
+        draws: by default 20,000 where the closed form applies, and 500 where each needs IPOPT.
+    """
+    box, limits = Box(item, ranges), limits or Limits()
+    closed_form = formulation != "series" and set(limits.to_dict()) <= set(CAPS)
+    draws = (_CLOSED_FORM_DRAWS if closed_form else _IPOPT_DRAWS) if draws is None else draws
+    if not 0 < draws <= MAX_DRAWS or seed < 0:
+        raise InputError(
+            f"draws = {draws}, seed = {seed}: take from 1 to {MAX_DRAWS:,} draws, and a seed of 0 or more"
+        )
+    unsolved: set[str] = set()
+
+    def solve_all(columns: Columns) -> pd.DataFrame:
+        table = solve_variants(ItemProblem(item, formulation, limits), columns, solver, executor, progress)
+        bad = ~table["status"].isin(OK_VALUES)
+        unsolved.update(table["status"][bad])
+        table.loc[bad, ["cost", *POLICY_KEYS]] = np.nan
+        return table
+
+    extremes = []
+    for name in ("lowest", "highest"):
+        found = box.extreme(
+            lambda columns: solve_all(columns)["cost"], name == "highest", 7 if closed_form else 3
+        )
+        extremes.append(
+            {
+                "extreme": name,
+                "cost": found.value if np.isfinite(found.value) else np.nan,
+                **found.at,
+                "method": found.method,
+            }
+        )
+
+    solution = solve(item, formulation, limits, solver)
+    plan = (solution.policy or solution.never_stop) if solution.status.ok else None
+    nominal = (
+        worst_case(plan, box, formulation, limits)
+        if plan
+        else WorstCase(method=f"{solution.status}: {solution.message}")
+    )
+    robust = robust_case(box, formulation, limits, solver, nominal)
+
+    plans = {name: case.plan for name, case in (("nominal", nominal), ("robust", robust)) if case.plan}
+    sample = monte_carlo.sample(box, solve_all, plans, formulation, limits, draws, seed)
+    indices = monte_carlo.sobol(box, solve_all, draws, seed)
+    notes = [indices] if isinstance(indices, str) else []
+    if unsolved:
+        notes.append(
+            f"Some plants in the ranges are {' or '.join(sorted(unsolved))}; costs and quantiles leave them out."
+        )
+    if outside := [key for key, (low, high) in box.ranges.items() if not low <= getattr(item, key) <= high]:
+        notes.append(f"The nominal value of {', '.join(outside)} lies outside its range.")
+    return Uncertainty(
+        pd.DataFrame(extremes),
+        nominal,
+        robust,
+        sample,
+        monte_carlo.quantiles(sample),
+        monte_carlo.regret(sample, list(plans)),
+        None if isinstance(indices, str) else indices,
+        seed,
+        tuple(notes),
+    )
