@@ -17,4 +17,4 @@ def __getattr__(name: str) -> object:
 
 
 # SolverFactory("perishlot.ipopt") must exist whichever of the two packages is imported first.
-_after_import(lambda _: _import(f"{__name__}.solvers.nlp.plugin"), "pyomo.environ")
+_after_import(lambda _: _import(f"{__name__}.solvers.nlp.plugin.solver"), "pyomo.environ")

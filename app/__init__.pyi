@@ -21,8 +21,8 @@ from .solvers.inventory.readback import read_solution as read_solution
 from .solvers.inventory.solution import Solution as Solution
 from .solvers.nlp.certificate.checks import certify as certify
 from .solvers.nlp.certificate.record import Certificate as Certificate
-from .solvers.nlp.result import Result as Result
-from .solvers.nlp.search import solve_model as solve_model
+from .solvers.nlp.search.driver import solve_model as solve_model
+from .solvers.nlp.search.result import Result as Result
 from .solvers.status import Status as Status
 from .studies.comparison.plants import random_cases as random_cases
 from .studies.comparison.profile import performance_profile as performance_profile

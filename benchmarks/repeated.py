@@ -11,7 +11,7 @@ import perishlot as pl
 from perishlot.models.blocks.cycle import item_model
 from perishlot.solvers.nlp.routes.executable import find_executable
 from perishlot.solvers.nlp.routes.registry import find_route
-from perishlot.solvers.nlp.search import Search
+from perishlot.solvers.nlp.search.driver import Search
 
 SOLVES = 20
 ROUTES = ("cyipopt", "ipopt-casadi")

@@ -60,7 +60,7 @@ def _options(
 
 
 def _complain(kind: str, text: Any) -> None:
-    from perishlot.views.terminal import printable
+    from perishlot.views.printable import printable
 
     print(f"{kind}: {printable(str(text))}", file=sys.stderr)
 

@@ -65,7 +65,7 @@ def batch(
     from perishlot.models.problems.table import row_label
     from perishlot.solvers.status import OK_VALUES, Status
     from perishlot.studies.batch import solve_table
-    from perishlot.views.terminal import printable
+    from perishlot.views.printable import printable
 
     path = locate(table)
     output.check([path])

@@ -1,6 +1,5 @@
 """Results as short text."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,14 +8,10 @@ from rich.padding import Padding
 from rich.table import Table
 
 from perishlot.models.evaluation import OUTPUT_SYMBOLS
+from perishlot.views.printable import printable
 from perishlot.views.summaries import advice, checks, limit_rows, number, resource_table, solver_table
 
 _ROWS_SHOWN = 100
-
-
-def printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: repr(found[0])[1:-1], text)
 
 
 def _console() -> Console:

@@ -18,10 +18,10 @@ from perishlot.solvers.inventory.readback import paper_hessian_eigenvalues, read
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.starts import prepare_for_global, starts
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.conflict import Conflict
-from perishlot.solvers.nlp.result import Result, SolverInfo
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
-from perishlot.solvers.nlp.search import Search
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.driver import Search
+from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, Proof
 from perishlot.solvers.status import Status

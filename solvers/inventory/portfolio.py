@@ -15,11 +15,11 @@ from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.item import closed_form_info
 from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution, read_plan
 from perishlot.solvers.inventory.starts import first_start
-from perishlot.solvers.nlp.conflict import Conflict
 from perishlot.solvers.nlp.job import Outcome
-from perishlot.solvers.nlp.result import Result
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
-from perishlot.solvers.nlp.search import Search
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.driver import Search
+from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.proofs.closed_form import Optima
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE

@@ -17,8 +17,8 @@ from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import with_results
 from perishlot.solvers.inventory.readback import artefact
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.conflict import Conflict
-from perishlot.solvers.nlp.result import Result, SolverInfo
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.status import Status
 
 

@@ -11,8 +11,8 @@ from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.series import VALIDITY_BOUNDS
 from perishlot.solvers.inventory.solution import Solution
-from perishlot.solvers.nlp.result import Result
-from perishlot.solvers.nlp.search import Search
+from perishlot.solvers.nlp.search.driver import Search
+from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.status import Status
 
 

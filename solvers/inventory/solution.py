@@ -20,8 +20,8 @@ from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.json_values import to_json_value
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.conflict import Conflict
-from perishlot.solvers.nlp.result import SolverInfo
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.result import SolverInfo
 from perishlot.solvers.status import Status
 
 _DRIFT = 0.01  # the series has drifted once it misses a level, the cycle time or the cost by this share

@@ -15,7 +15,7 @@ from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.json_values import to_json_value
 from perishlot.solvers.inventory.starts import starts
-from perishlot.solvers.nlp.search import solve_model
+from perishlot.solvers.nlp.search.driver import solve_model
 from perishlot.studies.uncertainty.box import Box, Columns
 
 _REACH_MARGIN = 1e-6  # a level stays this far below the lowest ceiling, which takes for ever to reach

@@ -62,7 +62,7 @@ class PerishlotIpopt:
         keepfiles: bool = False,
     ) -> SolverResults:
         from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
-        from perishlot.solvers.nlp.search import Search
+        from perishlot.solvers.nlp.search.driver import Search
         from perishlot.solvers.nlp.translation.cache import exclusive
 
         began = perf_counter()

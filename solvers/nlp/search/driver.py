@@ -12,11 +12,12 @@ from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.certificate.checks import Hints, Verdict, judge
 from perishlot.solvers.nlp.certificate.kkt import touching
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.conflict import Conflict, diagnose
 from perishlot.solvers.nlp.job import Job, Outcome, Run, Scaling
-from perishlot.solvers.nlp.result import CERTIFIED, Result, SolverInfo, prices_at
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.diagnosis import diagnose
+from perishlot.solvers.nlp.search.result import CERTIFIED, Result, SolverInfo, prices_at
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
 from perishlot.solvers.status import Status

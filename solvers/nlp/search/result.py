@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from perishlot.solvers.nlp.certificate.checks import judge_model
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.conflict import Conflict
+from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.status import Status
 

@@ -1,6 +1,5 @@
 """Why a model has no feasible point: a smallest set of constraints that cannot all hold."""
 
-from dataclasses import dataclass
 from itertools import combinations
 from time import perf_counter
 from typing import Any
@@ -15,44 +14,13 @@ from perishlot.solvers.nlp.certificate.sizes import (
 )
 from perishlot.solvers.nlp.job import Job, Outcome, Scaling
 from perishlot.solvers.nlp.routes.registry import find_route
+from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
 from perishlot.solvers.nlp.translation.shapes import Reader
 
 _RANDOM_STARTS = 4
 _EXHAUSTIVE_UP_TO = 8  # constraints; beyond that the set is irreducible, though a smaller one may exist
 _REDUCE_UP_TO = 30
-
-
-@dataclass(frozen=True)
-class Conflict:
-    """Constraints that cannot all hold.
-
-    Attributes:
-        moves: for each, how far its right-hand side alone must move to end this conflict; None if no move will.
-        bounds: bounds on variables that take part.
-    """
-
-    constraints: tuple[str, ...]
-    moves: dict[str, float | None]
-    bounds: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        names = [*self.constraints, *self.bounds]
-        listed = names if len(names) <= 12 else [*names[:10], f"{len(names) - 10} more"]
-        text = (
-            f"{listed[0]} cannot be met"
-            if len(listed) == 1
-            else f"{', '.join(listed[:-1])} and {listed[-1]} conflict"
-        )
-        moves = [
-            f"{'raise' if move > 0 else 'lower'} {name} by {abs(move):.6g}"
-            for name, move in self.moves.items()
-            if move
-        ]
-        return f"{text}: {', or '.join(moves)}" if moves else text
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"constraints": list(self.constraints), "moves": self.moves, "bounds": list(self.bounds)}
 
 
 class _Undecided(Exception):

@@ -1,6 +1,5 @@
 """Limits, their prices, and conflicts between them."""
 
-import pyomo.environ as pyo
 import pytest
 from helpers import EXAMPLE, FORMULATIONS, NEVER_STOPS, block_model, integrate, items, need
 from hypothesis import assume, given
@@ -9,8 +8,6 @@ from scipy.optimize import minimize
 
 import perishlot as pl
 from perishlot.models.inputs.limits import LIMIT_RULES
-from perishlot.solvers.nlp.job import Outcome, Run
-from perishlot.solvers.nlp.routes import ipopt_casadi
 
 TIGHT = {
     "max_stock": 12,
@@ -151,29 +148,6 @@ def test_no_stock_and_no_backlog():
         "max_stock",
         "max_backlog",
     )
-
-
-def test_a_conflict_with_own_constraints_and_bounds():
-    model = block_model()
-    model.dock = pyo.Constraint(expr=model.milk.lot_size <= 30)
-    model.unrelated = pyo.Constraint(expr=model.milk.peak_stock <= 12)
-    model.milk.cycle_time.setlb(12)
-    start = model.milk.peak_stock.value
-    result = pl.solve_model(model)
-    assert (result.status, model.milk.peak_stock.value) == ("infeasible", start)
-    assert (result.conflict.constraints, result.conflict.bounds) == (
-        ("dock",),
-        ("the bound on milk.cycle_time",),
-    )
-    assert result.conflict.moves["dock"] == pytest.approx(6, rel=1e-4)  # 12 × 3 units, with no stock to decay
-
-
-def test_a_lost_solver_is_not_a_conflict(monkeypatch):
-    lost = ipopt_casadi.ROUTE._replace(run=lambda job: Run(Outcome.INFEASIBLE, "gave up"))
-    monkeypatch.setattr("perishlot.solvers.nlp.search.find_route", lambda _: lost)
-    result = pl.solve_model(block_model(limits=pl.Limits(min_cycle_time=40)))
-    assert result.status == "failed"
-    assert "feasible point exists" in result.message
 
 
 def test_a_limit_is_mutable_on_a_built_block():

@@ -1,0 +1,1 @@
+"""`SolverFactory("perishlot.ipopt")`."""

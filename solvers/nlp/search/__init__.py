@@ -1,0 +1,1 @@
+"""Running a solver, trying again, and saying what came of it."""
