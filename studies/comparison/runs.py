@@ -17,7 +17,8 @@ from perishlot.solvers.inventory.readback import artefact
 from perishlot.solvers.inventory.starts import prepare_for_global
 from perishlot.solvers.nlp.certificate.checks import kkt_residual
 from perishlot.solvers.nlp.routes.registry import ROUTES, find_route
-from perishlot.solvers.nlp.search.driver import Search, start_point
+from perishlot.solvers.nlp.search.attempts import start_point
+from perishlot.solvers.nlp.search.driver import Search
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
 from perishlot.solvers.proofs.item_bound import Proof
 from perishlot.solvers.status import OK_VALUES, Status

@@ -12,8 +12,9 @@ from perishlot.solvers.nlp.certificate.sizes import (
     is_feasible,
     nearest_bounds,
 )
-from perishlot.solvers.nlp.job import Job, Outcome, Scaling
+from perishlot.solvers.nlp.job import Job, Outcome
 from perishlot.solvers.nlp.routes.registry import find_route
+from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
 from perishlot.solvers.nlp.translation.shapes import Reader

@@ -1,25 +1,24 @@
 """Solving any smooth Pyomo NLP: run a solver, refine and certify its answer, and only then load it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.certificate.checks import Hints, Verdict, judge
-from perishlot.solvers.nlp.certificate.kkt import touching
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.job import Job, Outcome, Run, Scaling
+from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.scaling import Scaling
+from perishlot.solvers.nlp.search.attempts import Attempt, jobs_to_try, start_point, starting_from
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.search.diagnosis import diagnose
 from perishlot.solvers.nlp.search.result import CERTIFIED, Result, SolverInfo, prices_at
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
@@ -66,13 +65,23 @@ class Search:
         self.job = Job(
             model, self.nlp, self.data, start, Scaling.none(self.nlp), None, dict(options or {}), None, tee
         )
-        self.run, self.verdict = Run(Outcome.FAILED, "not run"), Verdict(Certificate(), None)
+        self.best = self.latest = Attempt(
+            self.job, Run(Outcome.FAILED, "not run"), Verdict(Certificate(), None)
+        )
         self._iterations: int | None = None
         self.stopped = False  # by a limit that the user set
         self.seconds = 0.0  # in the solver
 
-    def solve(self, near: bool | None = None) -> Result:
-        """`near` says whether the start is close to the answer; by default, whether it is the last answer."""
+    @property
+    def run(self) -> Run:
+        return self.best.run
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.best.verdict
+
+    def solve(self, starts_near_answer: bool | None = None) -> Result:
+        """By default, the start counts as near the answer if it is the last answer."""
         nlp, data = self.nlp, self.data
         if len(crossed := np.flatnonzero(data.lower > data.upper)):
             row = int(crossed[0])
@@ -82,65 +91,28 @@ class Search:
             return self._result(
                 Status.INFEASIBLE, f"{nlp.row_name(row)}: its lower end is above its upper", conflict
             )
-        for job in self._jobs(near):
-            if self.attempt(job, fairly=False):
+        for job in jobs_to_try(self, starts_near_answer):
+            if self.attempt(job, finish_by_newton=True):
                 break
         if not self.verdict.certificate.kkt and not self.stopped:
             finding = diagnose(self.job, self._deadline)
             if isinstance(finding, Conflict):
                 return self._result(Status.INFEASIBLE, str(finding), finding)
             if finding is not None and self.route.retries and not np.array_equal(finding, self.job.x):
-                self.attempt(self._from(finding))
+                self.attempt(starting_from(self.job, finding))
             if self.run.outcome is Outcome.INFEASIBLE and finding is not None:
                 return self._result(
                     Status.FAILED, f"{self.run.message}, but the solver got lost: a feasible point exists"
                 )
         return self.conclude()
 
-    def _jobs(self, near: bool | None) -> Iterator[Job]:
-        nlp, start = self.nlp, self.job.x
-        last_x, last_y, last_scaling = nlp.cache.get("last", (None, None, None))
-        if self.route.retries and nlp.n and not self.job.options:
-            if near is None and last_x is not None and np.array_equal(last_x, start):
-                yield replace(self.job, y=last_y, scaling=last_scaling)
-            elif near:
-                yield _with_multipliers(self._from(start))
-        yield self._from(start)
-        if self.route.retries:
-            # A start far from the answer gives a poor scaling, which the point reached can improve on.
-            if self.run.x is not None and np.isfinite(self.run.x).all():
-                yield self._from(self.run.x)
-            if near is None and not np.array_equal(fresh := self._fresh_start(), start):
-                yield self._from(start := fresh)
-            # A heavier objective weakens the barrier, which can swamp a small part or push it on to a plateau.
-            job = self._from(start)
-            for factor in (1e-3, 1e-6):
-                yield replace(job, scaling=job.scaling._replace(objective=factor * job.scaling.objective))
-            yield replace(self.job, scaling=_declared_scaling(self.job))
-
-    def _fresh_start(self) -> np.ndarray:
-        """The start that blocks with a `fresh_start` function propose for the present Params."""
-        before = self.nlp.values()
-        for block in self.job.model.block_data_objects(active=True):
-            if callable(restart := vars(block).get("fresh_start")):
-                restart(block)
-        fresh = start_point(self.nlp, self.data)
-        self.nlp.load(before)
-        return fresh
-
-    def _from(self, x: np.ndarray) -> Job:
-        with np.errstate(all="ignore"):
-            return (
-                replace(self.job, x=x, scaling=Scaling.at(self.nlp, self.data, x)) if self.nlp.n else self.job
-            )
-
-    def attempt(self, job: Job | None = None, fairly: bool = True) -> bool:
+    def attempt(self, job: Job | None = None, finish_by_newton: bool = False) -> bool:
         """Run the solver once, and judge what it returns. True if trying again is pointless.
 
-        IPOPT can leave a very small part of a model far from its optimum. Unless solvers are being compared
-        `fairly`, Newton's method may then carry its answer any distance.
+        IPOPT can leave a very small part of a model far from its optimum. With `finish_by_newton`, Newton's
+        method may carry its answer any distance, which would be unfair where solvers are compared.
         """
-        job = job or self._from(self.job.x)
+        job = job or starting_from(self.job, self.job.x)
         if self._deadline is not None:
             job = replace(job, time_limit=max(self._deadline - perf_counter(), 1e-6))
         began = perf_counter()
@@ -150,13 +122,14 @@ class Search:
             self._iterations = (self._iterations or 0) + run.iterations
         verdict = Verdict(Certificate(), None)
         if run.outcome is Outcome.CONVERGED and run.x is not None:
-            reach = _REACH if fairly or run.y is None else np.inf
+            reach = np.inf if finish_by_newton and run.y is not None else _REACH
             verdict = judge(self.nlp, self.data, run.x, Hints(run.y, job.scaling.x, _active(job, run)), reach)
         self.stopped = run.outcome is Outcome.TIME_LIMIT or (
             run.outcome is Outcome.ITERATION_LIMIT and bool(job.options)
         )
+        self.latest = Attempt(job, run, verdict)
         if _merit(run, verdict) >= _merit(self.run, self.verdict):
-            self.run, self.verdict, self._scaling = run, verdict, job.scaling
+            self.best = self.latest
         return bool(verdict.certificate) or self.stopped
 
     def conclude(self) -> Result:
@@ -167,7 +140,7 @@ class Search:
         if not certificate or refined is None:
             return self._result(Status.UNCERTIFIED, certificate.message + self._runaways())
         self.nlp.load(refined.point.x)
-        self.nlp.cache["last"] = refined.point.x, refined.point.y, self._scaling
+        self.nlp.cache["last"] = refined.point.x, refined.point.y, self.best.job.scaling
         return self._result(Status.LOCALLY_OPTIMAL, CERTIFIED)
 
     def _runaways(self) -> str:
@@ -195,18 +168,6 @@ class Search:
         return Result(status, message, solver, objective, certificate, None, self.job.model, prices)
 
 
-def _with_multipliers(job: Job) -> Job:
-    """For a small model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
-    point, J = job.nlp.at(job.data, job.x), job.nlp.jacobian
-    units = job.scaling.units
-    held = touching(job.data, point, units)
-    matrix, y = np.zeros((J.width, J.height)), np.zeros(J.height)
-    matrix[J.columns, J.rows] = point.jacobian * job.scaling.x[J.columns] / units[J.rows]
-    if point.is_finite():
-        y[held] = np.linalg.lstsq(matrix[:, held], -point.gradient * job.scaling.x)[0]
-    return replace(job, y=y / units)
-
-
 def _active(job: Job, run: Run) -> np.ndarray | None:
     """After a warm start, the rows whose scaled multiplier is well clear of the barrier's noise."""
     if job.y is None or run.y is None:
@@ -217,25 +178,3 @@ def _active(job: Job, run: Run) -> np.ndarray | None:
 
 def _merit(run: Run, verdict: Verdict) -> tuple[bool, ...]:
     return bool(verdict.certificate), verdict.certificate.kkt, run.outcome is Outcome.CONVERGED
-
-
-def start_point(nlp: Nlp, data: Data) -> np.ndarray:
-    """The variables' values within their bounds. One without a value starts at 0, or just inside its bound."""
-    x, lower, upper = nlp.values(), data.lower[nlp.m :], data.upper[nlp.m :]
-    if (unset := x != x).any():
-        inset = np.minimum(1.0, (upper - lower) / 2)
-        x[unset] = np.clip(0.0, lower + inset, upper - inset)[unset]
-    return np.minimum(np.maximum(x, lower), upper)
-
-
-def _declared_scaling(job: Job) -> Scaling:
-    """The scaling that the model's `scaling_factor` suffixes ask for; none where it has none."""
-    factors = pyo.ComponentMap()
-    for suffix in reversed(list(job.model.component_objects(pyo.Suffix, active=True))):
-        if suffix.local_name == "scaling_factor":
-            factors.update(suffix)
-
-    def units(components: Any) -> np.ndarray:
-        return np.array([1 / abs(factors.get(component) or 1.0) for component in components])
-
-    return Scaling(units(job.nlp.variables), units(job.nlp.constraints), float(units([job.nlp.objective])[0]))

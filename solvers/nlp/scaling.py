@@ -1,0 +1,40 @@
+"""The units in which a solver sees a model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.solvers.nlp.certificate.sizes import measure
+from perishlot.solvers.nlp.translation.problem import Data, Nlp
+
+
+class Scaling(NamedTuple):
+    """What the variables, the constraints and the objective are divided by."""
+
+    x: np.ndarray
+    rows: np.ndarray
+    objective: float
+
+    @property
+    def units(self) -> np.ndarray:
+        """Of every row: the constraints, then the variables."""
+        return np.concatenate((self.rows, self.x))
+
+    @classmethod
+    def at(cls, nlp: Nlp, data: Data, x: np.ndarray) -> "Scaling":
+        """Read off the model at x."""
+        point = nlp.at(data, x)
+        if not point.is_finite():
+            return cls.none(nlp)
+        sizes = measure(nlp, data, point)
+        typical = np.where(sizes.guessed, 1.0, sizes.x)
+        rows = nlp.jacobian.times(abs(point.jacobian), typical)[: nlp.m]
+        stakes = np.sort(typical * (abs(point.gradient) + nlp.hessian.times(abs(point.hessian), typical)))
+        stakes = stakes[stakes > 1e-14 * stakes[-1]]
+        # Between the large parts of the objective and the small ones, so that both get resolved.
+        objective = float(np.sqrt(stakes[-1] * stakes[len(stakes) // 8])) if len(stakes) else 1.0
+        return cls(typical, np.where(rows > 0, rows, 1.0), objective)
+
+    @classmethod
+    def none(cls, nlp: Nlp) -> "Scaling":
+        return cls(np.ones(nlp.n), np.ones(nlp.m), 1.0)

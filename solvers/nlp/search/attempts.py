@@ -1,0 +1,107 @@
+"""Which attempts a search makes, and in what order."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pyomo.core as pyo
+
+from perishlot.solvers.nlp.certificate.checks import Verdict
+from perishlot.solvers.nlp.certificate.kkt import touching
+from perishlot.solvers.nlp.job import Job, Run
+from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.scaling import Scaling
+from perishlot.solvers.nlp.translation.problem import Data, Nlp
+
+
+class Attempt(NamedTuple):
+    """What a solver was given, what it returned, and what the certificate made of that."""
+
+    job: Job
+    run: Run
+    verdict: Verdict
+
+
+class Progress(Protocol):
+    """A search under way. `job` is the problem as the user gave it."""
+
+    route: Route
+    job: Job
+    best: Attempt
+    latest: Attempt
+
+
+def jobs_to_try(search: Progress, starts_near_answer: bool | None) -> Iterator[Job]:
+    """Each job is run before the next is asked for, and none is asked for once an answer is certified."""
+    given = search.job
+    nlp, start = given.nlp, given.x
+    last_x, last_y, last_scaling = nlp.cache.get("last", (None, None, None))
+    if search.route.retries and nlp.n and not given.options:
+        if starts_near_answer is None and last_x is not None and np.array_equal(last_x, start):
+            yield replace(given, y=last_y, scaling=last_scaling)
+        elif starts_near_answer:
+            yield _with_multipliers(starting_from(given, start))
+    yield starting_from(given, start)
+    if search.route.retries:
+        # A start far from the answer gives a poor scaling, which the point reached can improve on.
+        if (reached := search.best.run.x) is not None and np.isfinite(reached).all():
+            yield starting_from(given, reached)
+        if starts_near_answer is None and not np.array_equal(fresh := _fresh_start(given), start):
+            yield starting_from(given, start := fresh)
+        # A heavier objective weakens the barrier, which can swamp a small part or push it on to a plateau.
+        job = starting_from(given, start)
+        for factor in (1e-3, 1e-6):
+            yield replace(job, scaling=job.scaling._replace(objective=factor * job.scaling.objective))
+        yield replace(given, scaling=_declared_scaling(given))
+
+
+def starting_from(job: Job, x: np.ndarray) -> Job:
+    """The job started at x, and scaled for it."""
+    with np.errstate(all="ignore"):
+        return replace(job, x=x, scaling=Scaling.at(job.nlp, job.data, x)) if job.nlp.n else job
+
+
+def _fresh_start(job: Job) -> np.ndarray:
+    """The start that blocks with a `fresh_start` function propose for the present Params."""
+    before = job.nlp.values()
+    for block in job.model.block_data_objects(active=True):
+        if callable(restart := vars(block).get("fresh_start")):
+            restart(block)
+    fresh = start_point(job.nlp, job.data)
+    job.nlp.load(before)
+    return fresh
+
+
+def _with_multipliers(job: Job) -> Job:
+    """For a small model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
+    point, J = job.nlp.at(job.data, job.x), job.nlp.jacobian
+    units = job.scaling.units
+    held = touching(job.data, point, units)
+    matrix, y = np.zeros((J.width, J.height)), np.zeros(J.height)
+    matrix[J.columns, J.rows] = point.jacobian * job.scaling.x[J.columns] / units[J.rows]
+    if point.is_finite():
+        y[held] = np.linalg.lstsq(matrix[:, held], -point.gradient * job.scaling.x)[0]
+    return replace(job, y=y / units)
+
+
+def start_point(nlp: Nlp, data: Data) -> np.ndarray:
+    """The variables' values within their bounds. One without a value starts at 0, or just inside its bound."""
+    x, lower, upper = nlp.values(), data.lower[nlp.m :], data.upper[nlp.m :]
+    if (unset := x != x).any():
+        inset = np.minimum(1.0, (upper - lower) / 2)
+        x[unset] = np.clip(0.0, lower + inset, upper - inset)[unset]
+    return np.minimum(np.maximum(x, lower), upper)
+
+
+def _declared_scaling(job: Job) -> Scaling:
+    """The scaling that the model's `scaling_factor` suffixes ask for; none where it has none."""
+    factors = pyo.ComponentMap()
+    for suffix in reversed(list(job.model.component_objects(pyo.Suffix, active=True))):
+        if suffix.local_name == "scaling_factor":
+            factors.update(suffix)
+
+    def units(components: Any) -> np.ndarray:
+        return np.array([1 / abs(factors.get(component) or 1.0) for component in components])
+
+    return Scaling(units(job.nlp.variables), units(job.nlp.constraints), float(units([job.nlp.objective])[0]))
