@@ -10,8 +10,10 @@ from weakref import WeakKeyDictionary
 from pyomo.common.gc_manager import PauseGC
 
 from perishlot.models.errors import InputError
+from perishlot.solvers.nlp.translation.deadline import Deadline
 from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.structure import Structure
+from perishlot.solvers.nlp.translation.types import Model
 
 _LOCK = threading.RLock()
 
@@ -29,8 +31,12 @@ def exclusive() -> Iterator[None]:
 _TRANSLATIONS: WeakKeyDictionary[Any, tuple[list[Any], Nlp]] = WeakKeyDictionary()
 
 
-def translate(model: Any) -> Nlp:
-    """The model's NLP: the one from last time, unless the structure has changed since."""
+def translate(model: Model, deadline: float | None = None) -> Nlp:
+    """The model's NLP: the one from last time, unless the structure has changed since.
+
+    Past `deadline`, on the `perf_counter` clock, this raises `OutOfTime`. So does the NLP, when it is first
+    asked for its derivatives.
+    """
     structure = Structure.of(model)
     for lower, higher in structure.ascending:
         if not lower.value < higher.value:
@@ -45,6 +51,7 @@ def translate(model: Any) -> Nlp:
         or not all(map(is_, known, fingerprint))
         or not nlp.leaves_unchanged()
     ):
-        nlp = Nlp.of(structure)
+        nlp = Nlp.of(structure, Deadline(deadline))
         _TRANSLATIONS[model] = fingerprint, nlp
+    nlp.deadline.moment = deadline
     return nlp

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from perishlot.solvers.nlp.translation.deadline import Deadline
 from perishlot.solvers.nlp.translation.shapes import NUMBER, PARAMETER, VARIABLE, Group, Shape
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -78,6 +79,21 @@ def _kernel(shape: Shape, literals: tuple[float | None, ...]) -> _Kernel:
     )
 
 
+def _is_linear(shape: Shape) -> bool:
+    stack: list[int] = []
+    degrees: list[int] = []
+    for token in shape:
+        if isinstance(token, tuple):
+            first = len(stack) - token[1]
+            below = stack[first:]
+            keeps = token[0] in ("+", "negate") or (token[0] in ("/", "if") and not below[token[0] == "/"])
+            stack[first:] = [sum(below) if token[0] == "*" else max(below, default=0) * (1 if keeps else 2)]
+        else:
+            stack.append(degrees[token] if isinstance(token, int) else int(token == VARIABLE))
+        degrees.append(stack[-1])
+    return stack[0] <= 1
+
+
 class Entries(NamedTuple):
     """Entries of a matrix. Those in one place add up."""
 
@@ -89,9 +105,13 @@ class Entries(NamedTuple):
 class ExpressionVector:
     """A vector of expressions, as a function of the vectors of all variables and parameters."""
 
-    def __init__(self, groups: dict[Shape, Group], count: int) -> None:
+    def __init__(self, groups: dict[Shape, Group], count: int, deadline: Deadline) -> None:
         self.count = count
-        self._parts = [_Part(shape, group) for shape, group in groups.items()]
+        self._parts = []
+        for shape, group in groups.items():
+            deadline.check()
+            self._parts.append(_Part(shape, group))
+        self.is_linear = all(map(_is_linear, groups))
 
     def values(self, x: Any, p: Any) -> Any:
         entries = (

@@ -10,12 +10,16 @@ import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.objective import ScalarObjective
 
 from perishlot.models.errors import InputError
+from perishlot.solvers.nlp.translation.deadline import Deadline
 from perishlot.solvers.nlp.translation.derivatives import Buffered, ExpressionVector, assemble
 from perishlot.solvers.nlp.translation.shapes import Reader, UnsupportedModel
 from perishlot.solvers.nlp.translation.sparse import Pattern, nonzeros, triplet
 from perishlot.solvers.nlp.translation.structure import Structure
+from perishlot.solvers.nlp.translation.types import Mask, Vector
+from perishlot.solvers.nlp.translation.undefined import undefined_term
 
 _SMALL = 400  # up to this many variables, graphs are flattened: slower to build, faster to run
 
@@ -26,6 +30,7 @@ class Data(NamedTuple):
     parameters: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    integer: Mask = np.zeros(0, dtype=bool)  # over the variables; the default, being empty, marks none
 
 
 class Point(NamedTuple):
@@ -54,30 +59,58 @@ def _room_to_walk() -> Iterator[None]:
         sys.setrecursionlimit(limit)
 
 
+class _NoObjective(ScalarObjective):
+    """Stands in for the objective of a model that has none. It belongs to no block."""
+
+    def __init__(self) -> None:
+        super().__init__(expr=0.0, name="objective")
+        self.construct()
+
+
 class Nlp:
     """min f(x, p) subject to bounds on g(x, p) and x, with mutable Params and fixed variables in p."""
 
     def __init__(
-        self, objective: Any, sign: int, rows: Sequence[Any], names: Sequence[Any], reader: Reader
+        self,
+        objective: Any,
+        sign: int,
+        rows: Sequence[Any],
+        names: Sequence[Any],
+        reader: Reader,
+        deadline: Deadline | None = None,
     ) -> None:
         """`rows` holds (lower, body, upper); `names` has a component for the objective and for each row."""
         self.sign, self.reader, self.rows = sign, reader, rows
         self.objective, self.constraints = names[0], names[1:]
+        self.deadline = deadline = deadline or Deadline()
         with _room_to_walk():
-            self.f = ExpressionVector(reader.read([objective], lambda _: self.objective.name), 1)
+            self.f = ExpressionVector(
+                reader.read([objective], lambda _: self.objective.name, deadline), 1, deadline
+            )
             self.g = ExpressionVector(
-                reader.read([row[1] for row in rows], lambda i: self.constraints[i].name), len(rows)
+                reader.read([row[1] for row in rows], lambda i: self.constraints[i].name, deadline),
+                len(rows),
+                deadline,
             )
         self.variables = reader.variables
         self.n, self.m = len(self.variables), len(rows)
+        self.has_objective = not isinstance(self.objective, _NoObjective)
+        self.is_linear = self.f.is_linear and self.g.is_linear
         self.cache: dict[Any, Any] = {}  # what solvers keep between solves
         self._fixed = [leaf for leaf in reader.parameters if leaf.is_variable_type()]
 
     @classmethod
-    def of(cls, structure: Structure) -> "Nlp":
-        objective = structure.objectives[0]
+    def of(cls, structure: Structure, deadline: Deadline) -> "Nlp":
+        objective = structure.objectives[0] if structure.objectives else _NoObjective()
         rows = [constraint.to_bounded_expression() for constraint in structure.constraints]
-        return cls(objective.expr, int(objective.sense), rows, [objective, *structure.constraints], Reader())
+        return cls(
+            objective.expr,
+            int(objective.sense),
+            rows,
+            [objective, *structure.constraints],
+            Reader(),
+            deadline,
+        )
 
     def leaves_unchanged(self) -> bool:
         return (
@@ -90,15 +123,21 @@ class Nlp:
 
     def data(self) -> Data:
         """The Params and bounds as they are now."""
-        for variable in {id(variable.domain): variable for variable in self.variables}.values():
-            if not variable.is_continuous():
-                raise UnsupportedModel(f"{variable.name} is integer or binary; fix it or relax its domain")
+        domains = [id(variable.domain) for variable in self.variables]
+        whole = {}
+        for domain, variable in dict(zip(domains, self.variables, strict=True)).items():
+            whole[domain] = not variable.is_continuous()
+            if whole[domain] and not variable.is_integer():
+                raise UnsupportedModel(
+                    f"{variable.name}: its domain {variable.domain} is neither an interval nor a range of integers"
+                )
+        integer = np.array([whole[domain] for domain in domains], dtype=bool)
         ends = [
             end if end.__class__ in native_types else pyo.value(end) for row in self.rows for end in row[::2]
         ]
         ends += [end for variable in self.variables for end in variable.bounds]
         lower, upper = np.array(ends, dtype=float).reshape(-1, 2).T
-        return Data(self.parameter_values(), np.fmax(lower, -np.inf), np.fmin(upper, np.inf))
+        return Data(self.parameter_values(), np.fmax(lower, -np.inf), np.fmin(upper, np.inf), integer)
 
     def parameter_values(self) -> np.ndarray:
         leaves = self.reader.parameters
@@ -122,6 +161,22 @@ class Nlp:
             else f"the bound on {self.variables[row - self.m].name}"
         )
 
+    def explain_undefined(self, data: Data, x: Vector) -> str | None:
+        """Which term of the objective or of a constraint cannot be evaluated at x. None if all can."""
+        point = self.at(data, x)
+        slopes = self.jacobian.row_sums(point.jacobian)
+        sums = np.r_[point.objective + point.gradient.sum(), (point.values + slopes)[: self.m]]
+        if not len(broken := np.flatnonzero(~np.isfinite(sums))):
+            return None
+        component = [self.objective, *self.constraints][broken[0]]
+        before = self.values()
+        self.load(x)
+        try:
+            term = undefined_term(self.rows[broken[0] - 1][1] if broken[0] else component.expr)
+        finally:
+            self.load(before)
+        return f"{component.name}: {term or 'its derivative is undefined'}"
+
     def symbols(self) -> tuple[Any, Any]:
         return ca.MX.sym("x", self.n), ca.MX.sym("p", len(self.reader.parameters))
 
@@ -132,6 +187,7 @@ class Nlp:
         return assemble(entries, self.n, self.n)
 
     def function(self, name: str, inputs: list[Any], outputs: list[Any]) -> Any:
+        self.deadline.check()
         function = ca.Function(name, inputs, outputs)
         return function.expand() if self.n + self.m <= _SMALL else function
 

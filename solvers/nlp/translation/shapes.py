@@ -14,6 +14,7 @@ from pyomo.core import expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from perishlot.models.errors import InputError
+from perishlot.solvers.nlp.translation.deadline import Deadline
 
 Shape = tuple[Any, ...]
 
@@ -90,11 +91,14 @@ class Reader:
         self._columns = {id(leaf): column for column, leaf in enumerate(self.variables)}
         self._slots: dict[int, int] = {}
 
-    def read(self, expressions: Sequence[Any], name: Callable[[int], str]) -> dict[Shape, Group]:
+    def read(
+        self, expressions: Sequence[Any], name: Callable[[int], str], deadline: Deadline
+    ) -> dict[Shape, Group]:
         """Walk many terms in step, node by node, which leaves the loop over terms to `map` and `zip`."""
         batches = _batches(list(enumerate(expressions)))
         groups: dict[Shape, Group] = {}
         while batches:
+            deadline.check()
             batch = batches.pop()
             rows, roots = zip(*batch, strict=True)
             try:

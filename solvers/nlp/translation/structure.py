@@ -41,12 +41,12 @@ class Structure(NamedTuple):
                             f"{parts[0].name}: a {ctype.__name__} is not part of a smooth NLP"
                         )
             found.ascending.extend(vars(block).get("ascending_params", ()))
-        if len(found.objectives) != 1:
-            names = ", ".join(objective.name for objective in found.objectives) or "none"
+        if len(found.objectives) > 1:
+            names = ", ".join(objective.name for objective in found.objectives)
             raise UnsupportedModel(f"the model needs exactly one active objective, and has {names}")
         return found
 
     def fingerprint(self) -> list[Any]:
         """Pyomo's expressions are immutable, so a changed one is another object."""
         parts = [*self.objectives, *self.constraints]
-        return [*parts, *(part.expr for part in parts), self.objectives[0].sense]
+        return [*parts, *(part.expr for part in parts), *(part.sense for part in self.objectives)]
