@@ -9,6 +9,8 @@ from importlib import import_module as _import
 from lazy_loader import attach_stub as _attach_stub
 from wrapt import register_post_import_hook as _after_import
 
+from perishlot.models.display import ShownInNotebooks as _Shown
+
 _load, __dir__, __all__ = _attach_stub(__name__, __file__)
 
 
@@ -18,3 +20,6 @@ def __getattr__(name: str) -> object:
 
 # SolverFactory("perishlot.ipopt") must exist whichever of the two packages is imported first.
 _after_import(lambda _: _import(f"{__name__}.solvers.nlp.plugin.solver"), "pyomo.environ")
+
+
+_Shown.render = lambda result: _import(f"{__name__}.views.notebook").to_html(result)

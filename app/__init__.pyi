@@ -6,9 +6,9 @@ from .files.tables import read_table as read_table
 from .frames import solve_many as solve_many
 from .frames import solve_portfolio as solve_portfolio
 from .models.blocks.cycle import build_cycle as build_cycle
+from .models.cycle.policy import Policy as Policy
+from .models.cycle.record import Cycle as Cycle
 from .models.errors import InputError as InputError
-from .models.evaluation import Cycle as Cycle
-from .models.evaluation import Policy as Policy
 from .models.evaluation import evaluate as evaluate
 from .models.inputs.item import Item as Item
 from .models.inputs.limits import Limits as Limits

@@ -3,7 +3,7 @@
 from common import items, race, show
 
 import perishlot as pl
-from perishlot.models.problems.table import ItemProblem
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.studies.batch import solve_variants
 from perishlot.studies.uncertainty import monte_carlo
 from perishlot.studies.uncertainty.box import Box
@@ -14,12 +14,12 @@ plans = {"nominal": found.nominal.policy, "robust": found.robust.policy}
 
 
 def sample() -> None:
-    base = ItemProblem(case.item, "exact", case.limits)
+    base = ItemProblem.from_arguments(case.item, "exact", case.limits)
     draws = monte_carlo.sample(
         Box(case.item, case.ranges),
         lambda columns: solve_variants(base, columns, "ipopt"),
         plans,
-        "exact",
+        base.formulation,
         case.limits,
         100_000,
         0,

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from enum import Enum
 from math import isfinite
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+Json: TypeAlias = Any  # None, a number or text, or a list or dict of those
 
-def to_json_value(value: Any) -> Any:
+
+def to_json_value(value: Any) -> Json:
     """Tables become lists of rows, NaN becomes None, and infinity the text "inf", which reads back as a number."""
     if isinstance(value, np.generic):
         value = value.item()

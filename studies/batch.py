@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
-from types import SimpleNamespace
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from perishlot.models.cycle.policy import LEVELS, NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
 from perishlot.models.errors import InputError
-from perishlot.models.evaluation import NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
+from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
 from perishlot.models.inputs.item import valid_items
-from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS
+from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, Limits
 from perishlot.models.inputs.record import LARGEST
-from perishlot.models.problems.case import DEFAULT_FORMULATION, check_formulation
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.table import (
-    ItemProblem,
     check_columns,
     number_columns,
     read_row,
@@ -25,8 +24,12 @@ from perishlot.models.problems.table import (
     with_results,
 )
 from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
+from perishlot.solvers.proofs.item_bound import ClosedForm
 from perishlot.solvers.status import Status
 from perishlot.studies.parallel.chunks import run_all
+
+if TYPE_CHECKING:
+    from perishlot.solvers.inventory.solution import Solution
 
 _NUMBERS = ("cost", *POLICY_KEYS, "lower_bound")
 RESULT_COLUMNS = ("status", *_NUMBERS, "regime", "message")
@@ -36,7 +39,7 @@ _CHUNK = 8192  # rows at a time, which keeps the working arrays in the processor
 def solve_table(
     frame: pd.DataFrame,
     formulation: str | None = None,
-    solver: Any = "ipopt",
+    solver: object = "ipopt",
     executor: Executor | None = None,
     progress: bool = False,
     faults: Mapping[int, Sequence[str]] | None = None,
@@ -44,7 +47,7 @@ def solve_table(
     """`solve_many` for a table with clean column names. `faults` has what a reader found, by position."""
     check_columns(frame)
     if formulation is not None:
-        check_formulation(formulation)
+        find_formulation(formulation)
     faults, size = faults or {}, len(frame)
     tapered, takes = _formulations(frame, formulation)
     takes[list(faults)] = False
@@ -52,7 +55,7 @@ def solve_table(
     cycles, solved = ~np.isnan(numbers["cycle_time"]), ~np.isnan(numbers["cost"])
     status = np.array([Status.NO_CYCLE.value, Status.OPTIMAL.value], dtype=object)[cycles.astype(np.int8)]
     regime = np.array(REGIMES, dtype=object)[
-        np.where(cycles, regime_code(SimpleNamespace(**numbers)), NEVER_STOP)
+        np.where(cycles, regime_code(*(numbers[key] for key in LEVELS)), NEVER_STOP)
     ]
     results = {"status": status, **{key: numbers[key] for key in _NUMBERS}}
     results |= {"regime": regime, "message": np.full(size, "", dtype=object)}
@@ -85,11 +88,25 @@ def solve_table(
 
 
 def _formulations(frame: pd.DataFrame, formulation: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Which rows are tapered, and which the closed form covers."""
-    if formulation is None and "formulation" in frame:
-        names = frame["formulation"].astype(object).fillna("").replace("", DEFAULT_FORMULATION)
-        return (names == "tapered").to_numpy(), names.isin(["exact", "tapered"]).to_numpy(copy=True)
-    return np.full(len(frame), formulation == "tapered"), np.full(len(frame), formulation != "series")
+    """Which rows are tapered, and which the closed form proves."""
+    if formulation is not None or "formulation" not in frame:
+        chosen = find_formulation(formulation or DEFAULT_FORMULATION)
+        return np.full(len(frame), chosen.tapers), np.full(len(frame), chosen.proved_by_closed_form)
+    names = frame["formulation"].astype(object).fillna("").replace("", DEFAULT_FORMULATION)
+    known = known_formulations().values()
+    return (
+        names.isin([each.name for each in known if each.tapers]).to_numpy(),
+        names.isin([each.name for each in known if each.proved_by_closed_form]).to_numpy(copy=True),
+    )
+
+
+@cache
+def _allows_infinity(limit: str) -> bool:
+    try:
+        Limits(**{limit: np.inf})
+    except InputError:
+        return False
+    return True
 
 
 def _closed_form(columns: Mapping[str, np.ndarray], tapered: np.ndarray, takes: np.ndarray) -> np.ndarray:
@@ -100,9 +117,7 @@ def _closed_form(columns: Mapping[str, np.ndarray], tapered: np.ndarray, takes: 
         part = {key: np.ascontiguousarray(values[chunk]) for key, values in columns.items()}
         fit = takes[chunk] & valid_items(part)
         for key in LIMIT_KEYS:
-            absent = np.isnan(part[key]) | (
-                (part[key] == np.inf) & key.startswith("max_") & (key != "max_waste_fraction")
-            )
+            absent = np.isnan(part[key]) | ((part[key] == np.inf) & _allows_infinity(key))
             fit &= absent | ((part[key] >= 0) & (part[key] <= LARGEST)) if key in CAPS else absent
         if fit.all():
             found[:, chunk] = optima(Plants(part, tapered[chunk]))
@@ -114,15 +129,17 @@ def _closed_form(columns: Mapping[str, np.ndarray], tapered: np.ndarray, takes: 
     return found
 
 
-def _solve_rows(solver: Any, rows: Sequence[ItemProblem]) -> Iterator[dict[str, Any]]:
-    from perishlot.solvers.inventory.item import (
-        solve,  # a table that the closed form covers never loads Pyomo
-    )
+def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, str | float | None]]:
+    # A table that the closed form covers never loads Pyomo.
+    from perishlot.solvers.inventory.item_search import cheapest_cycle
+    from perishlot.solvers.inventory.settings import SolverSettings
+    from perishlot.solvers.nlp.routes.registry import find_route
 
-    return (result_row(solve(*row, solver)) for row in rows)
+    settings = SolverSettings(find_route(solver))
+    return (result_row(cheapest_cycle(row, settings, ClosedForm(row.item, row.limits))) for row in rows)
 
 
-def result_row(solution: Any) -> dict[str, Any]:
+def result_row(solution: "Solution") -> dict[str, str | float | None]:
     """A Solution's cells in RESULT_COLUMNS, less the numbers that it lacks."""
     numbers = {"cost": solution.cost, "lower_bound": solution.certificate.lower_bound}
     numbers |= solution.policy.to_dict() if solution.policy else {}
@@ -136,11 +153,11 @@ def result_row(solution: Any) -> dict[str, Any]:
 
 def solve_variants(
     base: ItemProblem,
-    changes: Mapping[str, Any],
-    solver: Any,
+    changes: Mapping[str, np.ndarray],
+    solver: object,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """One item many times, with the values in `changes`, which are columns, in place of its own."""
     frame = pd.DataFrame(base.item.to_dict() | base.limits.to_dict() | dict(changes))
-    return solve_table(frame, base.formulation, solver, executor, progress)
+    return solve_table(frame, base.formulation.name, solver, executor, progress)

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.inputs.item import Item
-from perishlot.models.problems.case import FORMULATIONS
 from perishlot.solvers.inventory.item import solve
 from perishlot.studies.sensitivity.elasticities import elasticities
 
@@ -47,7 +46,7 @@ def formulations(items: Mapping[str, Item]) -> pd.DataFrame:
         [
             {"example": example, "formulation": name, **_optimum(item, name)}
             for example, item in items.items()
-            for name in FORMULATIONS
+            for name in ("series", "exact", "tapered")
         ]
     )
     exact = table["example"].map(table[table["formulation"] == "exact"].set_index("example")["cost"])

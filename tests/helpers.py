@@ -122,3 +122,7 @@ def items(draw):
         slow_unit_cost=None if one_rate else draw(st.integers(70, 160)) / 100,
         fast_unit_cost=1,
     )
+
+
+# Example 4.1 on backlog alone, at the fast rate: the textbook C5·a + √(2·A·C2·a·(1 − a/p2)).
+COST_WITHOUT_STOCK = 13 * 3 + (2 * 200 * 2 * 3 * (1 - 3 / 6)) ** 0.5

@@ -18,8 +18,8 @@ from perishlot.files.numbers import tidy
 from perishlot.files.settings import Settings
 from perishlot.files.shipped import locate
 from perishlot.files.text import InputWarning, naming
+from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
-from perishlot.models.evaluation import POLICY_KEYS
 from perishlot.models.inputs.item import ITEM_KEYS, SLOW_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
 from perishlot.models.problems.members import read_members

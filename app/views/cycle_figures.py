@@ -1,33 +1,38 @@
 """Pictures of a solved cycle."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from perishlot.models.cycle.phases import Phase, phases
+from perishlot.models.cycle.policy import policy_steps
+from perishlot.models.cycle.record import Cycle
 from perishlot.models.errors import InputError
+from perishlot.models.formulations.tapered import TAPERED
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.rates import FAST, SLOW
 from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.style import BLUE, GREY, ORANGE, PALETTE, canvas, legend, literal
 from perishlot.views.summaries import number
 
-_RATES = {"slow": ("slow rate", BLUE), "fast": ("fast rate", ORANGE)}
+_COLOURS = {SLOW: BLUE, FAST: ORANGE}
 _ITEMS_SHOWN = 25
 
 
-def _need_cycle(solution: Any) -> None:
+def _need_cycle(solution: Solution | PortfolioSolution) -> None:
     if not (getattr(solution, "cycle", None) or getattr(solution, "cycles", None)):
         raise InputError(f"there is no cycle to draw: {solution.status}: {solution.message}")
 
 
-def _path(solution: Any) -> Iterator[tuple[Phase, np.ndarray, np.ndarray]]:
+def _path(item: Item, cycle: Cycle) -> Iterator[tuple[Phase, np.ndarray, np.ndarray]]:
     """Each phase that takes place, with its times and levels."""
     began, share = 0.0, np.linspace(0, 1, 80)
-    for phase in phases(solution.item, solution.policy, solution.formulation == "tapered"):
-        duration = solution.cycle.durations[phase.name]
-        z = solution.item.deterioration_rate * duration * phase.in_stock
+    for phase in phases(policy_steps(item, cycle.policy)):
+        duration = cycle.durations.get(phase.name, 0.0)
+        z = item.deterioration_rate * duration * phase.in_stock
         progress = np.expm1(-z * share) / np.expm1(-z) if z > 1e-9 else share
         if phase.start != phase.end:
             yield phase, began + duration * share, phase.start + (phase.end - phase.start) * progress
@@ -40,13 +45,15 @@ def plot_cycle(solution: Solution, *, tapered: bool = False, title: str = "Stock
     assert solution.cycle is not None
     figure, axes = canvas(title, "time", "stock (below 0: backlog)")
     shown = {}
-    for phase, times, levels in _path(solution):
-        label, colour = _RATES.get(phase.name.split("_")[0], ("line stopped", GREY))
+    for phase, times, levels in _path(solution.item, solution.cycle):
+        label, colour = (
+            (f"{phase.rate.name} rate", _COLOURS[phase.rate]) if phase.rate else ("line stopped", GREY)
+        )
         label = "line running" if solution.item.slow_rate is None and phase.rate else label
         (shown[label],) = axes.plot(times, levels, color=colour, linewidth=2.5, solid_capstyle="round")
         axes.fill_between(times, levels, color=colour, alpha=0.15, linewidth=0)
-    if tapered and (other := solve(solution.item, "tapered", solution.limits)).cycle:
-        _, *path = zip(*_path(other), strict=True)
+    if tapered and (other := solve(solution.item, TAPERED.name, solution.limits).cycle):
+        _, *path = zip(*_path(solution.item, other), strict=True)
         (shown[f"tapered (cost {number(other.cost, 5)}, against {number(solution.exact_cost, 5)})"],) = (
             axes.plot(*map(np.concatenate, path), color="black", linestyle="--", linewidth=1.2)
         )
@@ -92,7 +99,7 @@ def _merged(marks: dict[str, float], gap: float, separator: str) -> dict[str, fl
     return {separator.join(names): float(np.mean([marks[name] for name in names])) for names in groups}
 
 
-def plot_costs(solution: Any, *, title: str = "Cost by part") -> Figure:
+def plot_costs(solution: Solution | PortfolioSolution, *, title: str = "Cost by part") -> Figure:
     """The cost per unit time by part, for a Solution; for a PortfolioSolution, of each of its dearest items."""
     _need_cycle(solution)
     if isinstance(solution, Solution) and solution.cycle:
@@ -103,7 +110,7 @@ def plot_costs(solution: Any, *, title: str = "Cost by part") -> Figure:
             bars, [f"{number(cost, 4)} ({cost / total:.1%})" for cost in costs.values()], padding=4
         )
         axes.margins(x=0.25)
-    else:
+    elif isinstance(solution, PortfolioSolution):
         cycles = sorted(solution.cycles.items(), key=lambda named: -named[1].cost)[:_ITEMS_SHOWN]
         title += f": the {_ITEMS_SHOWN} dearest items" * (len(solution.cycles) > _ITEMS_SHOWN)
         figure, axes = canvas(title, "cost per unit time, production aside", "", 1.7 + 0.3 * len(cycles))

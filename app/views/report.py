@@ -4,6 +4,7 @@ import base64
 import io
 import platform
 import warnings
+from concurrent.futures import Executor
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
+from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
 from perishlot.models.inputs.limits import LIMIT_KEYS
 from perishlot.models.problems.case import Case
@@ -18,6 +20,7 @@ from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.portfolio import solve_together
+from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.status import Status
 from perishlot.studies.sensitivity.changes import sensitivity
 from perishlot.studies.sensitivity.elasticities import model_elasticities, solution_elasticities
@@ -37,7 +40,7 @@ _VERDICTS = {
 }
 
 
-def render(problem: Case | Portfolio, solver: Any, executor: Any) -> tuple[str, Status]:
+def render(problem: Case | Portfolio, solver: Solver, executor: Executor | None) -> tuple[str, Status]:
     facts = (
         _case_facts(problem, solver, executor)
         if isinstance(problem, Case)
@@ -68,7 +71,7 @@ def _image(figure: Figure) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
-def _case_facts(case: Case, solver: Any, executor: Any) -> dict[str, Any]:
+def _case_facts(case: Case, solver: Solver, executor: Executor | None) -> dict[str, Any]:
     settings = case.formulation, case.limits, solver
     solution = solve(case.item, *settings)
     inputs = [
@@ -94,7 +97,9 @@ def _case_facts(case: Case, solver: Any, executor: Any) -> dict[str, Any]:
         facts["rule"] = summaries.operating_rule(case.item, solution.policy)
         facts["cycle_figure"] = plot_cycle(solution, tapered=bool(solution.tapered_saving))
         facts["cost_figure"] = plot_costs(solution)
-        if solution.tapered_saving and (tapered := solve(case.item, "tapered", case.limits, solver).policy):
+        if solution.tapered_saving and (
+            tapered := solve(case.item, TAPERED.name, case.limits, solver).policy
+        ):
             facts["tapered_rule"] = summaries.operating_rule(case.item, tapered)
     if case.ranges:
         facts["spread"] = spread = uncertainty(
@@ -105,7 +110,7 @@ def _case_facts(case: Case, solver: Any, executor: Any) -> dict[str, Any]:
     return facts
 
 
-def _portfolio_facts(portfolio: Portfolio, solver: Any) -> dict[str, Any]:
+def _portfolio_facts(portfolio: Portfolio, solver: Solver) -> dict[str, Any]:
     plan, rows = solve_together(portfolio, solver), read_members(portfolio).rows
     weights = [resource.weight for resource in portfolio.resources]
     columns = [
@@ -130,9 +135,10 @@ def _portfolio_facts(portfolio: Portfolio, solver: Any) -> dict[str, Any]:
         facts["drivers"] = found.loc[
             found["elasticity"].abs().nlargest(10).index, ["parameter", "elasticity"]
         ]
-    if any(row.formulation != "tapered" for row in rows.values()):
+    formulations = {row.formulation for row in rows.values()}
+    if formulations != {TAPERED} and all(each.comparable_with_exact for each in formulations):
         tapered = solve_together(
-            portfolio.replace(items=portfolio.items.assign(formulation="tapered")), solver
+            portfolio.replace(items=portfolio.items.assign(formulation=TAPERED.name)), solver
         )
         if tapered.status.ok and tapered.cost is not None and plan.cost is not None:
             facts["advice"] = [summaries.saving_words(plan.cost - tapered.cost, plan.cost)]

@@ -1,7 +1,6 @@
 """Pictures of the studies' tables."""
 
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
+from perishlot.models.cycle.policy import OUTPUT_SYMBOLS, REGIMES
 from perishlot.models.errors import InputError, suggest
-from perishlot.models.evaluation import OUTPUT_SYMBOLS, REGIMES
+from perishlot.studies.uncertainty.record import Uncertainty
 from perishlot.views.style import (
     BLUE,
     GREEN,
@@ -103,7 +103,7 @@ def plot_regimes(grid: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_uncertainty(result: Any) -> Figure:
+def plot_uncertainty(result: Uncertainty) -> Figure:
     """The spread of the optimal cost in an `Uncertainty`, with its bounds and each policy's worst case."""
     costs = result.draws["cost"].dropna()
     if costs.empty:

@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct with every common colour blindness.
@@ -20,7 +21,7 @@ class NotebookFigure(Figure):
         return buffer.getvalue()
 
 
-def canvas(title: str, x: str, y: str, height: float = 4.0) -> tuple[Figure, Any]:
+def canvas(title: str, x: str, y: str, height: float = 4.0) -> tuple[Figure, Axes]:
     figure = NotebookFigure(figsize=(7.5, height), layout="constrained")
     axes = figure.subplots()
     figure.suptitle(literal(title, 70), x=0.01, ha="left", fontweight="bold", fontsize=12)

@@ -1,10 +1,22 @@
 """Results in words and in small tables, for the terminal and the report alike."""
 
+from itertools import groupby
 from math import floor, inf, log10
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from perishlot.models.evaluation import Policy
+from perishlot.models.cycle.phases import phases
+from perishlot.models.cycle.policy import Policy, policy_steps
+from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
+from perishlot.models.problems.portfolio import Portfolio
+
+# A command loads only the libraries that its own result needs.
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.solution import Solution
+    from perishlot.solvers.nlp.certificate.record import Certificate
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -25,21 +37,19 @@ def number(value: Any, digits: int = 6) -> str:
 
 def operating_rule(item: Item, policy: Policy) -> list[str]:
     """What the line does, step by step, from the moment it starts."""
-    Q1, S, Q2, Q3 = policy.switch_level, policy.peak_stock, policy.peak_backlog, policy.backlog_switch_level
-    # Each leg is a rate and the level at which it ends, negative in backlog.
-    legs = (
-        [("fast", -Q3)] * (Q2 > Q3)
-        + [("slow", 0.0)] * (Q3 > 0)
-        + [("slow", Q1)] * (Q1 > 0)
-        + [("fast", S)] * (S > Q1)
+    Q2, rising = (
+        policy.peak_backlog,
+        sorted(phases(policy_steps(item, policy)), key=lambda phase: phase.in_stock),
     )
-    legs = [leg for leg, after in zip(legs, [*legs[1:], ("", 0.0)], strict=True) if leg[0] != after[0]]
+    # Each rate in use, in order, with the level at which it ends; a rate that carries on counts once.
+    runs = [(phase.rate, phase.end) for phase in rising if phase.rate and phase.start != phase.end]
+    legs = [list(same)[-1] for _, same in groupby(runs, key=lambda run: run[0])]
     steps = [
         f"Start the line when unfilled orders reach {number(Q2, 4)} units."
         if Q2
         else "Start the line when stock runs out."
     ]
-    for speed, level in legs:
+    for rate, level in legs:
         goal = (
             f"stock reaches {number(level, 4)} units"
             if level > 0
@@ -47,17 +57,16 @@ def operating_rule(item: Item, policy: Policy) -> list[str]:
             if level
             else "those orders are filled"
         )
-        rate = getattr(item, f"{speed}_rate")
-        name = "" if item.slow_rate is None else f"the {speed} rate, "
+        name = "" if item.slow_rate is None else f"the {rate.name} rate, "
         steps.append(
             f"Replenish at once, so that {goal}."
-            if rate == inf
-            else f"Run at {name}{number(rate)} per unit time, until {goal}."
+            if rate.of(item) == inf
+            else f"Run at {name}{number(rate.of(item))} per unit time, until {goal}."
         )
     return [*steps, f"Stop, and wait. The cycle repeats every {number(policy.cycle_time, 4)} units of time."]
 
 
-def checks(certificate: Any, cost: float | None) -> list[tuple[str, str]]:
+def checks(certificate: "Certificate", cost: float | None) -> list[tuple[str, str]]:
     """The certificate, a line for each check."""
     rows = []
     if certificate.residuals:
@@ -86,11 +95,11 @@ def checks(certificate: Any, cost: float | None) -> list[tuple[str, str]]:
     return rows
 
 
-def advice(solution: Any) -> list[str]:
-    lines = []
-    if solution.formulation == "series" and solution.cycle and solution.exact_cost is not None:
+def advice(solution: "Solution") -> list[str]:
+    lines, formulation = [], find_formulation(solution.formulation)
+    if formulation.approximates_exact and solution.cycle and solution.exact_cost is not None:
         lines.append(f"With exact decay this policy costs {number(solution.exact_cost)}.")
-    if solution.tapered_saving is not None and solution.formulation != "tapered":
+    if solution.tapered_saving is not None and solution.exact_cost and not formulation.tapers:
         lines.append(saving_words(solution.tapered_saving, solution.exact_cost))
     return lines
 
@@ -102,7 +111,7 @@ def saving_words(saving: float, cost: float) -> str:
     return f"The tapered cycle would save {amount}."
 
 
-def limit_rows(solution: Any) -> list[tuple[Any, ...]]:
+def limit_rows(solution: "Solution") -> list[tuple[str, float, str, float | None]]:
     """Each limit: its name and value, whether it binds, and its price."""
     limits = solution.limits.to_dict().items() if solution.status.ok else ()
     return [
@@ -111,7 +120,7 @@ def limit_rows(solution: Any) -> list[tuple[Any, ...]]:
     ]
 
 
-def resource_table(portfolio: Any, plan: Any) -> Any:
+def resource_table(portfolio: Portfolio, plan: "PortfolioSolution") -> "pd.DataFrame":
     import pandas as pd
 
     rows = [
@@ -121,7 +130,7 @@ def resource_table(portfolio: Any, plan: Any) -> Any:
     return pd.DataFrame(rows, columns=["resource", "quantity", "capacity", "use", "shadow_price"])
 
 
-def solver_table(comparison: Any) -> Any:
+def solver_table(comparison: "pd.DataFrame") -> "pd.DataFrame":
     """A comparison, one row a solver."""
     from perishlot.studies.comparison.profile import solved
 

@@ -1,15 +1,25 @@
 """Results as short text."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
-from perishlot.models.evaluation import OUTPUT_SYMBOLS
+from perishlot.models.cycle.policy import OUTPUT_SYMBOLS
+from perishlot.models.formulations.table import find_formulation
+from perishlot.models.problems.portfolio import Portfolio
 from perishlot.views.printable import printable
 from perishlot.views.summaries import advice, checks, limit_rows, number, resource_table, solver_table
+
+# A command loads only the libraries that its own result needs.
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.solution import Solution
+    from perishlot.studies.uncertainty.record import Uncertainty
 
 _ROWS_SHOWN = 100
 
@@ -24,7 +34,7 @@ def _say(*lines: str, style: str | None = None) -> None:
         _console().print(printable(line), style=style, soft_wrap=True)
 
 
-def _table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = (), digits: int = 6) -> None:
+def _table(title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = (), digits: int = 6) -> None:
     if not (rows := list(rows)):
         return
     table = Table(box=None, show_header=bool(header), pad_edge=False, header_style="italic")
@@ -44,7 +54,7 @@ def _table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()
         _say(f"  and {len(rows) - _ROWS_SHOWN:,} more rows; --out writes them all")
 
 
-def _frame(title: str, frame: Any, digits: int = 6) -> None:
+def _frame(title: str, frame: "pd.DataFrame", digits: int = 6) -> None:
     """Columns that say nothing are left out."""
     blank = frame.isna() | frame.isin([""])
     blank |= frame.isin([0]) & frame.columns.str.startswith("backlog_switch_level")
@@ -53,12 +63,12 @@ def _frame(title: str, frame: Any, digits: int = 6) -> None:
     _table(title, frame.itertuples(index=False, name=None), header, digits)
 
 
-def _verdict(name: str, result: Any) -> None:
+def _verdict(name: str, result: "Solution | PortfolioSolution") -> None:
     _say(f"{name}: {result.status}", style="bold green" if result.status.ok else "bold red")
     _say(result.message)
 
 
-def _certificate(result: Any) -> None:
+def _certificate(result: "Solution | PortfolioSolution") -> None:
     solver = result.solver
     _table(
         "Certificate",
@@ -66,7 +76,7 @@ def _certificate(result: Any) -> None:
     )
 
 
-def show_solution(name: str, solution: Any) -> None:
+def show_solution(name: str, solution: "Solution") -> None:
     _verdict(f"{name} ({solution.formulation})", solution)
     _table(f"Regime: {solution.regime}", solution.figures())
     if cycle := solution.cycle:
@@ -79,7 +89,7 @@ def show_solution(name: str, solution: Any) -> None:
         _say("", *lines)
 
 
-def show_portfolio(portfolio: Any, plan: Any) -> None:
+def show_portfolio(portfolio: Portfolio, plan: "PortfolioSolution") -> None:
     _verdict(portfolio.name, plan)
     if plan.cost is not None:
         _frame(
@@ -98,7 +108,7 @@ def show_portfolio(portfolio: Any, plan: Any) -> None:
     _certificate(plan)
 
 
-def show_sensitivity(name: str, solution: Any, tables: Mapping[str, Any]) -> None:
+def show_sensitivity(name: str, solution: "Solution", tables: Mapping[str, "pd.DataFrame"]) -> None:
     _verdict(f"{name} ({solution.formulation})", solution)
     if "sweep" in tables:
         _frame("Sweep", tables["sweep"], 5)
@@ -119,12 +129,12 @@ def show_sensitivity(name: str, solution: Any, tables: Mapping[str, Any]) -> Non
     changes = tables["changes"]
     shown = changes[["parameter", "change_percent"]].set_axis(["parameter", "%"], axis="columns")
     for key, symbol in OUTPUT_SYMBOLS.items():
-        if key != "backlog_switch_level" or solution.formulation == "tapered":
+        if key != "backlog_switch_level" or find_formulation(solution.formulation).tapers:
             shown[key], shown[f"{symbol} %"] = changes[key], changes[f"{key}_percent"].round(1)
     _frame("One parameter changed at a time", shown.assign(note=changes["note"]), 5)
 
 
-def show_uncertainty(name: str, found: Any) -> None:
+def show_uncertainty(name: str, found: "Uncertainty") -> None:
     low, high = map(number, found.optimal_cost_range)
     _say(f"{name}: the optimal cost lies between {low or '?'} and {high or '?'}", style="bold")
     _frame("Where", found.extremes.drop(columns="method"))
@@ -152,7 +162,7 @@ def show_uncertainty(name: str, found: Any) -> None:
     _say(*found.notes)
 
 
-def show_comparison(table: Any) -> None:
+def show_comparison(table: "pd.DataFrame") -> None:
     if table["case"].nunique() > 5:
         _frame("Solvers", solver_table(table), 3)
     else:

@@ -1,20 +1,20 @@
 """A portfolio as one Pyomo model."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from perishlot.models.blocks.cycle import build_cycle
+from perishlot.models.blocks.cycle import add_cycle
 from perishlot.models.cycle.never_stop import NeverStop
+from perishlot.models.notation import Block, Value
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 
 
 def build_portfolio(
     portfolio: Portfolio, members: Members, endless: Mapping[str, NeverStop] | None = None
-) -> Any:
+) -> Block:
     """A model with a block `item[name]` for each item, and a constraint `resource[name]` for each resource.
 
     Items in `endless` never stop, so they have no block and count as constants.
@@ -23,9 +23,9 @@ def build_portfolio(
     model = pyo.ConcreteModel(name="perishlot")
     model.item = pyo.Block([name for name in members.rows if name not in endless])
     for name, block in model.item.items():
-        build_cycle(block, *members.rows[name])
+        add_cycle(block, members.rows[name], {})
 
-    def quantity(name: str, which: str) -> Any:
+    def quantity(name: str, which: str) -> Value:
         return endless[name].quantity(which) if name in endless else getattr(model.item[name], which, 0)
 
     model.objective = pyo.Objective(expr=sum(quantity(name, "cost") for name in members.rows))

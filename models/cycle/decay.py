@@ -2,22 +2,23 @@
 
 from collections.abc import Callable
 from math import factorial
-from typing import Any
 
 import numpy as np
+
+from perishlot.models.notation import Value
 
 _EXP_TAYLOR = [(-1) ** k / factorial(k + 2) for k in range(8)]
 _LOG_TAYLOR = [1 / (k + 2) for k in range(8)]
 
 
-def _horner(coefficients: list[float], x: Any) -> Any:
-    total: Any = coefficients[-1]
+def _horner(coefficients: list[float], x: Value) -> Value:
+    total: Value = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = coefficient + x * total
     return total
 
 
-def exp_remainder(z: Any, exp: Callable[[Any], Any]) -> Any:
+def exp_remainder(z: Value, exp: Callable[[Value], Value]) -> Value:
     """(e^−z − 1 + z)/z², within 1e-13 (relative) for z from −1 to 1e12, and defined for every z.
 
     The Taylor polynomial and the direct formula are averaged with weights 1 and (8z)^10. Each counts only
@@ -28,13 +29,7 @@ def exp_remainder(z: Any, exp: Callable[[Any], Any]) -> Any:
     return (_horner(_EXP_TAYLOR, z) + 64 * u**8 * (exp(-z) - 1 + z)) / (1 + u**10)
 
 
-def area_in_time(start: Any, gain: Any, duration: Any, theta: Any, exp: Callable[[Any], Any]) -> Any:
-    """The area under stock that begins at `start` and, but for decay, would rise by `gain` in `duration`."""
-    z = theta * duration
-    return duration * (start + (gain - z * start) * exp_remainder(z, exp))
-
-
-def time_and_area(start: Any, end: Any, net_rate: Any, theta: Any) -> tuple[Any, Any]:
+def time_and_area(start: Value, end: Value, net_rate: Value, theta: Value) -> tuple[Value, Value]:
     """How long stock takes from `start` to `end`, and the area under it, for numbers or arrays.
 
     The time is ln((r − θ·start)/(r − θ·end))/θ. It is not finite where `end` is out of reach.

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Any
 
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.rates import Rate, rates_of
+from perishlot.models.notation import Plant
 
 
 @dataclass(frozen=True)
@@ -37,24 +38,19 @@ class NeverStop:
         }.get(name, inf)
 
 
-def never_stop(plant: Any, speed: str) -> NeverStop:
-    """Running the "slow" or the "fast" rate for ever, for numbers or arrays."""
-    rate, theta = getattr(plant, f"{speed}_rate"), plant.deterioration_rate
-    surplus = rate - plant.demand_rate
-    cost = (
-        getattr(plant, f"{speed}_unit_cost") * rate
-        + (plant.holding_cost / theta + plant.deterioration_cost) * surplus
-    )
-    return NeverStop(speed, rate, surplus / theta, cost, surplus)
+def never_stop(plant: Plant, rate: Rate) -> NeverStop:
+    """Running this rate for ever, for numbers or arrays."""
+    p, theta = rate.of(plant), plant.deterioration_rate
+    surplus = p - plant.demand_rate
+    cost = rate.unit_cost(plant) * p + (plant.holding_cost / theta + plant.deterioration_cost) * surplus
+    return NeverStop(rate.name, p, surplus / theta, cost, surplus)
 
 
-def endless_speeds(item: Item) -> list[str]:
-    """The rates at which stock settles."""
-    rates = {"slow": item.slow_rate or inf, "fast": item.fast_rate}
-    return [speed for speed, rate in rates.items() if rate < inf and item.deterioration_rate > 0]
+def ways_to_never_stop(item: Item) -> list[NeverStop]:
+    """One for each rate at which stock settles."""
+    return [never_stop(item, rate) for rate in rates_of(item) if rate.ceiling(item) < inf]
 
 
 def cheapest_never_stop(item: Item, limits: Limits) -> NeverStop | None:
     """The cheapest way to never stop that keeps the limits, if there is one."""
-    options = (never_stop(item, speed) for speed in endless_speeds(item))
-    return min(filter(limits.allow, options), key=lambda option: option.cost, default=None)
+    return min(filter(limits.allow, ways_to_never_stop(item)), key=lambda way: way.cost, default=None)

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from perishlot.models.inputs.record import LARGEST, SMALLEST, Input, NonNegative, Positive, PositiveOrInf
+from perishlot.models.notation import Plant, Value
 
 # Each key of an item, with its symbol in the paper.
 SYMBOLS = {
@@ -102,3 +103,8 @@ def valid_items(columns: Mapping[str, np.ndarray]) -> np.ndarray:
         valid &= within(values, SMALLEST) | (values == np.inf)
     with np.errstate(invalid="ignore", over="ignore"):
         return valid & (C1 + theta * (C3 + np.fmin(C4, C5)) >= SMALLEST)
+
+
+def with_values(item: Item, values: Mapping[str, Value]) -> Plant:
+    """The item with arrays, or other values that are not to be validated, in place of some of its own."""
+    return item.model_copy(update=values)

@@ -1,46 +1,37 @@
 """A case: one item with its formulation, limits and uncertain ranges."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
 
 from perishlot.models.errors import InputError, suggest
+from perishlot.models.formulations.table import DEFAULT_FORMULATION, known_formulations, unknown_formulation
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.record import Input, NonNegative
 
-FORMULATIONS = ("series", "exact", "tapered")
-DEFAULT_FORMULATION = "exact"
+
+def _known(name: str) -> str:
+    if name not in known_formulations():
+        raise ValueError(unknown_formulation(name))
+    return name
 
 
-def _known(formulation: str) -> str:
-    if formulation not in FORMULATIONS:
-        raise ValueError(f"unknown formulation; {suggest(str(formulation), FORMULATIONS)}")
-    return formulation
-
-
-Formulation = Annotated[str, AfterValidator(_known)]
-
-
-def check_formulation(formulation: str) -> None:
-    try:
-        _known(formulation)
-    except ValueError as error:
-        raise InputError(f"formulation = {formulation!r}: {error}") from None
+FormulationName = Annotated[str, AfterValidator(_known)]
 
 
 class Case(Input):
     """What a case file holds. `ranges` gives [low, high] for each parameter that is uncertain."""
 
     name: str = ""
-    formulation: Formulation = DEFAULT_FORMULATION
+    formulation: FormulationName = DEFAULT_FORMULATION
     item: Item
     limits: Limits = Limits()
     ranges: dict[str, tuple[NonNegative, NonNegative]] = Field(default_factory=dict)
 
     @field_validator("ranges")
     @classmethod
-    def _ranges_are_ordered(cls, ranges: dict[str, Any]) -> dict[str, Any]:
+    def _ranges_are_ordered(cls, ranges: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
         faults = []
         for key, (low, high) in ranges.items():
             if key not in ITEM_KEYS:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.errors import InputError, suggest
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.models.problems.table import ItemProblem, check_columns, read_row, records, row_label
+from perishlot.models.problems.table import check_columns, read_row, records, row_label
 
 
 class Members(NamedTuple):

@@ -5,8 +5,9 @@ from typing import Any
 from pydantic import field_validator
 
 from perishlot.models.errors import suggest
+from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.record import Input, NonNegative
-from perishlot.models.problems.case import DEFAULT_FORMULATION, Formulation
+from perishlot.models.problems.case import FormulationName
 
 QUANTITIES = (
     "switch_level",
@@ -56,7 +57,7 @@ class Portfolio(Input):
     """
 
     name: str = ""
-    formulation: Formulation = DEFAULT_FORMULATION
+    formulation: FormulationName = DEFAULT_FORMULATION
     items: Any
     resources: tuple[Resource, ...] = ()
     common_cycle: bool = False

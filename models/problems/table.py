@@ -1,21 +1,16 @@
 """A pandas table with one item a row."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from perishlot.models.errors import InputError
+from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
 from perishlot.models.inputs.item import ITEM_KEYS, SLOW_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
-from perishlot.models.problems.case import DEFAULT_FORMULATION, check_formulation
-
-
-class ItemProblem(NamedTuple):
-    item: Item
-    formulation: str
-    limits: Limits
+from perishlot.models.problems.item_problem import ItemProblem
 
 
 def check_columns(frame: Any) -> None:
@@ -50,7 +45,7 @@ def read_row(cells: Mapping[Any, Any], formulation: str | None) -> ItemProblem:
     builders = (
         lambda: Item(**{key: given[key] for key in ITEM_KEYS if key in given}),
         lambda: Limits(**{key: given[key] for key in LIMIT_KEYS if key in given}),
-        lambda: check_formulation(formulation),
+        lambda: find_formulation(formulation),
     )
     parts: list[Any] = []
     faults: list[str] = []
@@ -61,7 +56,7 @@ def read_row(cells: Mapping[Any, Any], formulation: str | None) -> ItemProblem:
             faults += error.faults
     if faults:
         raise InputError(*faults)
-    return ItemProblem(parts[0], formulation, parts[1])
+    return ItemProblem(parts[0], parts[2], parts[1])
 
 
 def records(frame: pd.DataFrame, positions: Any = slice(None)) -> list[dict[Any, Any]]:

@@ -2,68 +2,70 @@
 
 from collections.abc import Iterator
 from math import inf
-from types import SimpleNamespace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.models.blocks.cycle import place, read_cycle, textbook_start
-from perishlot.models.enclosure import enclose
-from perishlot.models.evaluation import LEVELS, quantities_at_levels
-from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits
+from perishlot.models.blocks.values import read_cycle, set_variables
+from perishlot.models.cycle.steps import Steps
+from perishlot.models.evaluation import quantities_at_levels
+from perishlot.models.inputs.limits import LIMIT_RULES, implied_caps
+from perishlot.models.inputs.rates import rates_of
+from perishlot.models.notation import Block
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.proofs.enclosure import enclose
+from perishlot.solvers.proofs.item_bound import CappedOptimum
 
 
-def starts(item: Item, formulation: str, limits: Limits, optimum: Any) -> Iterator[tuple[Any, bool]]:
-    """Levels to start from, best first, each with whether it should be close to the answer.
+class Start(NamedTuple):
+    steps: Steps
+    close_to_answer: bool = False
 
-    `optimum` has the closed form's levels under the caps alone, or is None.
-    """
-    yield first_start(item, formulation, limits, optimum)
+
+def starts(problem: ItemProblem, optimum: CappedOptimum | None = None) -> Iterator[Start]:
+    """The most promising first."""
+    yield first_start(problem, optimum)
     # Another regime may hide a better local optimum, so each gets a start of its own.
-    for slow_share in (0.5, 0.01, 0.99) if item.slow_rate else (0.0,):
-        if levels := _cheapest_on_grid(item, formulation, limits, slow_share):
-            yield levels, False
+    for slow_share in (0.5, 0.01, 0.99) if problem.item.slow_rate else (0.0,):
+        if steps := _cheapest_on_grid(problem, slow_share):
+            yield Start(steps)
 
 
-def first_start(item: Item, formulation: str, limits: Limits, optimum: Any) -> tuple[Any, bool]:
+def first_start(problem: ItemProblem, optimum: CappedOptimum | None) -> Start:
     """The closed form's levels where the formulation can hold them, else the textbook's."""
-    if optimum and (
-        formulation != "series" or item.deterioration_rate * optimum.peak_stock < item.demand_rate
-    ):
-        return optimum, True
-    return textbook_start(item, formulation, limits), False
+    item, formulation, limits = problem
+    if optimum and optimum.levels:
+        steps = formulation.steps(item, *optimum.levels)
+        if formulation.proved_by_closed_form or formulation.reaches(item, steps):
+            return Start(steps, close_to_answer=True)
+    return Start(formulation.start(item, limits))
 
 
-def prepare_for_global(block: Any, item: Item, limits: Limits) -> None:
+def prepare_for_global(block: Block, problem: ItemProblem) -> None:
     """A global solver takes no start, but needs the bounds that follow from any cycle within the limits."""
-    for levels, _ in starts(item, block.formulation, limits, None):
-        place(block, item, levels)
+    item, formulation, limits = problem
+    for steps, _ in starts(problem):
+        set_variables(block, item, steps)
         if limits.allow(cycle := read_cycle(block, item)):
-            enclose(block, item, cycle.cost)
+            if formulation.proved_by_closed_form:
+                enclose(block, item, cycle.cost)
             return
 
 
-def _cheapest_on_grid(item: Item, formulation: str, limits: Limits, slow_share: float) -> Any:
+def _cheapest_on_grid(problem: ItemProblem, slow_share: float) -> Steps | None:
     """The cheapest levels that keep the limits, among many sizes of stock and backlog; None if none does."""
-    around = textbook_start(item, formulation, limits)
+    item, formulation, limits = problem
+    around = formulation.start(item, limits)
     sizes = np.r_[np.geomspace(1e-30, 1e-2, 56, endpoint=False), np.geomspace(1e-2, 1e4, 61)]
-    stocks = around.peak_stock * sizes * (limits.max_stock != 0)
+    stocks = around.peak_stock * sizes * (implied_caps(item, limits)["max_stock"] != 0)
     backlogs = around.peak_backlog * np.r_[0, sizes]
     S, Q2 = (grid.ravel() for grid in np.meshgrid(stocks, backlogs))
-    theta = item.deterioration_rate
-    ceiling = (item.slow_rate - item.demand_rate) / theta if item.slow_rate and theta else inf
-    grid = SimpleNamespace(
-        switch_level=slow_share * np.minimum(S, ceiling),
-        peak_stock=S,
-        peak_backlog=Q2,
-        backlog_switch_level=slow_share * Q2 * (formulation == "tapered"),
-    )
-    found = quantities_at_levels(item, grid, formulation)
+    levels = slow_share * np.minimum(S, rates_of(item)[0].ceiling(item)), S, Q2, slow_share * Q2
+    found = quantities_at_levels(item, formulation.steps(item, *levels), formulation)
     allowed = np.isfinite(found["cost"])
     for name, value in limits.to_dict().items():
         allowed &= LIMIT_RULES[name].holds(found[LIMIT_RULES[name].quantity], value)
     if not allowed.any():
         return None
     best = np.where(allowed, found["cost"], inf).argmin()
-    return SimpleNamespace(**{key: float(getattr(grid, key)[best]) for key in LEVELS})
+    return formulation.steps(item, *(float(level[best]) for level in levels))

@@ -6,7 +6,7 @@ a formula. Dinkelbach's method repeats λ ← the cost of the policy that attain
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Plants:
     Costs are held net of `base`·a, which every policy pays, so that no digits are lost to it.
     """
 
-    def __init__(self, columns: Mapping[str, np.ndarray], tapered: Any) -> None:
+    def __init__(self, columns: Mapping[str, np.ndarray], tapered: np.ndarray) -> None:
         a, p1, p2, theta, A, C1, C2, C3, C4, C5 = (columns[key] for key in ITEM_KEYS)
         self.two_rates = p1 == p1
         self.tapered = self.two_rates & tapered
@@ -118,7 +118,7 @@ class Plants:
     def _backlog_side(self, trial: np.ndarray) -> tuple[np.ndarray, ...]:
         a = self.a
         Q2 = _clip((trial - self.c2 * a) / self.C2, self.max_backlog)
-        Q3: Any = np.zeros(len(Q2))
+        Q3: np.ndarray = np.zeros(len(Q2))
         if self.tapered.any():
             Q3 = np.maximum((trial - self.threshold) / self.C2, 0.0) * self.tapered
             slow_only = (Q3 >= Q2) & (Q3 > 0)

@@ -1,51 +1,78 @@
 """The global proof for one item under its limits."""
 
-from math import nan
-from types import SimpleNamespace
+from math import isfinite, isnan, nan
+from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.models.evaluation import Cycle
+from perishlot.models.cycle.record import Cycle
+from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import ITEM_KEYS, Item
-from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, Limits, PerCycle
-from perishlot.solvers.proofs.closed_form import Plants, optima, proves
+from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, Limits, PerCycle, implied_caps
+from perishlot.solvers.proofs.closed_form import Optima, Plants, optima, proves
 
 GLOBAL_TOLERANCE = 1e-8
 
 
-class Proof:
-    """What the closed form knows about one item.
+class CappedOptimum(NamedTuple):
+    """The closed form's answer under the caps alone. Further limits can only raise its cost."""
 
-    `levels` is the optimum under the caps alone (None if never stopping is best), and `lower_bound` its cost,
-    which further limits can only raise.
-    """
+    cost: float
+    lower_bound: float
+    switch_level: float
+    peak_stock: float
+    peak_backlog: float
+    backlog_switch_level: float
+    cycle_time: float
 
-    def __init__(self, item: Item, limits: Limits, tapered: bool) -> None:
-        values = item.to_dict() | limits.to_dict()
-        if limits.min_fill_rate == 1:
-            values["max_backlog"] = 0.0
+    @classmethod
+    def in_row(cls, found: Optima, row: int) -> "CappedOptimum":
+        return cls(*(float(column[row]) for column in found))
+
+    @property
+    def levels(self) -> tuple[float, float, float, float] | None:
+        """Q1, S, Q2 and Q3; None if never stopping is best."""
+        if isnan(self.cycle_time):
+            return None
+        return self.switch_level, self.peak_stock, self.peak_backlog, self.backlog_switch_level
+
+
+class ClosedForm:
+    """What the closed form knows about one item. It finds the paper's cycle and the tapered one together."""
+
+    def __init__(self, item: Item, limits: Limits) -> None:
+        values = item.to_dict() | implied_caps(item, limits)
         self._item, self._limits = item, limits
-        self._plant = Plants({key: np.array([values.get(key, nan)]) for key in (*ITEM_KEYS, *CAPS)}, tapered)
-        best = SimpleNamespace(
-            **{key: float(column[0]) for key, column in optima(self._plant)._asdict().items()}
-        )
-        self.lower_bound: float | None = best.lower_bound if best.cost == best.cost else None
-        self.levels = best if best.cycle_time == best.cycle_time else None
+        columns = {key: np.full(2, values.get(key, nan)) for key in (*ITEM_KEYS, *CAPS)}
+        self._plants = Plants(columns, tapered=np.array([False, True]))
+        self._optima = optima(self._plants)
+
+    def optimum(self, formulation: Formulation) -> CappedOptimum:
+        """With exact decay. For a formulation that the closed form does not prove, it is only a good start."""
+        return CappedOptimum.in_row(self._optima, int(formulation.tapers))
 
     @property
     def has_one_minimum(self) -> bool:
         """Whether the cost falls and then rises in the switch level, so that no other regime hides an optimum."""
-        plant = self._plant
-        return bool(plant.h + plant.theta * plant.kappa > 0)
+        plants = self._plants
+        return bool((plants.h + plants.theta * plants.kappa)[0] > 0)
 
-    def bound_for(self, cycle: Cycle, prices: dict[str, float]) -> float | None:
+    def lower_bound(self, formulation: Formulation) -> float | None:
+        bound = self.optimum(formulation).lower_bound
+        return bound if formulation.proved_by_closed_form and not isnan(bound) else None
+
+    def priced_bound(self, formulation: Formulation, cycle: Cycle, prices: dict[str, float]) -> float | None:
         """The best lower bound that can be proved, given a certified cycle and its limits' prices."""
-        if any(prices.get(name) and LIMIT_RULES[name].excess for name in LIMIT_RULES):
-            penalty = self._penalty(cycle, prices)
+        prices = {name: price for name, price in prices.items() if price and isfinite(price)}
+        if formulation.proved_by_closed_form and any(LIMIT_RULES[name].excess for name in prices):
+            plant, penalty = (
+                self._plants.take(np.array([int(formulation.tapers)])),
+                self._penalty(cycle, prices),
+            )
             for margin in (1e-11, GLOBAL_TOLERANCE / 2):
-                if proves(self._plant, cycle.cost * (1 - margin), penalty):
+                if proves(plant, cycle.cost * (1 - margin), penalty):
                     return cycle.cost * (1 - margin)
-        return self.lower_bound
+        return self.lower_bound(formulation)
 
     def _penalty(self, cycle: Cycle, prices: dict[str, float]) -> PerCycle:
         T, in_stock, a = cycle.cycle_time, cycle.times["t3"], self._item.demand_rate

@@ -4,10 +4,11 @@ from math import inf
 
 import numpy as np
 
+from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.problems.case import Case
-from perishlot.solvers.proofs.item_bound import Proof
+from perishlot.solvers.proofs.item_bound import ClosedForm
 
 
 def random_cases(count: int = 100, seed: int = 0, formulation: str | None = None) -> list[Case]:
@@ -16,7 +17,8 @@ def random_cases(count: int = 100, seed: int = 0, formulation: str | None = None
     cases: list[Case] = []
     while len(cases) < count:
         item, chosen = _random_item(random), formulation or ("exact", "tapered")[len(cases) % 2]
-        if best := Proof(item, Limits(), chosen == "tapered").levels:
+        best = ClosedForm(item, Limits()).optimum(find_formulation(chosen))
+        if best.levels:
             limits = (
                 Limits(max_stock=best.peak_stock * random.uniform(0.3, 0.9))
                 if random.random() < 0.2

@@ -12,7 +12,9 @@ import pandas as pd
 from perishlot.models.blocks.problem import problem_model
 from perishlot.models.errors import InputError
 from perishlot.models.problems.case import Case
-from perishlot.solvers.inventory.item import conclude, solve
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.item_search import judged_solution
 from perishlot.solvers.inventory.readback import artefact
 from perishlot.solvers.inventory.starts import prepare_for_global
 from perishlot.solvers.nlp.certificate.checks import kkt_residual
@@ -20,7 +22,7 @@ from perishlot.solvers.nlp.routes.registry import ROUTES, find_route
 from perishlot.solvers.nlp.search.attempts import start_point
 from perishlot.solvers.nlp.search.driver import Search
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
-from perishlot.solvers.proofs.item_bound import Proof
+from perishlot.solvers.proofs.item_bound import ClosedForm
 from perishlot.solvers.status import OK_VALUES, Status
 from perishlot.studies.comparison.plants import random_cases
 from perishlot.studies.parallel.chunks import run_all
@@ -135,8 +137,10 @@ def _version(solver: Any) -> str | None:
 
 def _run_trial(trial: _Trial) -> dict[str, Any]:
     problem, route, model = trial.problem, find_route(trial.solver), problem_model(trial.problem)
-    if route.is_global and isinstance(problem, Case):
-        prepare_for_global(model, problem.item, problem.limits)
+    if isinstance(problem, Case):
+        problem = ItemProblem.from_arguments(problem.item, problem.formulation, problem.limits)
+        if route.is_global:
+            prepare_for_global(model, problem)
     with exclusive():
         if trial.seed is not None:
             _scatter_start(model, np.random.default_rng(trial.seed))
@@ -144,9 +148,8 @@ def _run_trial(trial: _Trial) -> dict[str, Any]:
         search.attempt()
         result: Any = search.conclude()
         run, nlp = search.run, search.nlp
-        if isinstance(problem, Case):
-            proof = Proof(problem.item, problem.limits, problem.formulation == "tapered")
-            result = conclude(search, result, problem.item, problem.limits, proof)
+        if isinstance(problem, ItemProblem):
+            result = judged_solution(search, result, problem, ClosedForm(problem.item, problem.limits))
         row = {
             "status": result.status.value,
             "iterations": run.iterations,

@@ -3,17 +3,16 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError, suggest
-from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
-from perishlot.models.problems.case import DEFAULT_FORMULATION
-from perishlot.models.problems.table import ItemProblem
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.studies.batch import solve_variants
 
 STEPS = (-50.0, -20.0, -10.0, 10.0, 20.0, 50.0)
@@ -25,7 +24,7 @@ def sensitivity(
     item: Item,
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
-    solver: Any = "ipopt",
+    solver: object = "ipopt",
     *,
     steps: Sequence[float] = STEPS,
     executor: Executor | None = None,
@@ -49,7 +48,7 @@ def sensitivity(
         for key, value in values.items()
     }
     solved = solve_variants(
-        ItemProblem(item, formulation, limits or Limits()), columns, solver, executor, progress
+        ItemProblem.from_arguments(item, formulation, limits), columns, solver, executor, progress
     )
     base, solved = solved.iloc[0], solved.iloc[1:].reset_index(drop=True)
     table = table.join(solved[["status", "regime", *_OUTPUTS]])
@@ -66,7 +65,7 @@ def sweep(
     grid: Mapping[str, Sequence[float] | np.ndarray],
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
-    solver: Any = "ipopt",
+    solver: object = "ipopt",
     *,
     executor: Executor | None = None,
     progress: bool = False,
@@ -82,7 +81,7 @@ def sweep(
     axes = np.meshgrid(*(np.asarray(values, dtype=float) for values in grid.values()), indexing="ij")
     columns = {key: axis.ravel() for key, axis in zip(grid, axes, strict=True)}
     solved = solve_variants(
-        ItemProblem(item, formulation, limits or Limits()), columns, solver, executor, progress
+        ItemProblem.from_arguments(item, formulation, limits), columns, solver, executor, progress
     )
     return solved[[*grid, "status", "regime", *_OUTPUTS]].assign(note=_reasons(solved))
 

@@ -1,20 +1,22 @@
 """Exact elasticities of an optimum: the percent change in an output for one percent of a parameter."""
 
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
 from perishlot.models.cycle.never_stop import never_stop
+from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
-from perishlot.models.evaluation import POLICY_KEYS
-from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import Limits
-from perishlot.models.problems.case import DEFAULT_FORMULATION
-from perishlot.solvers.inventory.item import solve, solved_model, without_zero_waste
+from perishlot.models.formulations.table import DEFAULT_FORMULATION
+from perishlot.models.inputs.item import Item, with_values
+from perishlot.models.inputs.limits import Limits, waste_forbids_stock
+from perishlot.models.inputs.rates import RATES, Rate
+from perishlot.models.notation import Block, Expression, Value
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.item_search import solved_model
+from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.nlp.parametric import Slopes, slopes
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER
@@ -28,7 +30,7 @@ def elasticities(
     item: Item,
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
-    solver: Any = DEFAULT_SOLVER,
+    solver: Solver = DEFAULT_SOLVER,
 ) -> pd.DataFrame:
     """The elasticity of the optimal cost and policy with respect to each parameter and limit.
 
@@ -42,21 +44,28 @@ def elasticities(
 def solution_elasticities(solution: Solution) -> pd.DataFrame:
     if not solution.status.ok:
         raise InputError(f"there is no optimum to differentiate: {solution.status}: {solution.message}")
-    limits = without_zero_waste(solution.item, solution.limits).to_dict()
+    limits = solution.limits.to_dict()
     values = solution.item.to_dict() | limits
     if solution.never_stop:
-        return _table(values, ["cost"], _never_stop_slopes(solution.never_stop.speed, values))
+        return _table(
+            values, ["cost"], _never_stop_slopes(solution.item, RATES[solution.never_stop.speed], values)
+        )
     model = solved_model(solution)
-    parameters = [getattr(model, key) for key in solution.item.to_dict()]
-    parameters += [model.limit[key] for key in limits]
+    parameters = {key: model.limit[key] if key in limits else getattr(model, key) for key in values}
+    if waste_forbids_stock(solution.item, solution.limits):
+        # That constraint acts as a cap of 0 on the stock, and its slopes are the cap's.
+        parameters["max_stock"] = parameters.pop("max_waste_fraction")
+    values = {key: parameter.value for key, parameter in parameters.items()}
     outputs = [key for key in (*POLICY_KEYS, "cost") if hasattr(model, key)]
     return _table(
-        values, outputs, _finite_slopes(model, parameters, [getattr(model, key) for key in outputs])
+        values,
+        outputs,
+        _finite_slopes(model, list(parameters.values()), [getattr(model, key) for key in outputs]),
     )
 
 
 def model_elasticities(
-    model: Any, parameters: Sequence[Any] | None = None, outputs: Sequence[Any] | None = None
+    model: Block, parameters: Sequence[Expression] | None = None, outputs: Sequence[Expression] | None = None
 ) -> pd.DataFrame:
     """The table of `elasticities` for any solved Pyomo NLP.
 
@@ -79,12 +88,12 @@ def model_elasticities(
     return _table(values, [output.name for output in outputs], _finite_slopes(model, parameters, outputs))
 
 
-def _members(components: Sequence[Any]) -> list[Any]:
+def _members(components: Sequence[Expression]) -> list[Expression]:
     members = (member for part in components for member in (part.values() if part.is_indexed() else [part]))
     return list({id(member): member for member in members}.values())
 
 
-def _finite_slopes(model: Any, parameters: list[Any], outputs: list[Any]) -> Slopes:
+def _finite_slopes(model: Block, parameters: list[Expression], outputs: list[Expression]) -> Slopes:
     """An infinite parameter stays infinite, so nothing moves with it."""
     finite = np.isfinite([parameter.value for parameter in parameters])
     found = slopes(
@@ -96,11 +105,11 @@ def _finite_slopes(model: Any, parameters: list[Any], outputs: list[Any]) -> Slo
     return Slopes(found.values, rising, falling)
 
 
-def _never_stop_slopes(speed: str, values: Mapping[str, float]) -> Slopes:
+def _never_stop_slopes(item: Item, rate: Rate, values: Mapping[str, float]) -> Slopes:
     """By a complex step, which is exact to rounding."""
 
-    def cost(**changes: complex) -> Any:
-        return never_stop(SimpleNamespace(**{**values, **changes}), speed).cost
+    def cost(**changes: complex) -> Value:
+        return never_stop(with_values(item, changes), rate).cost
 
     rows = np.array(
         [[complex(cost(**{key: complex(value, 1e-100)})).imag / 1e-100] for key, value in values.items()]

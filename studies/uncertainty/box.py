@@ -1,15 +1,15 @@
 """The ranges of an item's parameters, and the search for extremes within them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from math import inf
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, with_values
+from perishlot.models.notation import Plant, Value
 from perishlot.models.problems.case import Case
 
 # Any policy's cost rises with each of the other parameters, which are all costs, and no limit involves them.
@@ -27,8 +27,8 @@ class Extreme(NamedTuple):
 class Box:
     """An item whose parameters lie within ranges, and are valid everywhere in them."""
 
-    def __init__(self, item: Item, ranges: Mapping[str, Any]) -> None:
-        self.item, self.ranges = item, Case(item=item, ranges=dict(ranges)).ranges
+    def __init__(self, item: Item, ranges: Mapping[str, Sequence[float]]) -> None:
+        self.item, self.ranges = item, Case(item=item).replace(ranges=dict(ranges)).ranges
         if not self.ranges:
             raise InputError(
                 "ranges: there are none; add a [ranges] table, with lines such as demand_rate = [2.7, 3.3]"
@@ -60,15 +60,15 @@ class Box:
         lowest = {key: self.ranges[key][0] for key in ("slow_rate", "fast_rate") if key in self.ranges}
         return self.item.replace(**self._end(1) | lowest)
 
-    def plants(self, columns: Columns) -> SimpleNamespace:
-        return SimpleNamespace(**self.item.to_dict() | columns)
+    def plants(self, columns: Columns) -> Plant:
+        return with_values(self.item, columns)
 
     def draw(self, count: int, seed: int) -> Columns:
         """Independent and uniform."""
         random = np.random.default_rng(seed)
         return {key: random.uniform(low, high, count) for key, (low, high) in self.ranges.items()}
 
-    def extreme(self, function: Callable[[Columns], Any], highest: bool, points: int = 9) -> Extreme:
+    def extreme(self, function: Callable[[Columns], Value], highest: bool, points: int = 9) -> Extreme:
         """The highest or lowest value over the ranges, of a function that rises with every cost.
 
         The rates are searched on a grid of `points` a side, then by compass steps from its best few points.

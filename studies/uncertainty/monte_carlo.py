@@ -7,21 +7,22 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.cycle.policy import POLICY_KEYS
+from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.studies.uncertainty.box import Box, Columns
 from perishlot.studies.uncertainty.robust import Plan, outcome
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
-Solver = Callable[[Columns], pd.DataFrame]
+SolveDraws = Callable[[Columns], pd.DataFrame]
 
 
 def sample(
     box: Box,
-    solve: Solver,
+    solve: SolveDraws,
     plans: Mapping[str, Plan],
-    formulation: str,
+    formulation: Formulation,
     limits: Limits,
     draws: int,
     seed: int,
@@ -65,7 +66,7 @@ def regret(draws: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def sobol(box: Box, solve: Solver, budget: int, seed: int) -> pd.DataFrame | str:
+def sobol(box: Box, solve: SolveDraws, budget: int, seed: int) -> pd.DataFrame | str:
     """Each parameter's share in the variance of the optimal cost, from about `budget` solves; or why there is none."""
     try:
         from SALib.analyze import sobol as analysis

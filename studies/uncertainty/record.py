@@ -1,17 +1,17 @@
 """The result of an uncertainty study."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
-from perishlot.models.evaluation import POLICY_KEYS
-from perishlot.models.json_values import to_json_value
+from perishlot.models.cycle.policy import POLICY_KEYS
+from perishlot.models.display import ShownInNotebooks
+from perishlot.models.json_values import Json, to_json_value
 from perishlot.studies.uncertainty.robust import WorstCase
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class Uncertainty(ShownInNotebooks):
     """The result of `uncertainty`.
 
     Attributes:
@@ -58,7 +58,7 @@ class Uncertainty:
         ]
         return pd.DataFrame(rows)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """What `perishlot uncertainty --json` prints."""
         parts = (
             "optimal_cost_range",
@@ -73,6 +73,3 @@ class Uncertainty:
             "notes",
         )
         return to_json_value({name: getattr(self, name) for name in parts} | {"draws": len(self.draws)})
-
-    def _repr_html_(self) -> str:
-        return self.policies.to_html(index=False)

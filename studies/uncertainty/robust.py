@@ -3,17 +3,24 @@
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from math import inf
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from perishlot.models.blocks.cycle import build_cycle, place, read_cycle
-from perishlot.models.cycle.never_stop import NeverStop, endless_speeds, never_stop
-from perishlot.models.evaluation import LEVELS, Policy, quantities_at_levels
+from perishlot.models.blocks.cycle import add_cycle
+from perishlot.models.blocks.values import read_cycle, set_variables
+from perishlot.models.cycle.never_stop import NeverStop, never_stop, ways_to_never_stop
+from perishlot.models.cycle.policy import LEVELS, Policy, policy_steps
+from perishlot.models.cycle.steps import Steps
+from perishlot.models.evaluation import quantities_at_levels
+from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
-from perishlot.models.json_values import to_json_value
+from perishlot.models.inputs.rates import FAST, RATES, SLOW, rates_of
+from perishlot.models.json_values import Json, to_json_value
+from perishlot.models.notation import Block, Value
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.inventory.starts import starts
 from perishlot.solvers.nlp.search.driver import solve_model
 from perishlot.studies.uncertainty.box import Box, Columns
@@ -48,19 +55,19 @@ class WorstCase:
     def plan(self) -> Plan | None:
         return self.policy or self.never_stop
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         return to_json_value(vars(self) | {"never_stop": self.never_stop and asdict(self.never_stop)})
 
 
-def outcome(plan: Plan, box: Box, formulation: str, quantity: str, columns: Columns) -> Any:
+def outcome(plan: Plan, box: Box, formulation: Formulation, quantity: str, columns: Columns) -> Value:
     """One of a block's quantities when this plan meets each of these plants."""
     if isinstance(plan, NeverStop):
         with np.errstate(all="ignore"):
-            return never_stop(box.plants(columns), plan.speed).quantity(quantity)
-    return quantities_at_levels(box.plants(columns), plan, formulation)[quantity]
+            return never_stop(box.plants(columns), RATES[plan.speed]).quantity(quantity)
+    return quantities_at_levels(box.plants(columns), policy_steps(box.item, plan), formulation)[quantity]
 
 
-def worst_case(plan: Plan, box: Box, formulation: str, limits: Limits) -> WorstCase:
+def worst_case(plan: Plan, box: Box, formulation: Formulation, limits: Limits) -> WorstCase:
     of_plan = partial(outcome, plan, box, formulation)
     worst, broken = box.extreme(partial(of_plan, "cost"), highest=True), {}
     for name, value in limits.to_dict().items():
@@ -82,32 +89,31 @@ def worst_case(plan: Plan, box: Box, formulation: str, limits: Limits) -> WorstC
     )
 
 
-def robust_case(box: Box, formulation: str, limits: Limits, solver: Any, nominal: WorstCase) -> WorstCase:
+def robust_case(
+    box: Box, formulation: Formulation, limits: Limits, solver: Solver, nominal: WorstCase
+) -> WorstCase:
     """The plan with the lowest worst-case cost among those that stay reachable and keep the limits everywhere."""
-    hardest = box.hardest()
-    guesses = [levels for levels, _ in starts(hardest, formulation, limits, None)]
-    found = [_exchange(box, formulation, limits, solver, levels) for levels in guesses] + [nominal]
-    if formulation != "series":
-        found += [
-            worst_case(never_stop(box.item, speed), box, formulation, limits)
-            for speed in endless_speeds(box.item)
-        ]
+    guesses = starts(ItemProblem(box.hardest(), formulation, limits))
+    found = [_exchange(box, formulation, limits, solver, guess.steps) for guess in guesses] + [nominal]
+    if formulation.proved_by_closed_form:
+        found += [worst_case(way, box, formulation, limits) for way in ways_to_never_stop(box.item)]
     sound = [case for case in found if case.worst_cost is not None and not case.broken_limits]
     return min(sound, key=lambda case: case.worst_cost or inf) if sound else found[0]
 
 
-def _exchange(box: Box, formulation: str, limits: Limits, solver: Any, levels: Any) -> WorstCase:
+def _exchange(box: Box, formulation: Formulation, limits: Limits, solver: Solver, steps: Steps) -> WorstCase:
     """Optimise against a few scenarios, add those where the answer does worst, and repeat until none is new."""
     scenarios = [box.hardest()]
     for _ in range(_MAX_ROUNDS):
-        model = _minimax_model(scenarios, formulation, limits, levels)
+        model = _minimax_model(scenarios, formulation, limits, steps)
         result = solve_model(model, solver)
         if not result.status.ok or result.objective is None:
             return WorstCase(
                 method=f"no policy was found that suits the whole ranges: {result.status}: {result.message}"
             )
-        levels = read_cycle(model.scenario[0], scenarios[0]).policy
-        case = worst_case(levels, box, formulation, limits)
+        policy = read_cycle(model.scenario[0], scenarios[0]).policy
+        steps = formulation.steps(box.item, *(getattr(policy, key) for key in LEVELS))
+        case = worst_case(policy, box, formulation, limits)
         missed = list(case.broken_limits.values())
         if (case.worst_cost or inf) > result.objective * (1 + _TOLERANCE):
             missed.append(case.worst_at)
@@ -118,7 +124,7 @@ def _exchange(box: Box, formulation: str, limits: Limits, solver: Any, levels: A
     return WorstCase(method=f"the scenarios did not settle in {_MAX_ROUNDS} rounds")
 
 
-def _minimax_model(scenarios: list[Item], formulation: str, limits: Limits, levels: Any) -> Any:
+def _minimax_model(scenarios: list[Item], formulation: Formulation, limits: Limits, steps: Steps) -> Block:
     """One block for each scenario, all with the levels of the first, which is the hardest to reach."""
     model = pyo.ConcreteModel()
     model.scenario = pyo.Block(range(len(scenarios)))
@@ -127,14 +133,14 @@ def _minimax_model(scenarios: list[Item], formulation: str, limits: Limits, leve
     model.links, model.definitions = pyo.ConstraintList(), ("links",)
     first, hardest = model.scenario[0], scenarios[0]
     for block, item in zip(model.scenario.values(), scenarios, strict=True):
-        build_cycle(block, item, formulation, limits)
-        place(block, item, levels)
+        add_cycle(block, ItemProblem(item, formulation, limits), {})
+        set_variables(block, item, steps)
         model.links.add(block.cost <= model.worst_cost)
         for key in LEVELS:
             if block is not first and hasattr(block, key) and not getattr(block, key).fixed:
                 model.links.add(getattr(block, key) == getattr(first, key))
-    for level, rate in ((first.switch_level, hardest.slow_rate), (first.peak_stock, hardest.fast_rate)):
-        if rate is not None and rate < inf and hardest.deterioration_rate:
-            level.setub((1 - _REACH_MARGIN) * (rate - hardest.demand_rate) / hardest.deterioration_rate)
+    for rate, level in ((SLOW, first.switch_level), (FAST, first.peak_stock)):
+        if rate in rates_of(hardest) and rate.ceiling(hardest) < inf:
+            level.setub((1 - _REACH_MARGIN) * rate.ceiling(hardest))
     model.worst_cost.set_value(max(pyo.value(block.cost) for block in model.scenario.values()))
     return model

@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
-from perishlot.models.evaluation import POLICY_KEYS
+from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import CAPS, Limits
-from perishlot.models.problems.case import DEFAULT_FORMULATION
-from perishlot.models.problems.table import ItemProblem
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER
 from perishlot.solvers.status import OK_VALUES
 from perishlot.studies.batch import solve_variants
@@ -31,7 +31,7 @@ def uncertainty(
     ranges: Mapping[str, Sequence[float]],
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
-    solver: Any = DEFAULT_SOLVER,
+    solver: Solver = DEFAULT_SOLVER,
     *,
     draws: int | None = None,
     seed: int = 0,
@@ -44,8 +44,9 @@ def uncertainty(
         ranges: [low, high] for each uncertain parameter. Draws are uniform and independent.
         draws: by default 20,000 where the closed form applies, and 500 where each needs IPOPT.
     """
-    box, limits = Box(item, ranges), limits or Limits()
-    closed_form = formulation != "series" and set(limits.to_dict()) <= set(CAPS)
+    problem = ItemProblem.from_arguments(item, formulation, limits)
+    box, chosen, limits = Box(item, ranges), problem.formulation, problem.limits
+    closed_form = chosen.proved_by_closed_form and set(limits.to_dict()) <= set(CAPS)
     draws = (_CLOSED_FORM_DRAWS if closed_form else _IPOPT_DRAWS) if draws is None else draws
     if not 0 < draws <= MAX_DRAWS or seed < 0:
         raise InputError(
@@ -54,7 +55,7 @@ def uncertainty(
     unsolved: set[str] = set()
 
     def solve_all(columns: Columns) -> pd.DataFrame:
-        table = solve_variants(ItemProblem(item, formulation, limits), columns, solver, executor, progress)
+        table = solve_variants(problem, columns, solver, executor, progress)
         bad = ~table["status"].isin(OK_VALUES)
         unsolved.update(table["status"][bad])
         table.loc[bad, ["cost", *POLICY_KEYS]] = np.nan
@@ -77,14 +78,14 @@ def uncertainty(
     solution = solve(item, formulation, limits, solver)
     plan = (solution.policy or solution.never_stop) if solution.status.ok else None
     nominal = (
-        worst_case(plan, box, formulation, limits)
+        worst_case(plan, box, chosen, limits)
         if plan
         else WorstCase(method=f"{solution.status}: {solution.message}")
     )
-    robust = robust_case(box, formulation, limits, solver, nominal)
+    robust = robust_case(box, chosen, limits, solver, nominal)
 
     plans = {name: case.plan for name, case in (("nominal", nominal), ("robust", robust)) if case.plan}
-    sample = monte_carlo.sample(box, solve_all, plans, formulation, limits, draws, seed)
+    sample = monte_carlo.sample(box, solve_all, plans, chosen, limits, draws, seed)
     indices = monte_carlo.sobol(box, solve_all, draws, seed)
     notes = [indices] if isinstance(indices, str) else []
     if unsolved:

@@ -1,5 +1,6 @@
 """Blocks in the analyst's own models."""
 
+import io
 import math
 
 import pyomo.environ as pyo
@@ -14,6 +15,7 @@ from helpers import (
 from scipy.optimize import minimize_scalar
 
 import perishlot as pl
+from perishlot.models.cycle.policy import LEVELS
 from perishlot.solvers.nlp.routes.executable import find_executable
 
 QUANTITIES = ["cost", "lot_size", "production_time", "average_stock", "fill_rate", "waste_rate", "setup_rate"]
@@ -116,3 +118,29 @@ def test_a_built_block_refuses_values_that_would_make_it_wrong():
     model.milk.demand_rate = 4.5
     with pytest.raises(ValueError, match=r"milk\.slow_rate = 4: must be greater"):
         pl.solve_model(model)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_a_block_prints_as_the_manual_writes_it(formulation):
+    model, page = pl.build_cycle(pyo.ConcreteModel(), EXAMPLE, formulation).clone(), io.StringIO()
+    model.pprint(page)
+    assert "setup_cost + holding_cost*stock_area + shortage_cost*backlog_area" in page.getvalue()
+    assert len(page.getvalue()) < 12_000
+    assert max(map(len, page.getvalue().splitlines()[:-1])) < 600
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_a_block_and_evaluate_agree_away_from_the_optimum(formulation):
+    item = EXAMPLE.replace(deterioration_rate=0.04)
+    block = block_model(item, formulation).milk
+    policy = pl.Policy(**{key: getattr(block, key).value for key in LEVELS if hasattr(block, key)})
+    cycle = pl.evaluate(item, policy, formulation)
+    for name in (*QUANTITIES, "waste_fraction", "units_lost", "cycle_time"):
+        assert pyo.value(getattr(block, name)) == pytest.approx(cycle.quantity(name), rel=1e-12), name
+
+
+def test_a_solution_is_plain_data(monkeypatch):
+    limits = pl.Limits(max_cycle_time=15)
+    solution, tapered = (pl.solve(EXAMPLE, formulation, limits) for formulation in ("series", "tapered"))
+    monkeypatch.setattr("perishlot.solvers.nlp.search.driver.Search.__init__", None)
+    assert solution.to_dict()["tapered_saving"] == pytest.approx(solution.exact_cost - tapered.cost)

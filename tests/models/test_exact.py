@@ -1,7 +1,6 @@
 """The `exact` and `tapered` formulations, and their global proof."""
 
 import math
-from types import SimpleNamespace
 
 import mpmath
 import numpy as np
@@ -27,6 +26,7 @@ from hypothesis import strategies as st
 import perishlot as pl
 from perishlot.models.cycle.decay import exp_remainder
 from perishlot.models.evaluation import quantities_at_levels
+from perishlot.models.formulations.table import find_formulation
 from perishlot.solvers.proofs import item_bound
 
 ROWS = OPTIMA.to_dict("records")
@@ -205,11 +205,7 @@ def test_no_random_policy_beats_the_bound(item, formulation, seed):
     S, Q2 = 10 ** random.uniform(-3, 1.5, (2, count))
     Q2 *= item.shortage_cost < math.inf
     first, second = np.clip(random.uniform(-0.3, 1.3, (2, count)), 0, 1) * (item.slow_rate is not None)
-    policies = SimpleNamespace(
-        switch_level=first * S,
-        peak_stock=S,
-        peak_backlog=Q2,
-        backlog_switch_level=second * Q2 * (formulation == "tapered"),
-    )
-    cheapest = quantities_at_levels(item, policies, formulation)["cost"].min()
+    chosen = find_formulation(formulation)
+    policies = chosen.steps(item, first * S, S, Q2, second * Q2)
+    cheapest = quantities_at_levels(item, policies, chosen)["cost"].min()
     assert solution.certificate.lower_bound <= cheapest < math.inf

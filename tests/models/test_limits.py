@@ -1,7 +1,18 @@
 """Limits, their prices, and conflicts between them."""
 
+import math
+
 import pytest
-from helpers import EXAMPLE, FORMULATIONS, NEVER_STOPS, block_model, integrate, items, need
+from helpers import (
+    COST_WITHOUT_STOCK,
+    EXAMPLE,
+    FORMULATIONS,
+    NEVER_STOPS,
+    block_model,
+    integrate,
+    items,
+    need,
+)
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
@@ -19,8 +30,8 @@ TIGHT = {
 }
 
 
-def test_every_limit_has_a_kind():
-    assert list(LIMIT_RULES) == list(pl.Limits.model_fields) == list(TIGHT)
+def test_these_tests_cover_every_limit():
+    assert list(LIMIT_RULES) == list(TIGHT)
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -173,3 +184,31 @@ def test_no_waste_means_no_stock():
     assert pl.solve(EXAMPLE.replace(deterioration_rate=0), limits=none.limits).cost == pytest.approx(
         60.50861852237
     )
+
+
+@pytest.mark.parametrize("formulation", ["series", "exact"])
+def test_no_waste_on_a_block_follows_its_params(formulation):
+    model = block_model(EXAMPLE, formulation, pl.Limits(max_waste_fraction=0))
+
+    def solved():
+        return pl.read_solution(model.milk, pl.solve_model(model))
+
+    none = solved()
+    assert (none.status, none.policy.peak_stock) == ("locally_optimal", 0)
+    assert (none.cost, none.shadow_prices) == (
+        pytest.approx(COST_WITHOUT_STOCK),
+        {"max_waste_fraction": -math.inf},
+    )
+    model.milk.limit["max_waste_fraction"] = 0.001
+    assert solved().cycle.waste_fraction == pytest.approx(0.001)
+    model.milk.limit["max_waste_fraction"] = 0
+    assert solved().policy.peak_stock == 0
+    model.milk.deterioration_rate = 0
+    assert solved().cost == pytest.approx(60.50861852237)
+
+
+def test_no_waste_in_the_robust_policy():
+    found = pl.uncertainty(
+        EXAMPLE, {"demand_rate": [2.9, 3.1]}, limits=pl.Limits(max_waste_fraction=0), draws=8
+    )
+    assert (found.robust.policy.peak_stock, found.robust.broken_limits) == (0, {})

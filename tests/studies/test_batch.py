@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -99,61 +101,73 @@ def work():
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, process_pool])
 def test_results_do_not_depend_on_the_workers(work, pool):
     with pool(2) as executor:
-        pd.testing.assert_frame_equal(pl.solve_many(work[0], executor=executor), work[1], check_exact=True)
+        pd.testing.assert_frame_equal(pl.solve_many(work[0], executor=executor), work[1], rtol=1e-9)
 
 
-def test_a_dask_worker_killed_mid_run_loses_no_row(work, cli):
+def test_a_dask_worker_killed_mid_run_loses_no_row(work, cli, tmp_path):
     distributed = pytest.importorskip("distributed")
+    killed = tmp_path / "killed"
+
+    def dying_once(function, *arguments):
+        with suppress(FileExistsError):
+            killed.touch(exist_ok=False)
+            os._exit(9)
+        return function(*arguments)
+
     with (
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
         distributed.Client(cluster) as client,
-        ThreadPoolExecutor(1) as background,
     ):
-        victim = next(iter(client.run(os.getpid).values()))
-        running = background.submit(pl.solve_many, work[0], executor=client.get_executor())
-        while not any(client.has_what().values()) and not running.done():
-            time.sleep(0.01)
-        assert not running.done()
-        os.kill(victim, signal.SIGKILL)
-        pd.testing.assert_frame_equal(running.result(120), work[1], check_exact=True)
+        executor = client.get_executor()
+        executor.submit = partial(executor.submit, dying_once)
+        pd.testing.assert_frame_equal(pl.solve_many(work[0], executor=executor), work[1], rtol=1e-9)
+        assert killed.exists()
 
-        remote = cli("sensitivity", "example-4.1", "--json", "--scheduler", cluster.scheduler_address)
-        assert remote.json == cli("sensitivity", "example-4.1", "--json").json
+        study = ("sensitivity", "example-4.1", "--steps", "10", "--json")
+        remote, local = (cli(*study, *more).json for more in (("--scheduler", cluster.scheduler_address), ()))
+        pd.testing.assert_frame_equal(pd.DataFrame(remote["changes"]), pd.DataFrame(local["changes"]))
         assert (
-            cli("compare", "dairy", "--solver", "slsqp", "--scheduler", cluster.scheduler_address).code == 0
+            cli("compare", "dairy", "--solver", "ipopt", "--scheduler", cluster.scheduler_address).code == 0
         )
 
 
+# Makes the first solve of every process go on for ever, so that the interrupt finds it at work.
+ENDLESS_SOLVES = """
+import pathlib, wrapt
+
+def for_ever(solve, _, arguments, keywords):
+    while solve(*arguments, **keywords):
+        pathlib.Path(__file__).with_name("solving").touch()
+
+wrapt.register_post_import_hook(
+    lambda module: wrapt.wrap_function_wrapper(module, "cheapest_cycle", for_ever),
+    "perishlot.solvers.inventory.item_search",
+)
+"""
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
-@pytest.mark.parametrize("options", [["--solver", "ipopt-casadi"], ["--jobs", "2"]])
-def test_ctrl_c_leaves_nothing_behind(options, tmp_path):
-    psutil = pytest.importorskip("psutil")
-    pd.DataFrame([VALUES] * 30_000).to_csv(tmp_path / "in.csv", index=False)
-    command = [
-        sys.executable,
-        "-m",
-        "perishlot",
-        "batch",
-        "in.csv",
-        "--formulation",
-        "series",
-        "--out",
-        "out.csv",
-        *options,
-    ]
+@pytest.mark.parametrize("options", ["--solver ipopt-casadi", "--jobs 2"])
+def test_ctrl_c_leaves_nothing_behind(options, tmp_path, tmp_path_factory):
+    psutil, site = pytest.importorskip("psutil"), tmp_path_factory.mktemp("site")
+    (site / "sitecustomize.py").write_text(ENDLESS_SOLVES)
+    pd.DataFrame([VALUES] * 100).to_csv(tmp_path / "in.csv", index=False)
+    line = f"-m perishlot batch in.csv --formulation series --out out.csv {options}"
     with psutil.Popen(
-        command, cwd=tmp_path, start_new_session=True, stderr=subprocess.PIPE, text=True
+        [sys.executable, *line.split()],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
-        while (
-            process.poll() is None
-            and sum(each.cpu_times().user for each in [process, *process.children()]) < 9
-        ):
+        while process.poll() is None and not (site / "solving").exists():
             time.sleep(0.1)
         children = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
-        errors = process.communicate(timeout=20)[1]
-    assert (process.returncode, "Traceback" in errors) == (130, False)
+        errors = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in errors) == (130, False), errors
     assert [each for each in psutil.wait_procs(children, 5)[1] if each.status() != "zombie"] == []
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]

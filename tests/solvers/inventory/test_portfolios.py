@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    COST_WITHOUT_STOCK,
     EXAMPLE,
     FORMULATIONS,
     LEVELS,
@@ -92,14 +93,23 @@ def test_an_item_that_never_stops():
     plan = pl.solve_portfolio(pl.Portfolio(items=frame))
     assert (plan.status, list(plan.items["status"])) == ("optimal", ["optimal", "no_cycle"])
     assert plan.cost == pytest.approx(60.73539570181 + 45.1)
-    for capacity, levels in ((12, [11, 1]), (0.5, None)):
-        room = pl.Resource(name="room", quantity="peak_stock", capacity=capacity)
-        plan = pl.solve_portfolio(pl.Portfolio(items=frame, resources=[room]))
-        assert plan.status == "locally_optimal", plan.message
-        assert plan.use["room"] == pytest.approx(capacity)
-        assert levels is None or plan.cost == pytest.approx(
-            pl.solve(EXAMPLE, limits=pl.Limits(max_stock=11)).cost + 45.1
-        )
+
+
+@pytest.mark.parametrize("capacity", [12, 0.5])
+def test_room_for_an_item_that_never_stops(capacity):
+    room = pl.Resource(name="room", quantity="peak_stock", capacity=capacity)
+    frame = pd.DataFrame([VALUES, NEVER_STOPS.to_dict()])
+    plan = pl.solve_portfolio(pl.Portfolio(items=frame, resources=[room]))
+    assert (plan.status, plan.use["room"]) == ("locally_optimal", pytest.approx(capacity)), plan.message
+    # Never stopping holds one unit. With less room than that, the second item must stop too.
+    assert list(plan.items["status"] == "no_cycle") == [False, capacity > 1]
+    stocks = plan.items["peak_stock"].fillna(1)
+    assert stocks.sum() == pytest.approx(capacity)
+    for item, stock, row in zip((EXAMPLE, NEVER_STOPS), stocks, plan.items.itertuples(), strict=True):
+        alone = pl.solve(item, limits=pl.Limits(max_stock=stock * (1 + 1e-12)))
+        assert row.cost == pytest.approx(alone.cost, rel=1e-9)
+        for key in LEVELS if alone.policy else ():
+            assert getattr(row, key) == pytest.approx(getattr(alone.policy, key), abs=1e-6)
 
 
 def test_a_conflict_between_resources():
@@ -122,3 +132,10 @@ def test_a_price_that_makes_an_item_never_stop_is_proved():
     plan = pl.solve_portfolio(pl.Portfolio(items=pd.DataFrame([VALUES, almost.to_dict()]), resources=[crew]))
     assert (plan.status, list(plan.items["status"])) == ("optimal", ["optimal", "no_cycle"])
     assert plan.cost == pytest.approx(pl.solve(EXAMPLE, limits=pl.Limits(min_cycle_time=40)).cost + 45.1)
+
+
+def test_no_waste_for_one_item_of_a_portfolio():
+    frame = pd.DataFrame([VALUES | {"max_waste_fraction": 0}, VALUES])
+    plan = pl.solve_portfolio(pl.Portfolio(items=frame))
+    assert (plan.status, plan.items["peak_stock"][0]) == ("optimal", 0)
+    assert plan.cost == pytest.approx(COST_WITHOUT_STOCK + 60.73539570181)

@@ -1,21 +1,19 @@
 """Bounds that every cheap enough cycle obeys. A global solver needs them; they cut off no optimum."""
 
-from typing import Any
-
-from perishlot.models.evaluation import lowest_unit_cost
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.rates import lowest_unit_cost
+from perishlot.models.notation import Block
 
 
-def enclose(block: Any, item: Item, cost: float) -> None:
-    """Bound an exact or tapered block, whose cost is the whole objective, given the cost of one feasible cycle.
+def enclose(block: Block, item: Item, cost: float) -> None:
+    """Bound a block that the closed form proves, whose cost is the whole objective,
+    given the cost of one feasible cycle.
 
     Let μ be that cost less c·a, with c the lower unit cost. A cheaper cycle has A/T ≤ μ. Its level also
     stays outside two triangles with slopes a and u/(1 + θT), so its holding and shortage costs are at least
     T / (2·((1 + θT)/u + 1/a)/h + 2·(1/u + 1/a)/C2), where u is the slowest net rate. That bounds T from
     above unless decay is strong.
     """
-    if block.formulation == "series":
-        return
     a, theta, unit_cost = item.demand_rate, item.deterioration_rate, float(lowest_unit_cost(item))
     u, h = (
         (item.slow_rate or item.fast_rate) - a,

@@ -1,0 +1,34 @@
+"""An item's limits as constraints on its block."""
+
+import pyomo.core as pyo
+
+from perishlot.models.inputs.limits import LIMIT_RULES, Limits
+from perishlot.models.notation import Block, Expression
+
+
+def add_limits(block: Block, limits: Limits) -> None:
+    if values := limits.to_dict():
+        block.limit = pyo.Param(list(values), initialize=values, mutable=True, within=pyo.NonNegativeReals)
+    for name in values:
+        rule = LIMIT_RULES[name]
+        quantity = getattr(block, rule.quantity)
+        if name == "max_waste_fraction":
+            quantity = quantity + _no_waste_allowed(block) * block.peak_stock
+        block.add_component(name, pyo.Constraint(expr=rule.holds(quantity, block.limit[name])))
+
+
+def _no_waste_allowed(block: Block) -> Expression:
+    """1 where `waste_forbids_stock`, else 0, as a formula that follows the Params when they change.
+
+    Waste grows with the square of the stock, so at a limit of 0 its slope is 0 and no multiplier exists.
+    Adding the stock itself to the constraint gives it a slope, and rules out nothing more.
+    """
+    theta = block.deterioration_rate
+    decays = 1 if theta.is_potentially_variable() else pyo.ceil(theta / (1 + theta))
+    return decays * (1 - pyo.ceil(block.limit["max_waste_fraction"]))
+
+
+def read_limits(block: Block) -> Limits:
+    """The limits that are active on the block now."""
+    values = {name: limit.value for name, limit in getattr(block, "limit", {}).items()}
+    return Limits(**{name: value for name, value in values.items() if getattr(block, name).active})

@@ -1,0 +1,24 @@
+"""Making `block.pprint()` short enough to read."""
+
+from functools import partial
+
+import pyomo.core as pyo
+
+from perishlot.models.notation import Block, Expression
+
+
+def print_expressions_by_name(block: Block) -> None:
+    """Pyomo prints a named expression in full wherever it is used. These print their name there instead.
+
+    The method is replaced on each object, since several of Pyomo's tools do not recognise a subclass.
+    """
+    for expression in block.component_map(pyo.Expression).values():
+        if not expression.is_indexed():
+            expression._to_string = partial(_name_or_body, expression)
+
+
+def _name_or_body(expression: Expression, values: list[str], verbose: bool, symbols: object) -> str:
+    """Writers of GAMS and BARON files pass a map of symbols, and need the body."""
+    if verbose or symbols is not None or expression.parent_block() is None:
+        return type(expression)._to_string(expression, values, verbose, symbols)
+    return expression.name

@@ -1,0 +1,31 @@
+"""Dividing by a net rate that may be infinite."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from perishlot.models.notation import Value
+
+
+@dataclass(frozen=True)
+class Divisor:
+    """Stands in a denominator, as v does in x / (2 * v**2), and is held as its reciprocal.
+
+    With instant replenishment the quotient is then a plain 0, and no solver is handed an infinity.
+    """
+
+    reciprocal: Value
+    __array_ufunc__ = None  # so that an array divided by this comes here too
+
+    @classmethod
+    def difference(cls, p: Value, a: Value) -> Self:
+        """p − a."""
+        return cls((1 / p) / (1 - a * (1 / p)))
+
+    def __rmul__(self, factor: float) -> Self:
+        return type(self)(self.reciprocal / factor)
+
+    def __pow__(self, power: int) -> Self:
+        return type(self)(self.reciprocal**power)
+
+    def __rtruediv__(self, numerator: Value) -> Value:
+        return self.reciprocal * numerator

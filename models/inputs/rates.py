@@ -1,0 +1,48 @@
+"""The rates at which a line can run."""
+
+from functools import reduce
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.notation import Plant, Value
+
+
+class Rate(NamedTuple):
+    """One of the line's rates. It holds keys and no numbers, so one policy can be tried on many plants."""
+
+    name: str
+    key: str
+    cost_key: str
+
+    def of(self, plant: Plant) -> Value:
+        """p, in units per unit time."""
+        return getattr(plant, self.key)
+
+    def unit_cost(self, plant: Plant) -> Value:
+        return getattr(plant, self.cost_key)
+
+    def ceiling(self, plant: Plant) -> float:
+        """The stock at which decay takes all that this rate makes beyond demand."""
+        theta = plant.deterioration_rate
+        return (self.of(plant) - plant.demand_rate) / theta if theta else inf
+
+
+SLOW = Rate("slow", "slow_rate", "slow_unit_cost")
+FAST = Rate("fast", "fast_rate", "fast_unit_cost")
+RATES = {rate.name: rate for rate in (SLOW, FAST)}
+
+
+def rates_of(plant: Plant) -> list[Rate]:
+    """The rates that this plant has, slowest first."""
+    return [rate for rate in RATES.values() if getattr(plant, rate.key, None) is not None]
+
+
+def cheapest_rate(plant: Plant) -> Rate:
+    """The rate with the lowest unit cost; the faster one in a tie."""
+    return min(reversed(rates_of(plant)), key=lambda rate: rate.unit_cost(plant))
+
+
+def lowest_unit_cost(plant: Plant) -> Value:
+    return reduce(np.minimum, (rate.unit_cost(plant) for rate in rates_of(plant)))

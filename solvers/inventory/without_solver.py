@@ -1,0 +1,56 @@
+"""The answers that no NLP has: a cycle of no length, and one without end."""
+
+from functools import cache
+from importlib.metadata import version
+from math import inf
+
+from perishlot.models.cycle.never_stop import cheapest_never_stop
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits, implied_caps, waste_forbids_stock
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.solution import Solution
+from perishlot.solvers.nlp.certificate.record import Certificate
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.result import SolverInfo
+from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm
+from perishlot.solvers.status import Status
+
+
+@cache
+def closed_form_info() -> SolverInfo:
+    return SolverInfo("closed-form", version("perishlot"))
+
+
+def answer_without_solver(problem: ItemProblem, closed_form: ClosedForm) -> Solution | None:
+    item, formulation, limits = problem
+    facts = formulation.name, item, limits, closed_form_info()
+    no_waste = waste_forbids_stock(item, limits)
+    if conflict := _no_length(item, limits, "max_waste_fraction" if no_waste else "max_stock"):
+        cause = "no waste means no stock" if no_waste else "the cycle has no length; raise max_stock above 0"
+        return Solution(Status.INFEASIBLE, f"{conflict}: {cause}", *facts, conflict=conflict)
+    bound = closed_form.lower_bound(formulation)
+    if bound is None or closed_form.optimum(formulation).levels:
+        return None
+    run = cheapest_never_stop(item, limits)
+    if run is None or run.cost - bound > GLOBAL_TOLERANCE * run.cost:
+        return None
+    return Solution(
+        Status.NO_CYCLE,
+        f"never stopping beats every cycle: {run}",
+        *facts,
+        Certificate(lower_bound=bound),
+        run.cost,
+        shadow_prices=dict.fromkeys(limits.to_dict(), 0.0),
+        never_stop=run,
+    )
+
+
+def _no_length(item: Item, limits: Limits, stock_limit: str) -> Conflict | None:
+    """A cycle without stock lives on its backlog, so it conflicts with whatever rules that out."""
+    if implied_caps(item, limits)["max_stock"] != 0:
+        return None
+    if item.shortage_cost == inf:
+        return Conflict((stock_limit,), {})
+    if limits.max_backlog == 0:
+        return Conflict((stock_limit, "max_backlog"), {})
+    return Conflict((stock_limit, "min_fill_rate"), {}) if limits.min_fill_rate else None
