@@ -2,6 +2,7 @@
 
 import pyomo.core as pyo
 
+from perishlot.models.blocks.bounds import LimitConstraint
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.notation import Block, Expression
 
@@ -14,7 +15,7 @@ def add_limits(block: Block, limits: Limits) -> None:
         quantity = getattr(block, rule.quantity)
         if name == "max_waste_fraction":
             quantity = quantity + _no_waste_allowed(block) * block.peak_stock
-        block.add_component(name, pyo.Constraint(expr=rule.holds(quantity, block.limit[name])))
+        block.add_component(name, LimitConstraint(expr=rule.holds(quantity, block.limit[name])))
 
 
 def _no_waste_allowed(block: Block) -> Expression:

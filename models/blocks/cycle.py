@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 import pyomo.core as pyo
+from pyomo.core.base.block import BlockData, IndexedBlock
+from pyomo.core.base.component import Component
 
+from perishlot.models.blocks.bounds import set_implied_bounds
 from perishlot.models.blocks.constraints import add_limits
 from perishlot.models.blocks.parameters import add_parameters, item_at_present_values
 from perishlot.models.blocks.printing import print_expressions_by_name
@@ -32,7 +35,24 @@ def build_cycle(
     Each limit is a constraint with the limit's name; its value is the mutable Param `limit[name]`.
     Returns the block.
     """
-    return add_cycle(block, ItemProblem.from_arguments(item, formulation, limits), parameters)
+    problem = ItemProblem.from_arguments(item, formulation, limits)
+    _check_ready(block)
+    add_cycle(block, problem, parameters)
+    if problem.limits.to_dict():
+        set_implied_bounds(block)
+    return block
+
+
+def _check_ready(block: Block) -> None:
+    if isinstance(block, IndexedBlock):
+        raise InputError(f"{block.name}: this block is indexed; build a cycle on each of its members")
+    if not isinstance(block, BlockData):
+        raise InputError(f"block: expected a pyomo.environ model or block, not {type(block).__name__}")
+    if not Component.is_constructed(block.parent_component()):
+        raise InputError(
+            f"{block.name}: this block is not constructed yet. In an AbstractModel, build the cycle in the block's "
+            "rule, as in Block(rule=lambda block: build_cycle(block, item)). Else add it to a ConcreteModel first"
+        )
 
 
 def add_cycle(block: Block, problem: ItemProblem, replacements: Mapping[str, Expression]) -> Block:

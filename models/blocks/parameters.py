@@ -43,7 +43,7 @@ def _keep_rates_in_order(block: Block, item: Item) -> None:
     for lower, higher in pairwise([block.demand_rate, *(rate.of(block) for rate in rates_of(item))]):
         if not (lower.is_potentially_variable() or higher.is_potentially_variable()):
             block.ascending_params += ((lower, higher),)
-        elif getattr(item, higher.local_name) < inf or higher.is_potentially_variable():
+        else:
             block.add_component(
                 f"{lower.local_name}_below_{higher.local_name}", pyo.Constraint(expr=lower <= higher)
             )

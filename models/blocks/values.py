@@ -1,5 +1,7 @@
 """Putting a policy into a block's variables, and reading the cycle that they hold."""
 
+import pyomo.core as pyo
+
 from perishlot.models.blocks.constraints import read_limits
 from perishlot.models.blocks.parameters import read_item
 from perishlot.models.cycle.policy import LEVELS
@@ -44,3 +46,17 @@ def read_cycle(block: Block, item: Item) -> Cycle:
 def _snapped(level: float, peak: float) -> float:
     """A level within rounding of 0 or of the peak is put there."""
     return peak if level > peak * (1 - 1e-12) else 0.0 if level < peak * 1e-12 else level
+
+
+def broken_definition(block: Block) -> str | None:
+    """The name of an equation of the cycle that the block's values do not satisfy, whether it is active or not."""
+    variables = block.component_data_objects(pyo.Var, descend_into=False)
+    tolerance = 1e-5 * max(abs(each.value or 0.0) for each in variables)
+    for name, constraint in block.component_map(pyo.Constraint).items():
+        try:
+            holds = name not in block.definitions or constraint.slack() >= -tolerance
+        except (ArithmeticError, ValueError):
+            holds = False
+        if not holds:
+            return constraint.name
+    return None

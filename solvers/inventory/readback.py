@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf
 
-from perishlot.models.blocks.values import formulation_of, read_block_problem, read_cycle
+from perishlot.models.blocks.values import broken_definition, formulation_of, read_block_problem, read_cycle
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.limits import waste_forbids_stock
 from perishlot.models.notation import Block
@@ -20,12 +20,27 @@ def read_solution(block: Block, result: Result | None = None) -> Solution:
     `result` is what `solve_model` returned. Without it, as after another solver, the model is certified here.
     The status and certificate are those of the whole model, and prices are in its objective.
     """
+    _refuse_scaled_copy(block)
     problem = read_block_problem(block)
     if result is None:
         result = Result.of_values(block.model())
     elif not result.status.ok:
         result = replace(result, objective=None)  # nothing was loaded, so the block still holds its start
+    if result.status.ok and (broken := broken_definition(block)):
+        message = (
+            f"{broken} does not hold, so the block's values are not a cycle. Is the block in a disjunct that was "
+            "not chosen, or has the model been relaxed or changed since it was solved?"
+        )
+        result = replace(result, status=Status.UNCERTIFIED, message=message, objective=None)
     return with_exact_cost(read_block(block, problem, result), problem.formulation)
+
+
+def _refuse_scaled_copy(block: Block) -> None:
+    if hasattr(block.model(), "component_scaling_factor_map"):
+        raise InputError(
+            f"{block.name}: this model was rescaled by core.scale_model, so its values are not in the plant's units. "
+            "Call the transformation's propagate_solution(scaled, original), and read the original's block"
+        )
 
 
 def read_block(block: Block, problem: ItemProblem, result: Result) -> Solution:
