@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from perishlot.files.tables import amount_columns, clean_frame, with_clean_weights
+from perishlot.files.portfolios import with_items_cleaned
+from perishlot.files.tables import clean_frame
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.studies.batch import solve_table
 
@@ -47,9 +48,6 @@ def solve_portfolio(
     """The cheapest plan for items that share resources. The other arguments are those of `solve_model`."""
     from perishlot.solvers.inventory.portfolio import solve_together
 
-    return solve_together(_clean(portfolio), solver, options=options, time_limit=time_limit, tee=tee)
-
-
-def _clean(portfolio: Portfolio) -> Portfolio:
-    portfolio = with_clean_weights(portfolio)
-    return portfolio.replace(items=clean_frame(portfolio.items, amount_columns(portfolio)).whole())
+    return solve_together(
+        with_items_cleaned(portfolio), solver, options=options, time_limit=time_limit, tee=tee
+    )

@@ -5,12 +5,13 @@ import signal
 import sys
 import warnings
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from perishlot.commands import solving, studying, writing
 from perishlot.commands.options import with_groups_spread
+from perishlot.commands.printing import complain, prepare_streams
 from perishlot.models.errors import InputError
 
 _FAULTS_SHOWN = 200
@@ -59,17 +60,11 @@ def _options(
     pass
 
 
-def _complain(kind: str, text: Any) -> None:
-    from perishlot.views.printable import printable
-
-    print(f"{kind}: {printable(str(text))}", file=sys.stderr)
-
-
 def run(arguments: list[str]) -> None:
     """Run one command line. Always ends in SystemExit."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _complain("warning", message)
+            warnings.showwarning = lambda message, *_: complain("warning", message)
             app([argument for argument in arguments if argument != "--debug"], prog_name="perishlot")
     except Exception as error:
         if "--debug" in arguments:
@@ -77,12 +72,12 @@ def run(arguments: list[str]) -> None:
 
             traceback.print_exc()
         if not isinstance(error, InputError):
-            _complain("error", f"{type(error).__name__}: {error} (--debug shows where)")
+            complain("error", f"{type(error).__name__}: {error} (--debug shows where)")
             sys.exit(1)
         for fault in error.faults[:_FAULTS_SHOWN]:
-            _complain("error", fault)
+            complain("error", fault)
         if len(error.faults) > _FAULTS_SHOWN:
-            _complain("error", f"and {len(error.faults) - _FAULTS_SHOWN:,} more")
+            complain("error", f"and {len(error.faults) - _FAULTS_SHOWN:,} more")
         sys.exit(2)
 
 
@@ -100,8 +95,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # A killed worker leaves a semaphore, which Python's tracker removes, and need not announce.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    prepare_streams()
     if sys.argv[1:2] == ["solve"] and not {"-h", "--help"} & set(sys.argv):
         _import_cyipopt_alone()
     run(sys.argv[1:])

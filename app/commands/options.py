@@ -5,24 +5,30 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from perishlot.commands.printing import writing_output
 from perishlot.models.errors import InputError
 
 # The commands import the numerical libraries only when they run, so that --help is quick.
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from perishlot.files.settings import Changes
     from perishlot.models.problems.case import Case
     from perishlot.models.problems.portfolio import Portfolio
 
 CaseFile = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case file (TOML, YAML or JSON), or a shipped case's name.")
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A case file (TOML, YAML or JSON), a shipped name, or - for stdin.",
+    ),
 ]
 Solver = Annotated[
     str, typer.Option(help="ipopt, cyipopt, ipopt-casadi, ipopt-exe, or another: see compare.")
@@ -45,19 +51,24 @@ class Reading:
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Replace an item's key or a limit; the value none removes it. Repeatable.",
+            help="Give an item's key or a limit this value, in every row of a table; none removes it. For a"
+            " portfolio also capacity (or RESOURCE.capacity), one_line and common_cycle. Repeatable.",
         ),
     ] = None
     encoding: Annotated[
         str | None, typer.Option(help="The code page of input that is not Unicode, such as cp1250.")
     ] = None
 
+    def changes(self) -> "Changes":
+        from perishlot.files.settings import Changes
+
+        return Changes(self.assignments or (), encoding=self.encoding)
+
     def problem(self, source: str) -> "tuple[Case | Portfolio, list[Path]]":
         """A case or a portfolio with the command line's changes, and the files that it came from."""
         from perishlot.files.cases import read_problem
-        from perishlot.files.settings import parse_settings
 
-        problem, inputs = read_problem(source, parse_settings(self.assignments or ()), self.encoding)
+        problem, inputs = read_problem(one_file(source), self.changes())
         if self.formulation is not None:
             problem = problem.replace(formulation=self.formulation)
             if "formulation" in getattr(problem, "items", ()):
@@ -81,6 +92,36 @@ class Reading:
         if not isinstance(problem, Portfolio):
             raise InputError(f"{source}: this is one item, not a portfolio; try perishlot solve")
         return problem, inputs
+
+
+@dataclass(frozen=True)
+class TableReading(Reading):
+    """The same, for a command that may read a table."""
+
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            metavar="KEY=HEADER",
+            help='Read a key from this column of the table, as in demand_rate="Annual demand". Repeatable.',
+        ),
+    ] = None
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, by name or number.")] = None
+
+    def changes(self) -> "Changes":
+        return replace(super().changes(), columns=self.columns or (), sheet=self.sheet)
+
+
+def one_file(source: str) -> str:
+    """The argument, or the one file that its wildcards stand for."""
+    from perishlot.files.shipped import expand_wildcards
+
+    first, *others = expand_wildcards(source)
+    if others:
+        raise InputError(
+            f"{source}: stands for {1 + len(others):,} files, and this command takes one, such as {first}"
+        )
+    return first
 
 
 @dataclass(frozen=True)
@@ -114,7 +155,7 @@ class Output:
 
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")] = False
     out: Annotated[
-        Path | None, typer.Option(help="Write the result to a .csv, .tsv, .xlsx or .json file.")
+        Path | None, typer.Option(help="Write the result to a .csv, .tsv, .xlsx, .parquet or .json file.")
     ] = None
 
     def check(self, inputs: Sequence[Path]) -> None:
@@ -136,10 +177,11 @@ class Output:
             from perishlot.files.sheets import write_tables
 
             write_tables(tables(), self.out)
-        if self.as_json:
-            sys.stdout.write(to_json(value))
-        else:
-            show()
+        with writing_output():
+            if self.as_json:
+                sys.stdout.write(to_json(value))
+            else:
+                show()
 
 
 @contextmanager
@@ -152,8 +194,10 @@ def printing_to_stderr() -> Iterator[None]:
 def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
     """Typer reads options from a flat signature. This one has each group's options in the group's place."""
     own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    groups: dict[str, type] = {
+        name: each.annotation
+        for name, each in own.items()
+        if isinstance(each.annotation, type) and is_dataclass(each.annotation)
     }
 
     @wraps(command)

@@ -1,11 +1,14 @@
 """The commands solve, batch and portfolio."""
 
-import sys
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.commands.printing import complain, print_csv, say
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _ROWS_SHOWN = 200
 
@@ -29,7 +32,7 @@ def solve(
             problem.item, problem.formulation, problem.limits, solver, time_limit=time_limit
         )
 
-    def tables() -> dict[str, Any]:
+    def tables() -> dict[str, "DataFrame"]:
         import pandas as pd
 
         from perishlot.studies.batch import RESULT_COLUMNS, result_row
@@ -48,28 +51,31 @@ def solve(
 
 def batch(
     table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="A CSV, TSV, XLSX or JSON table with one item a row.")
+        str,
+        typer.Argument(
+            metavar="TABLE",
+            help="CSV, TSV, XLSX, XLS, ODS, Parquet or JSON, or - for stdin.",
+        ),
     ],
     solver: opt.Solver = "ipopt",
-    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, by name or number.")] = None,
     *,
-    reading: opt.Reading,
+    reading: opt.TableReading,
     workers: opt.Workers,
     output: opt.Output,
 ) -> None:
     """Solve many independent items, and print them as CSV."""
-    from perishlot.files.settings import parse_settings
-    from perishlot.files.sheets import write_csv
+    from perishlot.files.headers import Wanted, clean_mapping
+    from perishlot.files.settings import parse_columns, parse_settings
     from perishlot.files.shipped import locate
     from perishlot.files.tables import load_table
-    from perishlot.models.problems.table import row_label
-    from perishlot.solvers.status import OK_VALUES, Status
+    from perishlot.files.text import file_name
     from perishlot.studies.batch import solve_table
-    from perishlot.views.printable import printable
 
+    table, changes = opt.one_file(table), reading.changes()
     path = locate(table)
     output.check([path])
-    items = load_table(path, sheet, parse_settings(reading.assignments or ()), reading.encoding)
+    wanted = Wanted(clean_mapping(parse_columns(changes.columns)), parse_settings(changes.assignments))
+    items = load_table(path, wanted, changes.sheet, changes.encoding)
     if solver != "ipopt":
         from perishlot.solvers.nlp.routes.registry import find_route
 
@@ -81,22 +87,28 @@ def batch(
 
     def show() -> None:
         if output.out is None:
-            sys.stdout.flush()
-            write_csv(solved, sys.stdout.buffer)
+            print_csv(solved)
         else:
-            print(f"Wrote {len(solved):,} rows to {output.out}")
+            say(f"Wrote {len(solved):,} rows to {output.out}")
 
     output.deliver(solved, lambda: {"items": solved}, show)
+    raise typer.Exit(_report_bad_rows(solved, file_name(table)))
+
+
+def _report_bad_rows(solved: "DataFrame", source: str) -> int:
+    """Returns the exit code."""
+    from perishlot.models.problems.table import row_label
+    from perishlot.solvers.status import OK_VALUES, Status
+
     bad = (~solved["status"].isin(OK_VALUES)).to_numpy().nonzero()[0]
     for position in bad[:_ROWS_SHOWN]:
         status, message = solved["status"].iloc[position], solved["message"].iloc[position]
-        message = (
-            message if status == Status.INVALID else f"{row_label(solved, position)}: {status}: {message}"
-        )
-        print(printable(f"error: {table}: {message}"), file=sys.stderr)
+        if status != Status.INVALID:
+            message = f"{row_label(solved, position)}: {status}: {message}"
+        complain("error", f"{source}: {message}")
     if len(bad) > _ROWS_SHOWN:
-        print(f"error: and {len(bad) - _ROWS_SHOWN:,} more rows; see the column message", file=sys.stderr)
-    raise typer.Exit(max((Status(status).exit_code for status in set(solved["status"].iloc[bad])), default=0))
+        complain("error", f"and {len(bad) - _ROWS_SHOWN:,} more rows; see the column message")
+    return max((Status(status).exit_code for status in set(solved["status"].iloc[bad])), default=0)
 
 
 def portfolio(
@@ -104,7 +116,7 @@ def portfolio(
     solver: opt.Solver = "ipopt",
     time_limit: opt.TimeLimit = None,
     *,
-    reading: opt.Reading,
+    reading: opt.TableReading,
     output: opt.Output,
 ) -> None:
     """Plan items that share resources, a cycle or a line."""

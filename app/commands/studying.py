@@ -1,12 +1,15 @@
 """The commands sensitivity, uncertainty and compare."""
 
-import sys
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.commands.printing import complain
 from perishlot.models.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy import ndarray
 
 
 def sensitivity(
@@ -44,20 +47,14 @@ def sensitivity(
         tables["changes"] = study.sensitivity(
             problem.item, *settings, steps=percents, executor=executor, progress=True
         )
-        value: dict[str, Any] = {
-            "status": solution.status,
-            "message": solution.message,
-            "elasticities": {},
-            "classes": {},
-            "one_sided": [],
-        }
+        elasticities, classes = {}, {}
+        value: dict[str, object] = {"status": solution.status, "message": solution.message}
+        value |= {"elasticities": {}, "classes": {}, "one_sided": []}
         if solution.status.ok:
             tables["elasticities"] = found = solution_elasticities(solution)
             for parameter, rows in found.set_index("output").groupby("parameter", sort=False):
-                value["elasticities"][parameter], value["classes"][parameter] = (
-                    dict(rows["elasticity"]),
-                    dict(rows["class"]),
-                )
+                elasticities[parameter], classes[parameter] = dict(rows["elasticity"]), dict(rows["class"])
+            value |= {"elasticities": elasticities, "classes": classes}
             value["one_sided"] = found[found["one_sided"]][
                 ["parameter", "output", "elasticity", "elasticity_down"]
             ]
@@ -73,7 +70,7 @@ def _percents(steps: str) -> list[float]:
         raise InputError(f"--steps {steps}: write percentages separated by commas, as in -10,10") from None
 
 
-def _grid(axes: list[str]) -> dict[str, Any]:
+def _grid(axes: list[str]) -> dict[str, "ndarray"]:
     import numpy as np
 
     from perishlot.files.settings import parse_settings
@@ -143,7 +140,7 @@ def uncertainty(
         lambda: show_uncertainty(problem.name, found),
     )
     if found.robust.plan is None:
-        print(f"error: {found.robust.method}", file=sys.stderr)
+        complain("error", found.robust.method)
         raise typer.Exit(1)
 
 
@@ -158,14 +155,16 @@ def compare(
     seed: opt.Seed = 0,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each run.")] = 10.0,
     *,
-    reading: opt.Reading,
+    reading: opt.TableReading,
     workers: opt.Workers,
     output: opt.Output,
 ) -> None:
     """Run the same models through several solvers, and judge them."""
     if not cases and not plants:
         raise InputError("name at least one case, or give --plants")
-    read = [reading.problem(case) for case in cases or ()]
+    from perishlot.files.shipped import expand_wildcards
+
+    read = [reading.problem(case) for pattern in cases or () for case in expand_wildcards(pattern)]
     output.check([path for _, inputs in read for path in inputs])
     from perishlot.studies.comparison import profile, runs
     from perishlot.studies.comparison.plants import random_cases

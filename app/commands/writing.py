@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.commands.printing import say
 from perishlot.models.errors import InputError
 
 
@@ -15,7 +16,7 @@ def report(
     out: Annotated[Path, typer.Option(help="The .html file to write.")],
     solver: opt.Solver = "ipopt",
     *,
-    reading: opt.Reading,
+    reading: opt.TableReading,
     workers: opt.Workers,
 ) -> None:
     """Write a self-contained HTML page for a case or a portfolio."""
@@ -28,7 +29,7 @@ def report(
     with workers.executor() as executor:
         page, status = render(problem, solver, executor)
     write_text(out, page)
-    print(f"Wrote {out} ({status})")
+    say(f"Wrote {out} ({status})")
     raise typer.Exit(status.exit_code)
 
 
@@ -38,20 +39,19 @@ def export(
         Path, typer.Option(help="The .nl or .gms file to write. Names for an .nl go in .row and .col.")
     ],
     *,
-    reading: opt.Reading,
+    reading: opt.TableReading,
 ) -> None:
     """Write the model for AMPL solvers or for GAMS."""
     problem, inputs = reading.problem(case)
-    from perishlot.files.export import MODEL_SUFFIXES, export_files, export_model
+    from perishlot.files.export import MODEL_SUFFIXES, export_files, export_problem
     from perishlot.files.output import check_target
-    from perishlot.models.blocks.problem import problem_model
 
     check_target(out, MODEL_SUFFIXES, inputs)
     for path in export_files(out):
         check_target(path, None, inputs)
     with opt.printing_to_stderr():
-        export_model(problem_model(problem), out)
-    print(f"Wrote {', '.join(map(str, export_files(out)))}")
+        export_problem(problem, out)
+    say(f"Wrote {', '.join(map(str, export_files(out)))}")
 
 
 def new(
@@ -70,7 +70,7 @@ def new(
     if path.exists():
         raise InputError(f"{path}: already exists; choose another name")
     write_text(path, files(__package__).joinpath("new_case.toml").read_text(encoding="utf-8"))
-    print(f"Wrote {path}. Edit it, then run: perishlot solve {path}")
+    say(f"Wrote {path}. Edit it, then run: perishlot solve {path}")
 
 
 def reproduce(
@@ -87,4 +87,4 @@ def reproduce(
 
     with opt.printing_to_stderr():
         written = write_results(out, solvers)
-    print(f"Wrote {len(written)} files to {out}; start with {out / 'README.md'}")
+    say(f"Wrote {len(written)} files to {out}; start with {out / 'README.md'}")

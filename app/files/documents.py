@@ -3,7 +3,9 @@
 import json
 import re
 import tomllib
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Self, TypeAlias
 
 from perishlot.models.errors import InputError
 
@@ -11,9 +13,31 @@ MAX_DEPTH = 20
 MAX_VALUES = 10_000  # with YAML's aliases written out
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 
+Value: TypeAlias = "dict[str, Value] | list[Value] | str | float | bool | None"
 
-def parse_document(text: str, suffix: str) -> Any:
-    parse = {".json": parse_json, ".yaml": _parse_yaml, ".yml": _parse_yaml}.get(suffix, _parse_toml)
+
+class TypedFloat(float):
+    """A number with a point, which keeps its text: beside 0,015, the 2.400 of a TOML file is in doubt."""
+
+    text: str
+
+    def __new__(cls, text: str) -> Self:
+        number = super().__new__(cls, text)
+        number.text = text
+        return number
+
+
+def parse_document(text: str, suffix: str | None) -> Value:
+    """With no suffix, as on standard input, the text itself shows its format."""
+    if suffix is None:
+        is_yaml = re.search(r"(?m)^[\w \"']+:(\s|$)", text) and not re.search(r"(?m)^[\w \"']+=", text)
+        suffix = ".json" if re.match(r"\s*(\{|\[\s*\{)", text) else ".yaml" if is_yaml else ".toml"
+    parsers: dict[str, Callable[[str], Value]] = {
+        ".json": partial(parse_json, parse_float=TypedFloat),
+        ".yaml": _parse_yaml,
+        ".yml": _parse_yaml,
+    }
+    parse = parsers.get(suffix, _parse_toml)
     try:
         document = parse(text.replace("\u00a0", " "))
     except RecursionError:
@@ -22,15 +46,15 @@ def parse_document(text: str, suffix: str) -> Any:
     return document
 
 
-def _check_depth(value: Any, depth: int) -> None:
+def _check_depth(value: Value, depth: int) -> None:
     if depth > MAX_DEPTH:
         raise InputError(_TOO_DEEP)
     for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         _check_depth(entry, depth + 1)
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    mapping: dict[str, Any] = {}
+def _unique(pairs: list[tuple[str, Value]]) -> dict[str, Value]:
+    mapping: dict[str, Value] = {}
     for key, value in pairs:
         if key in mapping:
             raise InputError(f"{key} is given twice")
@@ -38,11 +62,12 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, parse_float: Callable[[str], float] = float) -> Value:
     try:
         return json.loads(
             text,
             object_pairs_hook=_unique,
+            parse_float=parse_float,
             parse_int=lambda digits: int(digits) if len(digits) < 30 else float(digits),
         )
     except json.JSONDecodeError as error:
@@ -51,16 +76,16 @@ def parse_json(text: str) -> Any:
         raise InputError(_TOO_DEEP) from None
 
 
-def _parse_toml(text: str) -> Any:
+def _parse_toml(text: str) -> Value:
     if re.search(rf"(?m)^[ \t\[]*(?:[\w\"' -]++\.){{{MAX_DEPTH + 1}}}", text) or any(
         line.count(".") > 1000 for line in text.splitlines()
     ):
         raise InputError(_TOO_DEEP)
     try:
         try:
-            return tomllib.loads(text)
+            return tomllib.loads(text, parse_float=TypedFloat)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads("\n".join(map(_quote_loose, text.split("\n"))))
+            return tomllib.loads("\n".join(map(_quote_loose, text.split("\n"))), parse_float=TypedFloat)
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
@@ -85,7 +110,7 @@ def _quote_loose(line: str) -> str:
     return f'"{key}" = {value}'
 
 
-def _parse_yaml(text: str) -> Any:
+def _parse_yaml(text: str) -> Value:
     """Every scalar stays text, since YAML's own guesses would turn 007 into 7 and NO into false."""
     import yaml
 
@@ -97,13 +122,13 @@ def _parse_yaml(text: str) -> Any:
     class Loader(yaml.BaseLoader):
         nodes = 0
 
-        def compose_node(self, parent: Any, index: Any) -> Any:
+        def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
             self.nodes += 1
             if self.nodes > MAX_VALUES:
                 raise too_many
             return super().compose_node(parent, index)
 
-    def build(node: Any, depth: int) -> Any:
+    def build(node: yaml.Node, depth: int) -> Value:
         nonlocal budget
         budget -= 1
         if depth > MAX_DEPTH:
@@ -118,7 +143,10 @@ def _parse_yaml(text: str) -> Any:
             mapping = _unique(
                 [(str(build(key, depth + 1)), build(value, depth + 1)) for key, value in node.value]
             )
-            return mapping.pop("<<") | mapping if isinstance(mapping.get("<<"), dict) else mapping
+            if isinstance(inherited := mapping.get("<<"), dict):
+                del mapping["<<"]
+                return inherited | mapping
+            return mapping
         return None if node.style is None and node.value in ("", "~", "null") else node.value
 
     try:

@@ -5,10 +5,33 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
-from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
+from perishlot.files.synonyms import synonym_key
+from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS
 
 VALUE_KEYS = (*ITEM_KEYS, *LIMIT_KEYS)
+TEXT_KEYS = ("name", "formulation")
+COLUMN_KEYS = (*VALUE_KEYS, *TEXT_KEYS)
+REQUIRED_KEYS = tuple(key for key in ITEM_KEYS if Item.model_fields[key].is_required())
+# The keys of the first release. Never add to these: stored tables have columns of their own near any later key.
+FIRST_KEYS = (
+    *("demand_rate", "slow_rate", "fast_rate", "deterioration_rate", "setup_cost", "holding_cost"),
+    *("shortage_cost", "deterioration_cost", "slow_unit_cost", "fast_unit_cost", "formulation"),
+    *("max_stock", "max_backlog", "min_cycle_time", "max_cycle_time", "min_fill_rate", "max_waste_fraction"),
+)
+
+
+def is_money(key: str) -> bool:
+    return bool(re.search(r"_(cost|revenue)(_\d)?$", key))
+
+
+def is_share(key: str) -> bool:
+    return key.endswith(("_fraction", "deterioration_rate", "fill_rate", "cancellation_rate"))
+
+
+def fold(header: str) -> str:
+    """A header without what does not tell it from another: letter case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", header)).casefold()
 
 
 def _squeeze(text: str) -> str:
@@ -32,8 +55,14 @@ def match_key(text: str, known: Iterable[str]) -> str | None:
     return (
         key
         if key in known
-        else next((key for key in known if key.replace("_", "") == squeezed.lower()), None)
+        else next((key for key in known if squeezed and _squeeze(key).lower() == squeezed.lower()), None)
     )
+
+
+def match_column(header: str, known: Iterable[str]) -> str | None:
+    """The same for a table, where a later key goes only by its name: a stored column K or s is the user's own."""
+    key = match_key(header, known)
+    return key if key is None or key in FIRST_KEYS or _squeeze(key) in _squeeze(header).lower() else None
 
 
 def nearest_key(text: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
@@ -69,7 +98,7 @@ def twice(key: str, first: str, second: str) -> str:
 def explain_unknown_key(given: str, known: Sequence[str]) -> str:
     if key := match_key(given, VALUE_KEYS):
         return f"belongs under [{'item' if key in ITEM_KEYS else 'limits'}]"
-    nearest = nearest_key(given, known)
+    nearest = meant if (meant := synonym_key(given)) in known else nearest_key(given, known)
     return (
         f"unknown key; did you mean {nearest}?" if nearest else f"unknown key; choose from {', '.join(known)}"
     )

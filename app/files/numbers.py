@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from math import inf
 
+from perishlot.files.keys import is_money
+
 # Cells that show which mark is the decimal one. These patterns also run inside Arrow, on whole columns.
 _SHOWS = "|".join(
     (
@@ -20,6 +22,7 @@ SHOWS_MARK = {mark: _SHOWS.format(re.escape(mark), re.escape(other)) for mark, o
 _LAKH = re.compile(r"\d{1,2}(,\d\d)+,\d{3}(\.\d*)?")  # its two-digit groups are not decimals
 
 _LONGEST = 400  # characters
+PERCENT_OF_WHAT = "a percentage of what? Give the cost in money"
 BLANKS = {"", "-", "–", "—", "na", "n/a", "nan", "null", "none"}
 _INFINITE = re.compile(r"\+?(\.?inf|infinity|infinite|∞)", re.IGNORECASE)
 _CODES = r"USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|US|R|C|A|Rs\.?|kr\.?|zł|Kč|Fr\.?"
@@ -48,6 +51,16 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     return shown | {"."} if any(map(_LAKH.fullmatch, cells)) else shown
 
 
+def is_unsure(text: str) -> bool:
+    """Whether this is a number such as 1.250, whose mark may as well group thousands."""
+    return bool(_UNSURE.fullmatch(_bare(text)))
+
+
+def ambiguity(digits: str) -> str:
+    whole, part = re.split("[.,]", digits)
+    return f"ambiguous: {whole}{part} or {whole}.{part}? Write {whole}{part}, or {whole}{digits[-4]}{part}0"
+
+
 def _bare(text: str) -> str:
     """Without currency, and with plain signs and spaces."""
     text = tidy(text).translate(_PLAIN).removeprefix("'")
@@ -74,16 +87,14 @@ def parse_number(text: str, key: str, marks: set[str]) -> float:
     if not (found := _NUMBER.fullmatch(bare)):
         raise ValueError("must be a number")
     sign, digits, exponent, percent = found.groups()
-    if percent and key.endswith("_cost"):
-        raise ValueError("a percentage of what? Give the cost in money")
+    if percent and is_money(key):
+        raise ValueError(PERCENT_OF_WHAT)
     own = marks_shown([bare])
     if _UNSURE.fullmatch(digits) and not own:
-        own = marks or ({"."} if "." in digits else set())
+        # Money is written 2.400 € where the point groups thousands.
+        own = marks or ({"."} if "." in digits and not re.search(r"0\s*(€|EUR|kr|zł|Kč)", text) else set())
         if len(own) != 1:
-            whole, part = re.split("[.,]", digits)
-            raise ValueError(
-                f"ambiguous: {whole}{part} or {whole}.{part}? Write {whole}{part}, or {whole}{digits[-4]}{part}0"
-            )
+            raise ValueError(ambiguity(digits))
     mark = "," if own == {","} else "."
     whole, _, part = digits.partition(mark)
     if not (re.fullmatch(r"\d*|\d{1,3}([.,' _]\d{3})+", whole) or _LAKH.fullmatch(whole)) or not re.fullmatch(

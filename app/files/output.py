@@ -3,21 +3,22 @@
 import json
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
+from perishlot.files.text import STANDARD_INPUT
 from perishlot.models.errors import InputError
 from perishlot.models.json_values import to_json_value
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".json")
 
 
 def check_target(path: Path, suffixes: Sequence[str] | None, inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any work is done, what could not or must not be written."""
     try:
-        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        if path.exists() and any(_is_same_file(path, source) for source in inputs):
             raise InputError(f"{path}: this is an input, and is never written over; choose another name")
         if suffixes and path.suffix.lower() not in suffixes:
             raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
@@ -29,10 +30,19 @@ def check_target(path: Path, suffixes: Sequence[str] | None, inputs: Iterable[Pa
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def _is_same_file(path: Path, source: Path) -> bool:
+    try:
+        return os.path.samestat(
+            path.stat(), os.fstat(sys.stdin.fileno()) if source == STANDARD_INPUT else source.stat()
+        )
+    except (OSError, AttributeError):  # no such file, or no standard input
+        return False
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file beside `path`, which takes its place only once it is complete."""
-    target = path.resolve()
+    target = Path(os.path.realpath(path))
     draft = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
     try:
         yield draft
@@ -44,7 +54,8 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -52,5 +63,5 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     return json.dumps(to_json_value(value), indent=2, allow_nan=False) + "\n"

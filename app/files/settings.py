@@ -1,32 +1,129 @@
-"""The values that `--set` puts in place of a file's."""
+"""What the command line changes in a file: `--set` and `--column`."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from perishlot.files.keys import VALUE_KEYS, explain_unknown_key, match_key
+from perishlot.files.keys import VALUE_KEYS, explain_unknown_key, fold, match_key
 from perishlot.files.numbers import parse_number
-from perishlot.models.errors import InputError
+from perishlot.models.errors import InputError, suggest
+from perishlot.models.problems.portfolio import Portfolio
 
 Settings = Mapping[str, float | None]  # values that replace the file's; None removes one
+_SWITCHES = ("one_line", "common_cycle")
 
 
-def parse_settings(assignments: Sequence[str]) -> Settings:
-    """The values of `--set KEY=VALUE`."""
+@dataclass(frozen=True)
+class Changes:
+    """As they were typed, since what they may name depends on the file."""
+
+    assignments: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+def parse_settings(assignments: Sequence[str], amounts: Sequence[str] = ()) -> Settings:
+    """The values of `--set KEY=VALUE`. `amounts` names the columns that a portfolio adds to the keys."""
+    if malformed := [assignment for assignment in assignments if "=" not in assignment]:
+        raise InputError(*(f"--set {assignment}: write KEY=VALUE" for assignment in malformed))
+    return _values([assignment.split("=", 1) for assignment in assignments], amounts, "--set {}={}")
+
+
+def clean_values(values: Mapping[str, object], amounts: Sequence[str] = ()) -> Settings:
+    """The same for values that come from Python or from a portfolio's file."""
+    return _values([(key, str(value)) for key, value in values.items()], amounts, "values.{} = {}")
+
+
+def _values(pairs: Sequence[Sequence[str]], amounts: Sequence[str], form: str) -> Settings:
+    known = (*VALUE_KEYS, *amounts)
     settings: dict[str, float | None] = {}
     faults = []
-    for assignment in assignments:
-        given, equals, text = assignment.partition("=")
-        key = match_key(given, VALUE_KEYS)
-        if not equals or key is None:
-            faults.append(
-                f"--set {assignment}: {explain_unknown_key(given, VALUE_KEYS) if equals else 'write KEY=VALUE'}"
-            )
+    for given, text in pairs:
+        where = form.format(given, text)
+        if (key := match_key(given, known)) is None:
+            is_shared = match_key(given, ("capacity", *_SWITCHES))
+            reason = "only a portfolio has this" if is_shared else explain_unknown_key(given, known)
+            faults.append(f"{where}: {reason}")
         elif key in settings:
-            faults.append(f"--set {assignment}: {key} is given twice")
+            faults.append(f"{where}: {key} is given twice")
         else:
             try:
                 settings[key] = None if text.strip().lower() == "none" else parse_number(text, key, set())
             except ValueError as error:
-                faults.append(f"--set {assignment}: {key}: {error}")
+                faults.append(f"{where}: {key}: {error}")
     if faults:
         raise InputError(*faults)
     return settings
+
+
+def parse_columns(assignments: Sequence[str]) -> dict[str, str]:
+    """The headers of `--column KEY=HEADER`, by key as typed."""
+    columns = {}
+    for assignment in assignments:
+        key, equals, header = assignment.partition("=")
+        if not equals or key in columns:
+            raise InputError(
+                f"--column {assignment}: {f'{key} is given twice' if equals else 'write KEY=HEADER'}"
+            )
+        columns[key] = re.sub(r"""^(["'])(.*)\1$""", r"\2", header)  # not every shell takes the quotes off
+    return columns
+
+
+def change_portfolio(portfolio: Portfolio, assignments: Sequence[str]) -> tuple[Portfolio, list[str]]:
+    """The portfolio with the `--set` values that are its own, and the assignments that are left for its items."""
+    left, changed = [], set()
+    for assignment in assignments:
+        given, _, text = assignment.rpartition("=")
+        try:
+            if target := match_key(given, _SWITCHES):
+                portfolio = portfolio.replace(**{target: text.strip()})
+            elif (target := _resource_named(portfolio, given)) is not None:
+                portfolio = _with_capacity(portfolio, target, text)
+            else:
+                left.append(assignment)
+                continue
+            if target in changed:
+                raise InputError(f"{target} is given twice")
+        except ValueError as error:
+            raise InputError(f"--set {assignment}: {error}") from None
+        changed.add(target)
+    return portfolio, left
+
+
+def _resource_named(portfolio: Portfolio, given: str) -> str | None:
+    """The resource in `NAME.capacity`, or in `NAME` or `capacity` alone where that is clear."""
+    names = [resource.name for resource in portfolio.resources]
+    found = re.fullmatch(
+        r"(?i)\s*(?:resources?\.)?(?:capacity(?:[.:\[](.+?)\]?)?|(.+)[. _]capacity)\s*", given
+    )
+    if given in names and not match_key(given, VALUE_KEYS):
+        found = None
+    if not found:
+        columns = [*VALUE_KEYS, *filter(None, (resource.weight for resource in portfolio.resources))]
+        return (
+            None
+            if match_key(given, columns)
+            else next((name for name in names if fold(name) == fold(given)), None)
+        )
+    if not names:
+        raise InputError("the portfolio has no resources")
+    if not (wanted := found[1] or found[2]):
+        if len(names) > 1:
+            raise InputError(f'say which of {", ".join(names)}, as in --set "{names[0]}.capacity=…"')
+        return names[0]
+    spellings = {fold(name): name for name in names} | {name: name for name in names}
+    if (name := spellings.get(wanted, spellings.get(fold(wanted)))) is None:
+        raise InputError(f"no resource is named {wanted!r}; {suggest(wanted, names)}")
+    return name
+
+
+def _with_capacity(portfolio: Portfolio, name: str, text: str) -> Portfolio:
+    if text.strip().lower() == "none":
+        return portfolio.replace(resources=[each for each in portfolio.resources if each.name != name])
+    capacity = parse_number(text, "capacity", set())
+    return portfolio.replace(
+        resources=[
+            each.replace(capacity=capacity) if each.name == name else each for each in portfolio.resources
+        ]
+    )

@@ -1,33 +1,32 @@
 """Reading a table of items, from a file or from a pandas table typed the same ways."""
 
-import re
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pandas.api.extensions import ExtensionArray
 
 from perishlot.files.columns import Column
-from perishlot.files.grids import Grid, read_grid
-from perishlot.files.keys import VALUE_KEYS, match_key, nearest_key, twice
+from perishlot.files.conventions import Numbers, read_numbers
+from perishlot.files.grids.grid import Grid
+from perishlot.files.grids.reader import read_grid
+from perishlot.files.headers import Wanted, assign_columns, clean_mapping, name_column
+from perishlot.files.keys import COLUMN_KEYS, TEXT_KEYS, VALUE_KEYS
 from perishlot.files.numbers import tidy
-from perishlot.files.settings import Settings
+from perishlot.files.rows.sifting import Cells, sift_rows, totals_among
+from perishlot.files.rows.units import as_shares, clashing_units, is_percent
+from perishlot.files.settings import Settings, clean_values
 from perishlot.files.shipped import locate
-from perishlot.files.text import InputWarning, naming
-from perishlot.models.cycle.policy import POLICY_KEYS
+from perishlot.files.text import name_rows, naming, warn
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import ITEM_KEYS, SLOW_KEYS
-from perishlot.models.inputs.limits import LIMIT_KEYS
-from perishlot.models.problems.members import read_members
-from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import check_columns, row_label
 
-_TEXT_KEYS = ("name", "formulation")
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_READ_HEADERS = "perishlot_headers"  # in a frame's attrs, so that solving it repeats no complaint
 
 
 class Table(NamedTuple):
@@ -49,178 +48,164 @@ class Table(NamedTuple):
 
 
 def read_table(
-    path: str | PathLike[str], *, sheet: str | None = None, encoding: str | None = None
+    path: str | PathLike[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    values: Mapping[str, float | None] | None = None,
 ) -> pd.DataFrame:
-    """Read a table of items (CSV, TSV, XLSX or JSON) for `solve_many`. Its index holds the file's row numbers."""
-    table = load_table(locate(path), sheet, {}, encoding)
+    """Read a table of items for `solve_many`. Its index holds the file's row numbers.
+
+    Args:
+        path: a CSV, TSV, XLSX, XLS, ODS, Parquet or JSON file, or "-" for standard input.
+        columns: the header that holds a key, as in {"demand_rate": "Annual demand"}; None for no column.
+        values: one value for all rows, as in {"deterioration_cost": 0}; None removes the key.
+    """
+    wanted = Wanted(clean_mapping(columns or {}), clean_values(values or {}))
+    table = load_table(locate(path), wanted, sheet, encoding)
     with naming(str(path)):
         return table.whole()
 
 
-def load_table(
-    path: Path, sheet: str | None, settings: Settings, encoding: str | None, amounts: Sequence[str] = ()
-) -> Table:
-    """`amounts` names further columns that must hold numbers."""
+def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | None) -> Table:
     with naming(path):
-        grid = read_grid(path, sheet, encoding)
-        columns = [Column(cells, grid.is_text) for cells in grid.columns]
-        headers, strays = _headers(grid, columns)
-        keys = _keys(list(headers.values()), settings, amounts)
-        named = {key: columns[place] for key, place in zip(keys, headers, strict=True)}
-        numeric = {key: named[key] for key in named if key in (*VALUE_KEYS, *amounts) and key not in settings}
-        numbers, faults, marks = _numbers(
-            numeric, dict(zip(keys, headers.values(), strict=True)), set(grid.marks)
-        )
-        for position in np.flatnonzero(strays).tolist():
-            faults[position].append(
-                "has more cells than the header; is a comma in a number or a name unquoted?"
-            )
-        for key, column in named.items():
-            if key not in numbers:
-                numbers[key] = column.as_text() if key in _TEXT_KEYS else column.as_typed(marks == {","})
-        index = pd.RangeIndex(grid.first_row, grid.first_row + len(strays), name="row")
-        frame = _settle(pd.DataFrame({key: numbers[key] for key in named}, index, copy=False), settings)
-        kept = np.logical_or.reduce([column.filled for column in columns])
-        if not kept.any():
+        grid = read_grid(path, sheet, encoding, list(filter(None, wanted.mapping.values())))
+        every = [Column(cells, grid.is_text) for cells in grid.columns]
+        titles = _titles(grid, every)
+        order = list(titles)
+        places = {key: order[at] for key, at in assign_columns(list(titles.values()), wanted).items()}
+        columns = {key: every[place] for key, place in places.items()}
+        headers = {key: titles[place] for key, place in places.items()}
+        numeric = [key for key in columns if _is_numeric(key, wanted) and key not in wanted.values]
+        is_workbook = not grid.is_text and bool(grid.marks)
+        numbers = read_numbers({key: columns[key] for key in numeric}, set(grid.marks), is_workbook)
+        worded = [key for key in columns if key not in numeric or numbers.faults[key]]
+        cells = Cells(columns, headers, numbers.values, name_column(columns), worded)
+        is_item, units = sift_rows(grid, cells, np.logical_or.reduce([column.filled for column in every]))
+        if not is_item.any():
             raise InputError("has a header but no items")
-        last = int(np.flatnonzero(kept)[-1])
-        if kept.sum() > 1 and _TOTAL.fullmatch(named.get("name", columns[min(headers)]).text[last].as_py()):
-            warnings.warn(
-                f"{path}: {row_label(frame, last)} holds totals, and is left out", InputWarning, stacklevel=2
-            )
-            kept[last] = False
-        places = np.cumsum(kept) - 1
-        return Table(
-            frame if kept.all() else frame[kept], {int(places[at]): faults[at] for at in faults if kept[at]}
-        )
+        above = {key: str(grid.above[place]) for key, place in places.items() if place < len(grid.above)}
+        _apply_units(cells, is_item, units, above, wanted)
+        frame = _settle(_frame(grid, cells, places, numbers, is_item), wanted.values)
+        frame.attrs[_READ_HEADERS] = list(frame.columns)
+        faults = _row_faults(numbers, headers)
+        for position, fault in grid.faults.items():
+            faults[position].append(fault)
+        ranks = np.cumsum(is_item) - 1
+        return Table(frame, {int(ranks[at]): faults[at] for at in faults if is_item[at]})
 
 
-def clean_frame(frame: Any, amounts: Sequence[str] = ()) -> Table:
-    """The same for a pandas table, whose other columns are left as they are."""
+def clean_frame(frame: pd.DataFrame, amounts: Sequence[str] = ()) -> Table:
+    """The same for a pandas table, whose rows and other columns are left as they are."""
     if not isinstance(frame, pd.DataFrame):
         check_columns(frame)
-    headers = [str(header) for header in frame.columns]
-    keys = _keys(headers, {}, amounts)
-    known = (*VALUE_KEYS, *_TEXT_KEYS, *amounts)
+    titles, wanted = [str(header) for header in frame.columns], Wanted(amounts=amounts)
+    keys = list(assign_columns(titles, wanted, frame.attrs.get(_READ_HEADERS, ())))
+    known = (*COLUMN_KEYS, *amounts)
     frame = frame.set_axis(
         [key if key in known else own for key, own in zip(keys, frame.columns, strict=True)], axis="columns"
     )
-    typed = {
-        key: Column(frame[key])
-        for key in (*VALUE_KEYS, *amounts)
-        if key in frame and frame[key].dtype.kind not in "fiu"
-    }
-    numbers, faults, _ = _numbers(typed, dict(zip(keys, headers, strict=True)), set())
-    return Table(_settle(frame.assign(**numbers), {}), dict(faults))
+    numeric = [key for key in keys if _is_numeric(key, wanted)]
+    numbers = read_numbers(
+        {key: Column(frame[key]) for key in numeric if frame[key].dtype.kind not in "fiu"}, set()
+    )
+    if _READ_HEADERS not in frame.attrs:
+        _warn_of_totals(frame.assign(**numbers.values)[numeric])
+    cleaned = frame.assign(**{key: _with_texts(numbers, key) for key in numbers.values})
+    return Table(_settle(cleaned, {}), dict(_row_faults(numbers, dict(zip(keys, titles, strict=True)))))
 
 
-def amount_columns(portfolio: Portfolio) -> list[str]:
-    weights = [resource.weight for resource in portfolio.resources if resource.weight]
-    return list(dict.fromkeys(weights + ["setup_time"] * portfolio.one_line))
+def _warn_of_totals(figures: pd.DataFrame) -> None:
+    numbers = {key: figures[key].to_numpy(dtype=float, na_value=np.nan) for key in figures}
+    if totals := totals_among(Cells({}, {}, numbers, None, ()), np.ones(len(figures), bool))[0]:
+        rows = name_rows([position + 1 for position in sorted(totals)])
+        warn(f"{rows}: solved as an item, though it adds up other rows; drop it if it is a total")
 
 
-def with_clean_weights(portfolio: Portfolio) -> Portfolio:
-    """A weight that is one of the item's keys goes by that key's own name, as its column does."""
-    resources = [
-        each.replace(weight=each.weight and (match_key(each.weight, VALUE_KEYS) or each.weight))
-        for each in portfolio.resources
-    ]
-    return portfolio.replace(resources=resources)
+def _is_numeric(key: str, wanted: Wanted) -> bool:
+    return key in (*VALUE_KEYS, *wanted.amounts) or (key in wanted.mapping and key not in TEXT_KEYS)
 
 
-def load_portfolio_items(
-    portfolio: Portfolio, path: Path, sheet: str | None, settings: Settings, encoding: str | None
-) -> Portfolio:
-    portfolio = with_clean_weights(portfolio)
-    table = load_table(path, sheet, settings, encoding, amount_columns(portfolio))
-    with naming(path):
-        portfolio = portfolio.replace(items=table.whole())
-        read_members(portfolio)
-    return portfolio
-
-
-def _settle(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    changes: dict[str, Any] = {key: np.nan if value is None else value for key, value in settings.items()}
-    if "formulation" in frame:
-        changes["formulation"] = frame["formulation"].astype("string").str.strip().str.lower()
-    return frame.assign(**changes)
-
-
-def _headers(grid: Grid, columns: list[Column]) -> tuple[dict[int, str], np.ndarray]:
-    """The header of each column worth keeping, and the rows with cells beyond the last header."""
-    texts = [tidy(Column([cell], grid.is_text).as_text()[0]) for cell in grid.header]
-    last = max((place for place, text in enumerate(texts) if text), default=-1)
-    if last < 0:
+def _titles(grid: Grid, columns: Sequence[Column]) -> dict[int, str]:
+    """The header of each column worth keeping, by its place."""
+    texts = [tidy(text) for text in Column(list(grid.header), grid.is_text).as_text()]
+    if not any(texts):
         raise InputError("has no items")
-    headers = {
+    return {
         place: text or f"column {place + 1}"
         for place, text in enumerate(texts)
         if text or columns[place].filled.any()
     }
-    strays = np.logical_or.reduce(
-        [np.zeros(len(columns[0].filled), bool), *(column.filled for column in columns[last + 1 :])]
-    )
-    return headers, strays
 
 
-def _keys(headers: Sequence[str], settings: Settings, amounts: Sequence[str]) -> list[str]:
-    """Each header's key, or the header itself for a column to carry through."""
-    spellings = {"".join(filter(str.isalnum, name.lower())): name for name in amounts}
-    keys: list[str] = []
-    faults = []
-    for header in headers:
-        key = match_key(header, (*VALUE_KEYS, *_TEXT_KEYS)) or spellings.get(
-            match_key(header, spellings) or ""
-        )
-        if key in keys:
-            faults.append(f"column {twice(key, headers[keys.index(key)], header)}")
-        own = key or header
-        while not key and own in keys:
-            own += "_again"
-        keys.append(own)
-    absent = [
-        key for key in (*VALUE_KEYS, "formulation", *amounts) if key not in keys and key not in settings
-    ]
-    required = [key for key in absent if key in ITEM_KEYS and key not in SLOW_KEYS]
-    for header in (
-        key for key in keys if key not in (*VALUE_KEYS, *_TEXT_KEYS, *amounts, *POLICY_KEYS, "cost")
-    ):
-        if header.removesuffix("_input") in POLICY_KEYS:
-            continue
-        near = (
-            nearest_key(header, required, 0.7)
-            or nearest_key(header, LIMIT_KEYS, 0.8)
-            or nearest_key(header, absent, 0.85)
-        )
-        if near:
-            faults.append(f"column {header!r}: did you mean {near}? If not, give it a name less like that")
-    faults += [f"column {key}: missing" for key in required]
-    if faults:
-        raise InputError(*faults)
-    return keys
+def _apply_units(
+    cells: Cells, is_item: np.ndarray, units: Mapping[str, str], above: Mapping[str, str], wanted: Wanted
+) -> None:
+    """`units` come from a row of them. A mapped header, or a short cell above a header, may name one too."""
+    keys = [key for key in cells.numbers if key in VALUE_KEYS]
+    if clashes := clashing_units({key: units[key] for key in keys}):
+        raise InputError(*clashes)
+    mapped = {key: cells.headers[key] for key in keys if key in wanted.mapping}
+    for clash in clashing_units(mapped):
+        warn(clash)
+    for key in keys:
+        upper = above.get(key, "").strip(" ([")
+        texts = (units[key], mapped.get(key, ""), upper if upper.startswith("%") else "")
+        if unit := next(filter(is_percent, texts), None):
+            values = cells.numbers[key]
+            values[:] = as_shares(key, unit, values, is_item & ~cells.columns[key].percentages())
 
 
-def _numbers(
-    columns: Mapping[str, Column], headers: Mapping[str, str], allowed: set[str]
-) -> tuple[dict[str, Any], defaultdict[int, list[str]], set[str]]:
-    """A column's own cells decide its decimal mark; failing that the other columns', and then the file's kind.
+def _frame(
+    grid: Grid, cells: Cells, places: Mapping[str, int], numbers: Numbers, kept: np.ndarray
+) -> pd.DataFrame:
+    is_whole = kept.all()
 
-    Returns the columns, the faults by position, and the marks that the table as a whole shows.
-    """
-    plain = {key: column.plain() for key, column in columns.items()}
-    faults: defaultdict[int, list[str]] = defaultdict(list)
-    numbers: dict[str, Any] = dict(plain)
-    everywhere = allowed
-    if allowed or any(values is None for values in plain.values()):
-        shown = {key: column.marks() for key, column in columns.items()}
-        everywhere = set().union(*shown.values()) or allowed
-        for key, column in columns.items():
-            marks = shown[key] or everywhere
-            if plain[key] is None or "," in marks:
-                numbers[key], bad = column.numbers(key, marks)
-                numbers[key] = numbers[key].astype(object) if bad else numbers[key]
-                for position, (text, reason) in bad.items():
-                    numbers[key][position] = text
-                    column_name = key if headers[key] == key else f"{key} (column {headers[key]!r})"
-                    faults[position].append(f"{column_name} = {text[:60]!r}: {reason}")
-    return numbers, faults, everywhere
+    def column(key: str, is_text: bool) -> ExtensionArray | np.ndarray:
+        if key in numbers.values and not is_text:
+            return _with_texts(numbers, key, None if is_whole else kept)
+        if grid.is_typed and not is_text:
+            return _as_stored(grid.columns[places[key]], kept)
+        part = cells.columns[key] if is_whole else cells.columns[key].only(kept)
+        return part.as_text() if is_text else part.as_typed(numbers.marks == {","})
+
+    names = {"name": column(cells.name, True)} if cells.name not in (None, "name") else {}
+    index = pd.RangeIndex(grid.first_row, grid.first_row + len(kept), name="row")
+    columns = names | {key: column(key, key in TEXT_KEYS) for key in places}
+    # Copying packs the columns together; past 100 loose ones, pandas warns at each that is added.
+    return pd.DataFrame(columns, index if is_whole else index[kept], copy=len(columns) > 50)
+
+
+def _as_stored(cells: pa.ChunkedArray, kept: np.ndarray) -> ExtensionArray:
+    """A Parquet column under its own type. Whole numbers with gaps would otherwise become floats."""
+    has_gaps = pa.types.is_integer(cells.type) and cells.null_count
+    return cells.filter(kept).to_pandas(types_mapper=pd.ArrowDtype if has_gaps else None).array
+
+
+def _with_texts(numbers: Numbers, key: str, kept: np.ndarray | None = None) -> np.ndarray:
+    """A column's numbers, with the text of each cell that is none."""
+    texts = {at: text for at, (text, _) in numbers.faults[key].items() if kept is None or kept[at]}
+    values = numbers.values[key]
+    if texts:
+        values = values.astype(object)
+        values[list(texts)] = list(texts.values())
+    return values if kept is None else values[kept]
+
+
+def _row_faults(numbers: Numbers, headers: Mapping[str, str]) -> defaultdict[int, list[str]]:
+    faults = defaultdict(list)
+    for key, found in numbers.faults.items():
+        name = key if headers[key] == key else f"{key} (column {headers[key]!r})"
+        for position, (text, reason) in found.items():
+            faults[position].append(f"{name} = {text[:60]!r}: {reason}")
+    return faults
+
+
+def _settle(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    changes: dict[str, float | pd.Series] = {
+        key: np.nan if value is None else value for key, value in settings.items()
+    }
+    if "formulation" in frame:
+        changes["formulation"] = frame["formulation"].astype("string").str.strip().str.lower()
+    return frame.assign(**changes) if changes else frame

@@ -1,10 +1,12 @@
-"""The one way in for files: finding them, their size, and their encoding."""
+"""The one way in for files: their size, their encoding, and their name in messages."""
 
 import codecs
 import re
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from perishlot.models.errors import InputError
@@ -19,6 +21,10 @@ _MARKS = (
 )
 _GREEK_THETA = re.compile(rb"(?:^|[,;\t\"'])\s*\xe8\s*[,;\t\"'=:\r\n]", re.MULTILINE)
 
+STANDARD_INPUT = Path("-")
+_FILE_NAME = ContextVar("file_name", default="")
+_ROWS_NAMED = 8
+
 
 class InputWarning(UserWarning):
     """Input was read on an assumption that the user should know of."""
@@ -26,20 +32,43 @@ class InputWarning(UserWarning):
 
 @contextmanager
 def naming(path: Path | str) -> Iterator[None]:
-    """Put the file's name before every fault found meanwhile."""
+    """Put the file's name before every fault and warning meanwhile."""
+    prefix = f"{file_name(path)}: "
+    earlier = _FILE_NAME.set(prefix)
     try:
         yield
     except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
+        raise InputError(*(prefix + fault for fault in error.faults)) from None
+    finally:
+        _FILE_NAME.reset(earlier)
+
+
+def file_name(path: Path | str) -> str:
+    return "standard input" if str(path) == str(STANDARD_INPUT) else str(path)
+
+
+def warn(message: str) -> None:
+    warnings.warn(_FILE_NAME.get() + message, InputWarning, stacklevel=2)
+
+
+def name_rows(numbers: Sequence[int]) -> str:
+    """As in "rows 3, 4 and 9"."""
+    *first, last = map(str, numbers[:_ROWS_NAMED])
+    if len(numbers) > _ROWS_NAMED:
+        first, last = [*first, last], f"{len(numbers) - _ROWS_NAMED:,} more"
+    return f"rows {', '.join(first)} and {last}" if first else f"row {last}"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     too_large = InputError(f"the file is larger than the limit of {limit / 2**20:g} MiB")
     try:
-        if path.stat().st_size > limit:
+        if path == STANDARD_INPUT:
+            content = sys.stdin.buffer.read(limit + 1) if sys.stdin else b""
+        elif path.stat().st_size > limit:
             raise too_large
-        with path.open("rb") as file:
-            content = file.read(limit + 1)  # a pipe or a device has no size
+        else:
+            with path.open("rb") as file:
+                content = file.read(limit + 1)  # a pipe or a device has no size
     except FileNotFoundError:
         raise InputError("no such file") from None
     except OSError as error:
@@ -49,7 +78,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, path: Path, encoding: str | None) -> str:
+def decode(content: bytes, encoding: str | None) -> str:
     """The text, without a byte-order mark, and with every line ending as a line feed."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content)
@@ -60,7 +89,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"is not valid {encoding} text at byte {error.start}") from None
-        text = _code_page(content, path)
+        text = _code_page(content)
     if "\0" in text:
         raise InputError("is not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -80,7 +109,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 >= odd.count(0) else None
 
 
-def _code_page(content: bytes, path: Path) -> str:
+def _code_page(content: bytes) -> str:
     """No file says which code page it is in. Numbers read alike in all, so only names are at stake."""
     encoding = "cp1253" if _GREEK_THETA.search(content[:65536]) else "cp1252"
     salvaged = content.decode("utf-8", "replace")
@@ -90,9 +119,5 @@ def _code_page(content: bytes, path: Path) -> str:
     else:
         text = content.decode(encoding, "replace")
     if "\0" not in text:
-        warnings.warn(
-            f"{path}: not UTF-8, so read as {encoding}; if names look wrong, give --encoding",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn(f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding")
     return text

@@ -4,6 +4,7 @@ import io
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -146,7 +147,7 @@ def test_batch(cli):
     assert {"name", "status", *POLICY} <= set(rows[0])
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "json"])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "json"])
 @pytest.mark.parametrize(
     "line",
     [
@@ -159,11 +160,13 @@ def test_batch(cli):
 )
 def test_out(line, suffix, cli):
     assert cli(*line.split(), "--out", f"out.{suffix}").code == 0
-    assert "peak_stock" in (
-        Path("out.json").read_text()
-        if suffix == "json"
-        else getattr(pd, {"csv": "read_csv", "xlsx": "read_excel"}[suffix])(f"out.{suffix}")
-    )
+    readers = {
+        "csv": pd.read_csv,
+        "xlsx": partial(pd.read_excel, engine="openpyxl"),
+        "parquet": pd.read_parquet,
+        "json": Path.read_text,
+    }
+    assert "peak_stock" in readers[suffix](Path(f"out.{suffix}"))
 
 
 def test_an_input_is_never_written_over(cli):

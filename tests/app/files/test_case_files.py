@@ -54,6 +54,12 @@ ALIASES = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("a.yaml", YAML + "  demand_rate: 3\n", "demand_rate is given twice"),
         ("a.json", '{"item": {"A": 1, "A": 2}}', "A is given twice"),
         ("a.toml", CASE.replace("200", '"1,250"'), "setup_cost = '1,250': ambiguous"),
+        ("a.toml", CASE.replace("200", "2.400").replace("0.002", "0,002"), "setup_cost = 2.400: .*ambiguous"),
+        ("a.toml", CASE.replace("0.002", "0,002") + "[ranges]\nA = [900, 1.200]", "1.200: .*ambiguous"),
+        ("a.json", '{"item": {"A": 2.412, "theta": "0,1"}}', "setup_cost = 2.412: .*ambiguous"),
+        ("a.yaml", YAML.replace("200", "2.400 €").replace("0.002", "0").replace("1.5", "1"), "ambiguous"),
+        ("a.toml", CASE.replace("setup_cost", "ordering_cost"), "did you mean setup_cost"),
+        ("a.json", json.dumps([VALUES]), "perishlot batch"),
         ("a.toml", CASE + "max_stock = 3\n", r"belongs under \[limits\]"),
         ("a.toml", CASE + "[limit]\n", "did you mean limits"),
         ("a.toml", CASE + "[ranges]\na = 3\n", r"write \[low, high\]"),
@@ -76,6 +82,12 @@ ALIASES = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
 def test_bad_cases(name, content, cause, saved):
     with pytest.raises(ValueError, match=f"{name}: .*{cause}"):
         pl.load_case(saved(content, name))
+
+
+def test_a_point_that_is_likely_a_point_gets_only_a_warning(saved):
+    with pytest.warns(UserWarning, match="also has decimal commas"):
+        case = pl.load_case(saved(CASE.replace("0.002", "0,002").replace("= 18", "= 18.125"), "a.toml"))
+    assert case.item == EXAMPLE.replace(deterioration_cost=18.125)
 
 
 def test_files_of_the_first_format_open_whole():

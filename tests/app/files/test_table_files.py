@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import perishlot as pl
-from perishlot.files import grids
+from perishlot.files.grids import delimited
 from perishlot.files.numbers import parse_number
 from perishlot.files.output import replacing
 
@@ -86,7 +86,7 @@ def cells(frame):
 
 @pytest.fixture(params=["csv module", "arrow"])
 def either_parser(request, monkeypatch):
-    monkeypatch.setattr(grids, "_ARROW_FROM", 0 if request.param == "arrow" else math.inf)
+    monkeypatch.setattr(delimited, "_ARROW_FROM", 0 if request.param == "arrow" else math.inf)
 
 
 @pytest.mark.filterwarnings("ignore::perishlot.files.text.InputWarning")
@@ -247,12 +247,12 @@ def test_tables_past_a_limit(saved, tmp_path):
             pl.read_table(path)
 
 
-NAMES = st.text(st.sampled_from("=+-@'\",;\t\n 07aθNA"), min_size=1, max_size=6).filter(
+NAMES = st.text(st.sampled_from("=+-@'\",;\t\n 07aθNA\x1b\ufffe"), min_size=1, max_size=6).filter(
     lambda name: name == name.strip()
 )
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx", ".json"])
+@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx", ".parquet", ".json"])
 @settings(max_examples=15)
 @given(names=st.lists(NAMES, min_size=2, max_size=2), cost=st.floats(1e-3, 1e9))
 def test_what_we_write_reads_back(suffix, names, cost, tmp_path_factory):

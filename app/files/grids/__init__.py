@@ -1,0 +1,1 @@
+"""Each format of table as raw cells under a header."""

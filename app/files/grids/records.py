@@ -1,0 +1,41 @@
+"""JSON and Parquet, whose columns carry their own names."""
+
+from typing import cast
+
+import pyarrow as pa
+
+from perishlot.files.documents import parse_json
+from perishlot.files.grids.grid import MAX_TABLE_BYTES, Cell, Grid, check_size
+from perishlot.models.errors import InputError
+
+_MAX_PARQUET_CELLS = 250_000_000
+
+
+def read_json(text: str) -> Grid:
+    rows = cast(list[dict[str, Cell]], parse_json(text))
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError("a JSON table must be a list with one object for each item")
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    check_size(len(rows), len(header))
+    return Grid(header, [[row.get(key) for row in rows] for key in header], 1)
+
+
+def read_parquet(content: bytes) -> Grid:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        check_size(about.num_rows, about.num_columns, _MAX_PARQUET_CELLS)
+        if (
+            sum(about.row_group(each).total_byte_size for each in range(about.num_row_groups))
+            > MAX_TABLE_BYTES
+        ):
+            raise InputError(f"unpacks to more than the limit of {MAX_TABLE_BYTES / 2**20:g} MiB")
+        table = file.read(use_threads=False)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"is not a readable Parquet file: {error}") from None
+    # pandas stores a nameless index under such a name.
+    kept = [place for place, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    table = table.select(kept)
+    return Grid(table.column_names, table.columns, 1, is_typed=True)

@@ -1,0 +1,36 @@
+"""The words with which people mark a row of totals."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow.compute as pc
+
+from perishlot.files.columns import Column
+
+UNMARKED, HINTED, LABELLED = 0, 1, 2  # as "Milk"; as "Total chilled" or no name at all; as "Total"
+
+_WORDS = (
+    "(?:sub|sous|grand|sub-|sous-)?total(?:s|e|i|es|t|en)?|totaal|subtotaal|eindtotaal|totaux|totais|sums?|"
+    "(?:zwischen|gesamt|end)?summe|(?:del)?summa|somme|somma|suma|soma|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|"
+    "razem|ogółem|łącznie|celkem|součet|spolu|összesen|yhteensä|i alt|toplam|ukupno|skupaj|kokku|jumlah|tổng|"
+    "итого?|всего|сумма|разом|всього|общо|σύνολο|المجموع|الإجمالي|कुल|overall|"
+    "average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde"
+)
+_SIGNS = "[合总總総小][计計]|汇总|集計|[합소총]계|รวม|סה.כ|∑"  # these stand without spaces round them
+_FILLERS = r"grand|general|général|generale|geral|genel|sub|sous|all|items|products|[^\pL\pN]"
+_HINT = rf"(?i)(?:^|[^a-zà-ÿа-я])(?:{_WORDS})(?:$|[^a-zà-ÿа-я])|{_SIGNS}"
+_LABEL = rf"(?i)^(?:{_FILLERS})*(?:{_WORDS}|{_SIGNS})(?:{_FILLERS})*$"
+
+
+def total_marks(names: Column | None, others: Iterable[Column], among: np.ndarray) -> np.ndarray:
+    """How plainly each row is marked as a total. Beside an item's name, "Total" elsewhere is only a hint."""
+    marks = np.zeros(len(among), np.int8)
+    is_named = np.zeros(len(among), bool) if names is None else names.filled
+    if 3 * (is_named & among).sum() >= among.sum():
+        marks[~is_named] = HINTED
+    for column in filter(None, (names, *others)):
+        rows = np.flatnonzero(np.asarray(pc.match_substring_regex(column.text, _HINT)))
+        is_label = np.asarray(pc.match_substring_regex(column.text.take(rows), _LABEL), dtype=bool)
+        is_label = is_label & (column is names or ~is_named[rows])
+        marks[rows] = np.maximum(marks[rows], np.where(is_label, LABELLED, HINTED))
+    return marks
