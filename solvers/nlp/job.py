@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple, TypeAlias
 
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.types import Mask, Model, Vector
+
+OptionValue: TypeAlias = Any  # a number or a word; each solver has its own rules
+Options: TypeAlias = Mapping[str, OptionValue]
 
 
 class Outcome(Enum):
@@ -16,7 +18,8 @@ class Outcome(Enum):
 
     CONVERGED = auto()
     INFEASIBLE = auto()
-    ITERATION_LIMIT = auto()
+    UNBOUNDED = auto()
+    ITERATION_LIMIT = auto()  # or one on nodes or solutions
     TIME_LIMIT = auto()
     FAILED = auto()
 
@@ -24,22 +27,25 @@ class Outcome(Enum):
 class Run(NamedTuple):
     outcome: Outcome
     message: str
-    x: np.ndarray | None = None
-    y: np.ndarray | None = None  # of the Lagrangian f + y·values, where the solver has them
+    x: Vector | None = None
+    y: Vector | None = None  # of the Lagrangian f + y·values, where the solver has them
     iterations: int | None = None
-    bound: float | None = None  # a global solver's bound on the objective
+    bound: float | None = None  # no feasible point has a better objective, in the model's own sense
+    active: Mask | None = None  # the rows that define a simplex method's vertex
+    proved: bool = False  # infeasible or unbounded is then a fact, and not a local search's impression
 
 
 @dataclass(frozen=True)
 class Job:
     """One run of one solver. With multipliers `y`, the start is close to the answer."""
 
-    model: Any
+    model: Model
     nlp: Nlp
     data: Data
-    x: np.ndarray
+    x: Vector
     scaling: Scaling
-    y: np.ndarray | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    y: Vector | None = None
+    options: Options = field(default_factory=dict)
     time_limit: float | None = None
     tee: bool = False
+    stock_settings: bool = False  # IPOPT keeps its own defaults, as under Pyomo's `ipopt`

@@ -1,137 +1,109 @@
-"""`SolverFactory("perishlot.ipopt")`: the in-process IPOPT as an ordinary Pyomo solver."""
+"""`SolverFactory("perishlot.ipopt")`: the in-process IPOPT as a stand-in for Pyomo's `ipopt`."""
 
-import logging
+from __future__ import annotations
+
+import io
 import re
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from time import perf_counter
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyomo.common.collections import Bunch
-from pyomo.core import Suffix, SymbolMap
-from pyomo.opt import (
-    Solution,
-    SolutionStatus,
-    SolverFactory,
-    SolverResults,
-    SolverStatus,
-    TerminationCondition,
-)
+from pyomo.common.config import ConfigDict, In
+from pyomo.opt import OptSolver, ProblemFormat, ResultsFormat, SolverFactory, SolverResults
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 # This module is loaded whenever Pyomo is, so the numerical ones are imported only on use.
+if TYPE_CHECKING:
+    from perishlot.solvers.nlp.translation.types import Model
+
+NAME = "perishlot.ipopt"
+Setting: TypeAlias = Any  # the value of one of Pyomo's keywords or of IPOPT's options
+
+# These concern the files and the process of an executable, and there are none.
+_IDLE_KEYWORDS = {
+    "keepfiles",
+    "use_signal_handling",
+    "warmstart",
+    "output_fixed_variable_bounds",
+    *NLWriter.CONFIG,
+}
 
 
-@SolverFactory.register("perishlot.ipopt", doc="IPOPT in this process, with a certified answer")
-class PerishlotIpopt:
-    """Takes `options`, `tee`, `timelimit` and `load_solutions`, and fills the suffixes `dual`,
-    `ipopt_zL_out` and `ipopt_zU_out`. The termination condition is `optimal` only for a certified point."""
+@SolverFactory.register(NAME, doc="IPOPT in this process, with a certificate beside its answer")
+class PerishlotIpopt(OptSolver):
+    """Pyomo's `OptSolver` reads the keywords and loads the answer, as for `ipopt`. See docs/drop-in.md."""
 
-    name = "perishlot.ipopt"
+    name = NAME
 
-    def __init__(self, options: Mapping[str, Any] | None = None, solver_io: str | None = None) -> None:
-        self.options = Bunch(**(options or {}))
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: Any) -> None:
-        pass
-
-    def available(self, exception_flag: bool = True) -> bool:
-        return True
-
-    def license_is_valid(self) -> bool:
-        return True
-
-    def warm_start_capable(self) -> bool:
-        return False
+    def __init__(
+        self, options: Mapping[str, Setting] | None = None, solver_io: str | None = None, **settings: Setting
+    ) -> None:
+        super().__init__(type=NAME, options=options)
+        if unknown := set(settings) - {"executable", "validate", "name", "doc"}:
+            raise TypeError(f"{NAME} takes no keyword {min(unknown)}")
+        self._problem_format, self._results_format = ProblemFormat.nl, ResultsFormat.soln
+        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
+        self._model: Model = None
+        self.results: SolverResults = None
 
     def version(self) -> tuple[int, ...]:
         from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 
         return tuple(int(part) for part in re.findall(r"\d+", find_route(DEFAULT_SOLVER).version() or ""))
 
-    def solve(
-        self,
-        model: Any,
-        *,
-        tee: bool = False,
-        options: Mapping[str, Any] | None = None,
-        timelimit: float | None = None,
-        load_solutions: bool = True,
-        symbolic_solver_labels: bool = False,  # these two concern files, and none is written
-        keepfiles: bool = False,
-    ) -> SolverResults:
-        from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
-        from perishlot.solvers.nlp.search.driver import Search
-        from perishlot.solvers.nlp.translation.cache import exclusive
+    def solve(self, model: Model, **keywords: Setting) -> SolverResults:
+        try:
+            return super().solve(
+                model, **{key: value for key, value in keywords.items() if value is not None}
+            )
+        finally:
+            self._model = self.results = None
+
+    def _convert_problem(
+        self, models: tuple[Model], *formats: object, **keywords: Setting
+    ) -> tuple[None, ProblemFormat, None]:
+        if unknown := set(keywords) - _IDLE_KEYWORDS:
+            raise TypeError(f"{NAME}.solve takes no keyword {min(unknown)}")
+        (self._model,) = models
+        return None, ProblemFormat.nl, None
+
+    def _apply_solver(self) -> Bunch:
+        from perishlot.solvers.nlp.plugin.answer import find_answer
+        from perishlot.solvers.nlp.plugin.results import results_of
 
         began = perf_counter()
-        with exclusive():
-            search = Search(
-                model, find_route(DEFAULT_SOLVER), {**self.options, **(options or {})}, timelimit, tee
+        with self._log():
+            answer = find_answer(
+                self._model, self.options, self._timelimit, bool(self._tee or self._log_file)
             )
-            before = search.nlp.values()
-            result = search.solve()
-            results = _results(search, result)
-            search.nlp.load(before)
-        results.solver.time = perf_counter() - began
-        if not result.status.ok:
-            logging.getLogger("pyomo.solvers").warning("%s: %s: %s", self.name, result.status, result.message)
-        if load_solutions and len(results.solution):
-            _load(model, search)
-            results.solution.clear()
-        return results
+        self.results, self._smap_id = results_of(answer, self._model)
+        self.results.solver.name, self.results.solver.time = NAME, perf_counter() - began
+        return Bunch(rc=0)
+
+    @contextmanager
+    def _log(self) -> Iterator[None]:
+        if not self._log_file:
+            yield
+            return
+        with redirect_stdout(io.StringIO()) as log:
+            yield
+        Path(self._log_file).write_text(log.getvalue(), encoding="utf-8")
+        if self._tee:
+            sys.stdout.write(log.getvalue())
 
 
-def _results(search: Any, result: Any) -> SolverResults:
-    results, nlp = SolverResults(), search.nlp
-    conditions = {
-        "locally_optimal": TerminationCondition.optimal,
-        "uncertified": TerminationCondition.other,
-        "infeasible": TerminationCondition.infeasible,
-        "ITERATION_LIMIT": TerminationCondition.maxIterations,
-        "TIME_LIMIT": TerminationCondition.maxTimeLimit,
-    }
-    condition = conditions.get(result.status) or conditions.get(
-        search.run.outcome.name, TerminationCondition.solverFailure
-    )
-    results.solver.name = PerishlotIpopt.name
-    results.solver.termination_condition = condition
-    results.solver.status = SolverStatus.ok if result.status.ok else SolverStatus.warning
-    results.solver.message = f"{result.solver.message}; {result.message}"
-    results.problem.number_of_variables, results.problem.number_of_constraints = nlp.n, nlp.m
-    results.problem.sense = nlp.objective.sense
-    if search.verdict.refined is not None:
-        solution, symbols = Solution(), SymbolMap()
-        solution.status = SolutionStatus.optimal if result.status.ok else SolutionStatus.other
-        for place, (component, entry) in enumerate(_entries(search)):
-            symbols.addSymbol(component, f"s{place}")
-            (solution.variable if place < nlp.n else solution.constraint)[f"s{place}"] = entry
-        results.solution.insert(solution)
-        results._smap = symbols
-    return results
-
-
-def _entries(search: Any) -> list[tuple[Any, dict[str, float]]]:
-    """Each variable and constraint, with its value and multipliers under the names that Pyomo uses."""
-    nlp, point = search.nlp, search.verdict.refined.point
-    prices = (0.0 - nlp.sign * point.y).tolist()
-    entries = [
-        (variable, {"Value": value, "ipopt_zL_out": price * (y < 0), "ipopt_zU_out": price * (y > 0)})
-        for variable, value, price, y in zip(
-            nlp.variables, point.x.tolist(), prices[nlp.m :], point.y[nlp.m :].tolist(), strict=True
+def _admit_to_mindtpy() -> None:
+    """MindtPy takes its `nlp_solver` only from a fixed list of names."""
+    for name in SolverFactory:
+        config: ConfigDict = (
+            getattr(SolverFactory.get_class(name), "CONFIG", {}) if name.startswith("mindtpy") else {}
         )
-    ]
-    return entries + [
-        (constraint, {"Dual": price}) for constraint, price in zip(nlp.constraints, prices, strict=False)
-    ]
+        if "nlp_solver" in config and isinstance(known := config.get("nlp_solver")._domain, In):
+            config.get("nlp_solver").set_domain(In([*known._domain, NAME]))
 
 
-def _load(model: Any, search: Any) -> None:
-    search.nlp.load(search.verdict.refined.point.x)
-    entries = _entries(search)
-    for name, key in (("dual", "Dual"), ("ipopt_zL_out",) * 2, ("ipopt_zU_out",) * 2):
-        suffix = model.component(name)
-        if isinstance(suffix, Suffix) and suffix.import_enabled():
-            suffix.clear()
-            suffix.update((component, entry[key]) for component, entry in entries if key in entry)
+_admit_to_mindtpy()

@@ -4,16 +4,15 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
-from pyomo.contrib.solver.common.results import SolutionStatus, legacy_termination_condition_map
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, legacy_termination_condition_map
 
 from perishlot.models.errors import InputError, suggest
-from perishlot.solvers.nlp.job import Job, Outcome, Run
-from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.job import Job, OptionValue, Outcome, Run
+from perishlot.solvers.nlp.routes.route import PyomoSolver, Route, Solver
 
 _OUTCOMES = {
     "optimal": Outcome.CONVERGED,
@@ -21,13 +20,14 @@ _OUTCOMES = {
     "globallyOptimal": Outcome.CONVERGED,
     "feasible": Outcome.CONVERGED,
     "infeasible": Outcome.INFEASIBLE,
+    "unbounded": Outcome.UNBOUNDED,
     "maxIterations": Outcome.ITERATION_LIMIT,
     "maxEvaluations": Outcome.ITERATION_LIMIT,
     "maxTimeLimit": Outcome.TIME_LIMIT,
 }
 
 
-def pyomo_route(solver: Any, own_names: list[str]) -> Route:
+def pyomo_route(solver: Solver, own_names: list[str]) -> Route:
     """A route for a solver object, or for a name that Pyomo's factory knows or finds on PATH."""
     install = "Pyomo cannot find it; install it and put it on PATH"
     if isinstance(solver, str):
@@ -43,10 +43,10 @@ def pyomo_route(solver: Any, own_names: list[str]) -> Route:
     modern = isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper)
     version = _version(solver, modern)
     run = partial(run_on_model, partial(run_modern if modern else _run_classic, solver))
-    return Route(name, lambda: version, run, install, retries=False)
+    return Route(name, lambda: version, run, install, retries=False, takes_integers=True)
 
 
-def _version(solver: Any, modern: bool) -> str | None:
+def _version(solver: PyomoSolver, modern: bool) -> str | None:
     with quiet_pyomo():
         try:
             if hasattr(solver, "available") and not (
@@ -61,7 +61,7 @@ def _version(solver: Any, modern: bool) -> str | None:
             return "unknown"
 
 
-def quiet_pyomo() -> Any:
+def quiet_pyomo() -> LoggingIntercept:
     """Pyomo logs to standard output, which belongs to the result."""
     return LoggingIntercept(module="pyomo", level=logging.CRITICAL)
 
@@ -78,29 +78,33 @@ def _starting_at(job: Job) -> Iterator[None]:
 
 
 def run_on_model(solve: Callable[[Job], Run], job: Job) -> Run:
-    """Call `solve`, which leaves its answer in the model, and take that answer out again."""
+    """Call `solve`, which leaves its answer in the model, and put the model's own values back."""
     with _starting_at(job), quiet_pyomo():
         try:
-            run = solve(job)
+            return solve(job)
         except Exception as error:  # a solver that cannot take the model is a result, not a crash
             return Run(Outcome.FAILED, f"{type(error).__name__}: {' '.join(str(error).split())[:300]}")
-        return run._replace(x=job.nlp.values())
 
 
-def _run_classic(solver: Any, job: Job) -> Run:
+def _run_classic(solver: PyomoSolver, job: Job) -> Run:
     settings = {"tee": job.tee, "options": dict(job.options), "timelimit": job.time_limit}
     results = solver.solve(
         job.model, load_solutions=False, **{key: value for key, value in settings.items() if value}
     )
     condition = str(results.solver.termination_condition)
     outcome = _OUTCOMES.get(condition, Outcome.FAILED)
-    if outcome is Outcome.CONVERGED and len(results.solution):
+    converged, at_limit = (
+        outcome is Outcome.CONVERGED,
+        outcome in (Outcome.ITERATION_LIMIT, Outcome.TIME_LIMIT),
+    )
+    if loads := (converged or at_limit) and len(results.solution) > 0:
         job.model.solutions.load_from(results)
     message = getattr(results.solver, "message", None)
-    return Run(outcome, message if isinstance(message, str) else condition)
+    x = job.nlp.values() if loads or converged else None
+    return Run(outcome, message if isinstance(message, str) else condition, x)
 
 
-def solve_modern(solver: Any, job: Job, **settings: Any) -> tuple[Run, Any]:
+def solve_modern(solver: PyomoSolver, job: Job, **settings: OptionValue) -> tuple[Run, Results]:
     """Solve through Pyomo's newer interface, loading any point that comes back. Also returns its results."""
     results = solver.solve(
         job.model,
@@ -109,16 +113,18 @@ def solve_modern(solver: Any, job: Job, **settings: Any) -> tuple[Run, Any]:
         tee=job.tee,
         **{"time_limit": job.time_limit, "solver_options": dict(job.options), **settings},
     )
+    x = None
     if results.solution_status is not SolutionStatus.noSolution:
         for variable, value in results.solution_loader.get_vars().items():
             variable.set_value(value, skip_validation=True)
+        x = job.nlp.values()
     condition = str(legacy_termination_condition_map[results.termination_condition])
     message = getattr(results.extra_info, "solver_message", None) or results.termination_condition.name
     iterations = getattr(results.extra_info, "iteration_count", None)
     return Run(
-        _OUTCOMES.get(condition, Outcome.FAILED), " ".join(message.split()), iterations=iterations
+        _OUTCOMES.get(condition, Outcome.FAILED), " ".join(message.split()), x, iterations=iterations
     ), results
 
 
-def run_modern(solver: Any, job: Job) -> Run:
+def run_modern(solver: PyomoSolver, job: Job) -> Run:
     return solve_modern(solver, job)[0]

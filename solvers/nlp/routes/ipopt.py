@@ -1,8 +1,10 @@
 """What every route to IPOPT shares: its options and its exit codes."""
 
-from typing import Any
+from contextlib import suppress
 
-from perishlot.solvers.nlp.job import Job, Outcome
+import numpy as np
+
+from perishlot.solvers.nlp.job import Job, Options, OptionValue, Outcome
 
 # ApplicationReturnStatus in IPOPT's IpReturnCodes_inc.h.
 EXIT_CODES = {
@@ -10,7 +12,7 @@ EXIT_CODES = {
     1: ("Solved_To_Acceptable_Level", Outcome.CONVERGED),
     2: ("Infeasible_Problem_Detected", Outcome.INFEASIBLE),
     3: ("Search_Direction_Becomes_Too_Small", Outcome.CONVERGED),
-    4: ("Diverging_Iterates", Outcome.FAILED),
+    4: ("Diverging_Iterates", Outcome.UNBOUNDED),
     5: ("User_Requested_Stop", Outcome.FAILED),
     6: ("Feasible_Point_Found", Outcome.CONVERGED),
     -1: ("Maximum_Iterations_Exceeded", Outcome.ITERATION_LIMIT),
@@ -37,7 +39,10 @@ def read_exit(code: int | str) -> tuple[Outcome, str]:
     return Outcome.FAILED, f"IPOPT: unknown exit code {code}"
 
 
-def cold_options(job: Job) -> dict[str, Any]:
+STALLED = read_exit(3)[1]  # worth a look from the certificate, but no claim of an optimum
+
+
+def cold_options(job: Job) -> dict[str, OptionValue]:
     """The problem arrives scaled. On a large one, Newton's method gets the last digits more cheaply than IPOPT."""
     return {
         "tol": 1e-6 if job.nlp.n > 2000 else 1e-8,
@@ -59,22 +64,51 @@ _WARM = {
 _IN_PROCESS = {
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results
+}
+_MUMPS = {
     "mumps_pivot_order": 6,  # QAMD, which copes with the long row of a shared resource
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
-    "min_refinement_steps": 0,
+}
+# The executable takes these besides IPOPT's own. Those with no counterpart concern its files.
+_AMPL_NAMES = {
+    "maxit": "max_iter",
+    "outlev": "print_level",
+    "halt_on_ampl_error": None,
+    "wantsol": None,
+    "solver": None,
 }
 
 
-def in_process_options(job: Job, has_wall_time: bool = True) -> dict[str, Any]:
+def in_process_options(
+    job: Job, has_wall_time: bool = True, has_mumps: bool = True
+) -> dict[str, OptionValue]:
     """Our defaults under the user's options."""
-    options = {
-        "print_level": 5 if job.tee else 0,
-        **_IN_PROCESS,
-        **cold_options(job),
-        **({} if job.y is None else _WARM),
-    }
+    options: dict[str, OptionValue] = {"print_level": 5 if job.tee else 0, **_IN_PROCESS}
+    if not job.stock_settings:
+        options |= {"min_refinement_steps": 0, **cold_options(job), **({} if job.y is None else _WARM)}
+        options |= _MUMPS if has_mumps else {}
+    options |= users_options(job.options)
     if job.time_limit is not None:
-        options["max_wall_time" if has_wall_time else "max_cpu_time"] = float(job.time_limit)
-    return options | dict(job.options)
+        name = "max_wall_time" if has_wall_time else "max_cpu_time"
+        options[name] = min(float(job.time_limit), options.get(name, np.inf))
+    return options
+
+
+def users_options(options: Options) -> dict[str, OptionValue]:
+    """The options in plain numbers and words, from every form that Pyomo's `ipopt` takes."""
+    names = (_AMPL_NAMES.get(name, name.removeprefix("OF_")) for name in options)
+    return {name: _plain(name, value) for name, value in zip(names, options.values(), strict=True) if name}
+
+
+def _plain(name: str, value: OptionValue) -> OptionValue:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int | float):
+        return value
+    if "file" not in name.split("_")[1:]:
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(str(value))
+    return str(value)

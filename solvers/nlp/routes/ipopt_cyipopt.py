@@ -2,19 +2,24 @@
 
 import re
 import sys
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from perishlot.models.errors import InputError
-from perishlot.solvers.nlp.job import Job, Run
+from perishlot.solvers.nlp.job import Job, OptionValue, Run
 from perishlot.solvers.nlp.routes.ipopt import in_process_options, read_exit
+from perishlot.solvers.nlp.routes.quiet import silenced
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.routes.scaled import Functions, Scaled
 from perishlot.solvers.nlp.translation.derivatives import Buffered
 from perishlot.solvers.nlp.translation.sparse import triplet
+from perishlot.solvers.nlp.translation.types import Indices, Vector
+
+Problem: TypeAlias = Any  # cyipopt's, which may not be installed
 
 _OLDEST = (1, 6)  # an older cyipopt counts as absent, so the default falls back to CasADi's IPOPT
 
@@ -35,9 +40,12 @@ class _Callbacks:
 
     def __init__(self, functions: Functions) -> None:
         self._jacobian_at = triplet(functions.jac_g.sparsity_out(1))
-        self._hessian_at = triplet(functions.hess_lag.sparsity_out(0))[
-            ::-1
-        ]  # cyipopt wants the lower triangle
+        # IPOPT refuses constraints without a single derivative, so they get one that is 0.
+        self._all_constant = functions.g.nnz_out(0) > 0 and not len(self._jacobian_at[0])
+        if self._all_constant:
+            self._jacobian_at = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+        rows, columns = triplet(functions.hess_lag.sparsity_out(0))
+        self._hessian_at = columns, rows  # cyipopt wants the lower triangle
         self._all = [
             Buffered(f)
             for f in (functions.f, functions.grad_f, functions.g, functions.jac_g, functions.hess_lag)
@@ -45,62 +53,79 @@ class _Callbacks:
         self._f, self._grad_f, self._g, self._jac_g, self._hess_lag = self._all
         self.iterations = 0
 
-    def set_parameters(self, p: np.ndarray) -> None:
+    def set_parameters(self, p: Vector) -> None:
         for function in self._all:
             function.inputs[1][:] = p
 
-    def objective(self, x: np.ndarray) -> float:
+    def objective(self, x: Vector) -> float:
         return self._f(x)[0][0]
 
-    def gradient(self, x: np.ndarray) -> np.ndarray:
+    def gradient(self, x: Vector) -> Vector:
         return self._grad_f(x)[1]
 
-    def constraints(self, x: np.ndarray) -> np.ndarray:
+    def constraints(self, x: Vector) -> Vector:
         return self._g(x)[0]
 
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        return self._jac_g(x)[1]
+    def jacobian(self, x: Vector) -> Vector:
+        return np.zeros(1) if self._all_constant else self._jac_g(x)[1]
 
-    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
         return self._jacobian_at
 
-    def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
+    def hessian(self, x: Vector, multipliers: Vector, objective_weight: float) -> Vector:
         inputs = self._hess_lag.inputs
         inputs[2][0], inputs[3][:] = objective_weight, multipliers
         return self._hess_lag(x)[0]
 
-    def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+    def hessianstructure(self) -> tuple[Indices, Indices]:
         return self._hessian_at
 
-    def intermediate(self, mode: int, iteration: int, *progress: Any) -> None:
+    def intermediate(self, mode: int, iteration: int, *progress: float) -> None:
         self.iterations = iteration
 
 
-def _problem(job: Job, scaled: Scaled) -> tuple[Any, _Callbacks]:
+def _problem(job: Job, scaled: Scaled) -> tuple[Problem, _Callbacks]:
     """Making a Problem costs as much as a small solve, so one is kept while its bounds and options hold."""
     import cyipopt
 
     bounds = scaled.x_lower, scaled.x_upper, scaled.g_lower, scaled.g_upper
-    options = in_process_options(job, has_wall_time=cyipopt.IPOPT_VERSION >= (3, 14))
-    slot, settings = ("cyipopt", job.y is None), (np.concatenate(bounds).tobytes(), options)
+    options = in_process_options(job, has_wall_time=cyipopt.IPOPT_VERSION >= (3, 14), has_mumps=_has_mumps())
+    slot, settings = (
+        ("cyipopt", job.y is None, job.stock_settings),
+        (np.concatenate(bounds).tobytes(), options),
+    )
     known, problem, callbacks = job.nlp.cache.get(slot, (None, None, None))
-    if known != settings:
+    if known != settings or "output_file" in options:  # IPOPT starts its file when a Problem is first solved
         callbacks = callbacks or _Callbacks(scaled.functions)
         problem = cyipopt.Problem(job.nlp.n, job.nlp.m, callbacks, *bounds)
-        for name, value in options.items():
-            _set_option(problem, name, value)
+        with silenced() if job.options else nullcontext():
+            refused = [name for name, value in options.items() if not _set_option(problem, name, value)]
+        if refused:
+            raise InputError(f"ipopt refused its options: {refused[0]} = {options[refused[0]]!r}")
         job.nlp.cache[slot] = settings, problem, callbacks
     return problem, callbacks
 
 
-def _set_option(problem: Any, name: str, value: Any) -> None:
-    # cyipopt goes by the value's type, and people write max_cpu_time=10.
-    for form in (value, float(value)) if isinstance(value, int) else (value,):
-        try:
-            return problem.add_option(name, form)
-        except TypeError:
-            continue
-    raise InputError(f"ipopt refused its options: {name} = {value!r}")
+def _set_option(problem: Problem, name: str, value: OptionValue) -> bool:
+    """cyipopt goes by the value's type, and people write max_cpu_time=10. IPOPT prints each refusal."""
+    forms = [value]
+    if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
+        forms.append(float(value) if isinstance(value, int) else int(value))
+    for form in forms:
+        with suppress(TypeError, OverflowError):
+            problem.add_option(name, form)
+            return True
+    return False
+
+
+@cache
+def _has_mumps() -> bool:
+    """An IPOPT built without MUMPS refuses its options."""
+    import cyipopt
+
+    nothing = SimpleNamespace(objective=sum, gradient=np.ones_like)
+    with silenced():
+        return _set_option(cyipopt.Problem(1, 0, nothing), "mumps_scaling", 0)
 
 
 def _run(job: Job) -> Run:
@@ -114,7 +139,7 @@ def _run(job: Job) -> Run:
     return Run(*read_exit(info["status"]), x, y, callbacks.iterations)
 
 
-def _log_to_python() -> Any:
+def _log_to_python() -> AbstractContextManager[object]:
     """IPOPT prints from C, which a notebook would not show."""
     from pyomo.common.tee import capture_output
 

@@ -2,9 +2,10 @@
 
 from functools import cache
 from importlib import import_module
-from typing import Any
 
-from perishlot.solvers.nlp.routes.route import Route, SolverUnavailable
+from perishlot.solvers.nlp.routes.route import Route, Solver, SolverUnavailable
+from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.shapes import UnsupportedModel
 
 DEFAULT_SOLVER = "ipopt"
 
@@ -19,24 +20,41 @@ ROUTES = {
     "trust-constr": "scipy_minimize:TRUST_CONSTR",
     "scip": "scip:ROUTE",
 }
+# Those that are only for linear models or for integers, and so are not compared on others unless asked for.
+INTEGER_ROUTES = {
+    "highs": "highs:ROUTE",
+    "bonmin": "bonmin:ROUTE",
+}
 
 
 @cache
 def _named(name: str) -> Route:
-    module, attribute = ROUTES[name].split(":")
+    module, attribute = (ROUTES | INTEGER_ROUTES)[name].split(":")
     return getattr(import_module(f"{__package__}.{module}"), attribute)
 
 
-def find_route(solver: Any) -> Route:
+def find_route(solver: Solver) -> Route:
     """The route for a name or a Pyomo solver object. Names unknown here go to Pyomo's factory."""
     if isinstance(solver, str) and solver in (DEFAULT_SOLVER, "perishlot.ipopt"):
         solver = "cyipopt" if _named("cyipopt").version() else "ipopt-casadi"
-    if isinstance(solver, str) and solver in ROUTES:
+    if isinstance(solver, str) and (solver in ROUTES or solver in INTEGER_ROUTES):
         route = _named(solver)
     else:
         from perishlot.solvers.nlp.routes.factory import pyomo_route
 
-        route = pyomo_route(solver, [DEFAULT_SOLVER, *ROUTES])
+        route = pyomo_route(solver, [DEFAULT_SOLVER, *ROUTES, *INTEGER_ROUTES])
     if route.version() is None:
         raise SolverUnavailable(f"solver {route.name} is not available: {route.install}")
     return route
+
+
+def route_for_integers(asked: Route, nlp: Nlp, data: Data) -> Route:
+    """The route that chooses the integers. The default solver leaves that to the one that suits the model."""
+    if asked.takes_integers:
+        return asked
+    if asked.name in ("cyipopt", "ipopt-casadi"):
+        return find_route("highs" if nlp.is_linear else "bonmin")
+    raise UnsupportedModel(
+        f"{nlp.variables[data.integer.argmax()].name} is integer or binary, which {asked.name} does not take; "
+        "fix it, relax its domain, or use highs, bonmin or scip"
+    )

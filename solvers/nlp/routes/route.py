@@ -1,10 +1,13 @@
 """What the search needs to know about a solver."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, Run
+
+PyomoSolver: TypeAlias = Any  # an object with `solve`, of Pyomo's older interface or its newer
+Solver: TypeAlias = str | PyomoSolver
 
 
 class SolverUnavailable(InputError):
@@ -18,3 +21,4 @@ class Route(NamedTuple):
     install: str
     retries: bool = True  # whether a second run, rescaled, can do better than the first
     is_global: bool = False  # such a solver needs bounds, and proves one
+    takes_integers: bool = False

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from math import isfinite
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common import tee as streams
@@ -17,6 +16,7 @@ from perishlot.solvers.nlp.certificate.sizes import is_feasible
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.factory import run_on_model, solve_modern
 from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.translation.types import Expression
 
 _DEFAULT_SECONDS = 30.0  # branching on unbounded variables need not end
 _OPTIONS = {"limits/gap": 1e-7, "numerics/feastol": 1e-8}
@@ -32,7 +32,7 @@ def _version() -> str | None:
     return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
 
 
-def _terms(expression: Any) -> Iterator[Any]:
+def _terms(expression: Expression) -> Iterator[Expression]:
     if isinstance(expression, SumExpression):
         for argument in expression.args:
             yield from _terms(argument)
@@ -56,7 +56,7 @@ def _without_quotients(job: Job) -> Iterator[None]:
             term = ratio
         terms.append(term)
     block.objective = pyo.Objective(expr=sum(terms), sense=nlp.objective.sense)
-    if len(block.ratios) and is_feasible(nlp, job.data, job.x):
+    if len(block.ratios) and not (job.x[job.data.integer] % 1).any() and is_feasible(nlp, job.data, job.x):
         start = nlp.at(job.data, job.x).objective
         block.cutoff = pyo.Constraint(expr=block.objective.expr <= start + 1e-4 * abs(start))
     nlp.objective.deactivate()
@@ -89,12 +89,26 @@ def _solve(job: Job) -> Run:
             time_limit=job.time_limit or _DEFAULT_SECONDS,
             solver_options=options,
         )
-    bound = results.objective_bound
-    # Time spent on the bound takes nothing from the best point, which the certificate will judge.
-    outcome = run.outcome if results.incumbent_objective is None else Outcome.CONVERGED
+    bound, outcome = results.objective_bound, run.outcome
+    # Time spent on the bound takes nothing from a continuous model's best point, which the certificate will judge.
+    if run.x is not None and outcome is not Outcome.UNBOUNDED and not job.data.integer.any():
+        outcome = Outcome.CONVERGED
     known = bound is not None and isfinite(bound) and abs(bound) < 1e19
-    return run._replace(outcome=outcome, message=f"SCIP: {run.message}", bound=bound if known else None)
+    return run._replace(
+        outcome=outcome,
+        message=f"SCIP: {run.message}",
+        bound=bound if known else None,
+        proved=outcome is Outcome.INFEASIBLE,
+    )
 
 
 _INSTALL = "install perishlot's extra scip (the package pyscipopt)"
-ROUTE = Route("scip", _version, partial(run_on_model, _solve), _INSTALL, is_global=True, retries=False)
+ROUTE = Route(
+    "scip",
+    _version,
+    partial(run_on_model, _solve),
+    _INSTALL,
+    is_global=True,
+    retries=False,
+    takes_integers=True,
+)

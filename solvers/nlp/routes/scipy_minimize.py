@@ -3,12 +3,12 @@
 import warnings
 from functools import partial
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 import scipy
-from scipy.optimize import Bounds, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeWarning, minimize
 
+from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.routes.scaled import Scaled
@@ -33,7 +33,7 @@ _SETTINGS: dict[str, tuple[dict[str, float], dict[int, Outcome]]] = {
 
 
 class _OutOfTime(Exception):
-    pass
+    """Carries the last iterate."""
 
 
 def _run(method: str, job: Job) -> Run:
@@ -43,11 +43,11 @@ def _run(method: str, job: Job) -> Run:
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         if perf_counter() > deadline:
-            raise _OutOfTime
+            raise _OutOfTime(x)
         value, gradient = own.grad_f(x, p)
         return float(value), gradient.full().ravel()
 
-    def hessian(x: np.ndarray, objective_weight: float, weights: np.ndarray) -> Any:
+    def hessian(x: np.ndarray, objective_weight: float, weights: np.ndarray) -> scipy.sparse.spmatrix:
         upper = own.hess_lag(x, p, objective_weight, weights).sparse()
         return upper + scipy.sparse.triu(upper, 1).T
 
@@ -66,6 +66,7 @@ def _run(method: str, job: Job) -> Run:
     )
     try:
         with warnings.catch_warnings(action="ignore"):
+            warnings.filterwarnings("error", "Unknown solver options", OptimizeWarning)
             answer = minimize(
                 objective,
                 scaled.x,
@@ -78,8 +79,12 @@ def _run(method: str, job: Job) -> Run:
                 ],
                 options={**defaults, "disp": job.tee, **job.options},
             )
-    except _OutOfTime:
-        return Run(Outcome.TIME_LIMIT, f"{method}: time limit reached")
+    except _OutOfTime as stop:
+        return Run(Outcome.TIME_LIMIT, f"{method}: time limit reached", scaled.unscale(stop.args[0])[0])
+    except (OptimizeWarning, TypeError) as error:
+        if not job.options:
+            raise
+        raise InputError(f"{method} refused its options {', '.join(job.options)}: {error}") from None
     except (ValueError, RuntimeError, np.linalg.LinAlgError) as error:
         return Run(Outcome.FAILED, f"{method}: {error}")
     outcome = outcomes.get(answer.get("status"), Outcome.FAILED)

@@ -1,8 +1,8 @@
 """Why a model has no feasible point: a smallest set of constraints that cannot all hold."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations
-from time import perf_counter
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -12,23 +12,28 @@ from perishlot.solvers.nlp.certificate.sizes import (
     is_feasible,
     nearest_bounds,
 )
-from perishlot.solvers.nlp.job import Job, Outcome
+from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.registry import find_route
 from perishlot.solvers.nlp.scaling import Scaling
+from perishlot.solvers.nlp.search.clock import Clock
 from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.translation.deadline import Deadline, OutOfTime
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
 from perishlot.solvers.nlp.translation.shapes import Reader
+from perishlot.solvers.nlp.translation.types import Component, Vector
 
 _RANDOM_STARTS = 4
 _EXHAUSTIVE_UP_TO = 8  # constraints; beyond that the set is irreducible, though a smaller one may exist
 _REDUCE_UP_TO = 30
+_LINEAR = "highs", {"mip_max_nodes": 1000, "mip_feasibility_tolerance": 1e-9}
+_NONLINEAR = "ipopt-casadi", {"max_iter": 300, "tol": 1e-10, "bound_relax_factor": 1e-10}
 
 
 class _Undecided(Exception):
     """The search for a feasible point failed too, which is no evidence of a conflict."""
 
 
-def _is_definition(component: Any) -> bool:
+def _is_definition(component: Component) -> bool:
     names = getattr(component.parent_block(), "definitions", ())
     return isinstance(names, tuple) and component.parent_component().local_name in names
 
@@ -36,8 +41,8 @@ def _is_definition(component: Any) -> bool:
 class _Elastic:
     """The model with an excess either way on each suspect constraint, and their sum as its objective."""
 
-    def __init__(self, job: Job, suspects: list[int], deadline: float | None) -> None:
-        nlp, self._job, self.suspects, self._deadline = job.nlp, job, suspects, deadline
+    def __init__(self, job: Job, suspects: list[int], clock: Clock) -> None:
+        nlp, self._job, self.suspects, self._clock = job.nlp, job, suspects, clock
         point = nlp.at(job.data, job.x)
         with np.errstate(all="ignore"):
             self._sizes = Scaling.at(nlp, job.data, job.x)
@@ -54,22 +59,31 @@ class _Elastic:
                 upper,
             )
         reader = Reader([*nlp.variables, *scratch.excess.values()])
-        self._nlp = Nlp(sum(scratch.excess.values()), 1, rows, [nlp.objective, *nlp.constraints], reader)
-        self._data = self._nlp.data()
-        self._route = find_route("ipopt-casadi")
+        self._nlp = Nlp(
+            sum(scratch.excess.values()),
+            1,
+            rows,
+            [nlp.objective, *nlp.constraints],
+            reader,
+            Deadline(clock.deadline),
+        )
+        integer = np.r_[job.data.integer, np.zeros(2 * len(suspects), dtype=bool)]
+        self._data = self._nlp.data()._replace(integer=integer)
         self.multipliers = np.zeros(nlp.m + nlp.n)
 
-    def _starts(self) -> list[np.ndarray]:
+    def _starts(self) -> list[Vector]:
         job, random = self._job, np.random.default_rng(0)
         lower, upper = job.data.lower[job.nlp.m :], job.data.upper[job.nlp.m :]
         starts = [job.x]
+        if job.nlp.is_linear:
+            return starts
         for spread in np.geomspace(1, 10, _RANDOM_STARTS // 2):
             jump = spread * self._sizes.x * random.normal(size=job.nlp.n)
             for x in (job.x + jump, job.x - jump):
                 starts.append(np.where((lower < x) & (x < upper), x, job.x))
         return starts
 
-    def least_excess(self, kept: set[int], movable: set[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def least_excess(self, kept: set[int], movable: set[int] | None = None) -> tuple[Vector, Vector]:
         """The point that violates the `kept` suspects least, and each suspect's relative excess there."""
         n, m = self._job.nlp.n, self._job.nlp.m
         lower, upper = self._data.lower.copy(), self._data.upper.copy()
@@ -79,59 +93,92 @@ class _Elastic:
             for column, bound in enumerate((upper[row], lower[row]), m + n + 2 * place):
                 if np.isinf(bound) or row not in (movable or kept):
                     upper[column] = 0.0
-        data, best = Data(self._data.parameters, lower, upper), None
+        data, best = self._data._replace(lower=lower, upper=upper), None
         for start in self._starts():
             run = self._run(data, np.r_[start, np.minimum(upper[m + n :], 0.1)])
-            if run is not None and (best is None or run.x[n:].sum() < best.x[n:].sum()):
-                best = run
-                if best.x[n:].max(initial=0.0) <= FEASIBLE_WITHIN:
+            if run.x is not None and (best is None or run.x[n:].sum() < best[0][n:].sum()):
+                best = run.x, run.y
+                if run.x[n:].max(initial=0.0) <= FEASIBLE_WITHIN:
                     break
         if best is None:
             raise _Undecided
-        self.multipliers = best.y[: m + n] * np.r_[self.units, self._sizes.x]
-        return best.x[:n], best.x[n::2] - best.x[n + 1 :: 2]
+        x, y = best
+        if y is not None:
+            self.multipliers = y[: m + n] * np.r_[self.units, self._sizes.x]
+        return x[:n], x[n::2] - x[n + 1 :: 2]
 
-    def _run(self, data: Data, x: np.ndarray) -> Any:
+    def _run(self, data: Data, x: Vector) -> Run:
+        """One run, which keeps its point only if that settles how small the excess can be."""
         n = self._job.nlp.n
-        left = None if self._deadline is None else self._deadline - perf_counter()
-        if left is not None and left <= 0:
+        if self._clock.expired:
             raise _Undecided
         scaling = Scaling(np.r_[self._sizes.x, np.ones(len(x) - n)], self._sizes.rows, 1.0)
-        options = {"max_iter": 300, "tol": 1e-10, "bound_relax_factor": 1e-10}
-        run = self._route.run(Job(None, self._nlp, data, x, scaling, None, options, left))
+        solver, options = _LINEAR if self._job.nlp.is_linear else _NONLINEAR
+        try:
+            run = find_route(solver).run(
+                Job(None, self._nlp, data, x, scaling, None, options, self._clock.left())
+            )
+        except OutOfTime:
+            raise _Undecided from None
         if run.outcome is Outcome.CONVERGED or (
             run.x is not None and is_feasible(self._nlp, data, run.x) and run.x[n:].max() <= FEASIBLE_WITHIN
         ):
             return run
-        return None
+        return run._replace(x=None)
 
     def conflicts(self, kept: set[int]) -> bool:
         return bool(kept) and abs(self.least_excess(kept)[1]).max() > FEASIBLE_WITHIN
 
 
-def diagnose(job: Job, deadline: float | None = None) -> Conflict | np.ndarray | None:
-    """A feasible point if one can be found, else the conflict; None if neither can be established."""
+def diagnose(job: Job, clock: Clock, proved_infeasible: bool = False) -> Conflict | Vector | None:
+    """A point that is feasible but for whole numbers, or else the conflict; None if neither can be established.
+
+    In a small linear model that is `proved_infeasible`, the conflict may be one that only whole numbers cause.
+    """
+    relaxed = replace(job, data=job.data._replace(integer=np.zeros(job.nlp.n, dtype=bool)))
+    finding = _diagnose(relaxed, clock)
+    small = job.nlp.is_linear and job.nlp.m <= _REDUCE_UP_TO
+    if proved_infeasible and small and job.data.integer.any() and not isinstance(finding, Conflict):
+        among_integers = _diagnose(job, clock)
+        return among_integers if isinstance(among_integers, Conflict) else finding
+    return finding
+
+
+def _diagnose(job: Job, clock: Clock) -> Conflict | Vector | None:
     nlp = job.nlp
-    if is_feasible(nlp, job.data, job.x):
+    if not job.data.integer.any() and is_feasible(nlp, job.data, job.x):
         return job.x
     everything = list(range(nlp.m))
     limits = [row for row in everything if not _is_definition(nlp.constraints[row])]
     # Definitions come under suspicion only if they cannot hold on their own, as with too many fixed variables.
     for suspects in filter(None, (limits, everything if len(limits) < nlp.m else None)):
-        elastic = _Elastic(job, suspects, deadline)
         try:
+            elastic = _Elastic(job, suspects, clock)
             x, excess = elastic.least_excess(set(suspects))
-        except _Undecided:
+        except (_Undecided, OutOfTime):
             continue
-        return x if abs(excess).max() <= FEASIBLE_WITHIN else _explain(job, elastic)
+        return x if abs(excess).max() <= FEASIBLE_WITHIN else _explain(job, elastic, clock)
     return None
 
 
-def _explain(job: Job, elastic: _Elastic) -> Conflict:
+def _is_proved(job: Job, rows: list[int], clock: Clock) -> bool:
+    """Whether these rows are linear, and HiGHS finds that they cannot hold within the variables' bounds."""
+    nlp = job.nlp
+    if nlp.is_linear:
+        return True
+    names = [nlp.objective, *(nlp.constraints[row] for row in rows)]
+    part = Nlp(0.0, 1, [nlp.rows[row] for row in rows], names, Reader())
+    if not (part.is_linear and part.n):
+        return False
+    alone = Job(None, part, part.data(), np.zeros(part.n), Scaling.none(part), time_limit=clock.left())
+    return find_route("highs").run(alone).outcome is Outcome.INFEASIBLE
+
+
+def _explain(job: Job, elastic: _Elastic, clock: Clock) -> Conflict:
     nlp, suspects = job.nlp, elastic.suspects
     pulls = abs(elastic.multipliers)
 
-    def conflicts(rows: Any) -> bool:
+    def conflicts(rows: Iterable[int]) -> bool:
         try:
             return elastic.conflicts(set(rows))
         except _Undecided:
@@ -143,7 +190,7 @@ def _explain(job: Job, elastic: _Elastic) -> Conflict:
         except _Undecided:
             return None
 
-    rows = [row for row in suspects if pulls[row] > 1e-6]
+    rows = [row for row in suspects if pulls[row] > 1e-6] or suspects
     if len(rows) < len(suspects) and not conflicts(rows):
         rows = suspects
     if len(rows) <= _REDUCE_UP_TO:
@@ -166,4 +213,9 @@ def _explain(job: Job, elastic: _Elastic) -> Conflict:
     ]
     bounds = tuple(nlp.row_name(nlp.m + i) for i, skip in zip(held, own, strict=True) if not skip)
     priced = rows if len(rows) <= _REDUCE_UP_TO else sorted(rows, key=lambda row: -pulls[row])[:1]
-    return Conflict(tuple(map(nlp.row_name, rows)), {nlp.row_name(row): move(row) for row in priced}, bounds)
+    return Conflict(
+        tuple(map(nlp.row_name, rows)),
+        {nlp.row_name(row): move(row) for row in priced},
+        bounds,
+        _is_proved(job, rows, clock),
+    )

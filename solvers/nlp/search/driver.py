@@ -1,76 +1,96 @@
-"""Solving any smooth Pyomo NLP: run a solver, refine and certify its answer, and only then load it."""
+"""Solving any smooth Pyomo model: run a solver, refine and certify its answer, and only then load it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.certificate.checks import Hints, Verdict, judge
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.job import Job, Outcome, Run
-from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
-from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.job import Job, Options, Outcome, Run
+from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route, route_for_integers
+from perishlot.solvers.nlp.routes.route import Route, Solver
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.search.attempts import Attempt, jobs_to_try, start_point, starting_from
-from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.clock import Clock
+from perishlot.solvers.nlp.search.conclusion import Findings, infeasible_result, result_of, with_best_point
+from perishlot.solvers.nlp.search.conflict import Conflict, evident_conflict
 from perishlot.solvers.nlp.search.diagnosis import diagnose
-from perishlot.solvers.nlp.search.result import CERTIFIED, Result, SolverInfo, prices_at
+from perishlot.solvers.nlp.search.incumbent import feasible_point, is_clearly_better, merit
+from perishlot.solvers.nlp.search.integers import checked_plan, with_integers_fixed
+from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
+from perishlot.solvers.nlp.translation.deadline import OutOfTime
+from perishlot.solvers.nlp.translation.problem import Point
+from perishlot.solvers.nlp.translation.types import Mask, Model
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
-_RUNAWAY = 1e3  # a variable that grows by this factor may be heading for infinity
+_UNJUDGED = Verdict(Certificate(), None)
 
 
 def solve_model(
-    model: Any,
-    solver: Any = DEFAULT_SOLVER,
+    model: Model,
+    solver: Solver = DEFAULT_SOLVER,
     *,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     time_limit: float | None = None,
     tee: bool = False,
 ) -> Result:
-    """Solve any smooth Pyomo NLP from its present values, and load the answer if it is certified.
+    """Solve any smooth Pyomo model from its present values, and load the answer if it is certified.
 
     Args:
-        solver: a name (see docs/solvers.md) or a Pyomo solver object.
+        solver: a name (see docs/solvers.md) or a Pyomo solver object. By default, integers go to HiGHS in a
+            linear model and to Bonmin in any other.
         options: passed on to the solver.
-        time_limit: seconds, over all attempts.
+        time_limit: seconds, over the whole solve.
         tee: show the solver's log.
     """
+    route = find_route(solver)
     with exclusive():
-        return Search(model, find_route(solver), options, time_limit, tee).solve()
+        try:
+            search = Search(model, route, options, time_limit, tee, limit_translation=True)
+        except OutOfTime as error:
+            return Result(Status.FAILED, str(error), SolverInfo(route.name, route.version() or ""))
+        return search.solve()
 
 
 class Search:
-    """The attempts of one solver on one model. `run` and `verdict` are those of the best so far."""
+    """The attempts of one solver on one model. `run` and `verdict` are those of the best so far.
+
+    Once integers are chosen, `route`, `job` and `data` are those for the rest of the model.
+    With `limit_translation`, a time limit that passes before there is anything to search raises `OutOfTime`.
+    """
 
     def __init__(
         self,
-        model: Any,
+        model: Model,
         route: Route,
-        options: Mapping[str, Any] | None = None,
+        options: Options | None = None,
         time_limit: float | None = None,
         tee: bool = False,
+        *,
+        limit_translation: bool = False,
+        relax_integers: bool = False,
     ) -> None:
-        if time_limit is not None and not time_limit > 0:
-            raise InputError(f"time_limit = {time_limit!r}: must be greater than 0")
-        self.route, self.nlp = route, translate(model)
-        self.data = self.nlp.data()
-        self._deadline = None if time_limit in (None, np.inf) else perf_counter() + time_limit
-        start = start_point(self.nlp, self.data)
-        self.job = Job(
-            model, self.nlp, self.data, start, Scaling.none(self.nlp), None, dict(options or {}), None, tee
-        )
-        self.best = self.latest = Attempt(
-            self.job, Run(Outcome.FAILED, "not run"), Verdict(Certificate(), None)
-        )
-        self._iterations: int | None = None
+        self._clock = Clock(time_limit)
+        self.nlp = nlp = translate(model, self._clock.translation_deadline if limit_translation else None)
+        self.data = nlp.data()
+        if relax_integers:
+            self.data = self.data._replace(integer=np.zeros(nlp.n, dtype=bool))
+        self.route = route_for_integers(route, nlp, self.data) if self.data.integer.any() else route
+        start = start_point(nlp, self.data)
+        self.job = Job(model, nlp, self.data, start, Scaling.none(nlp), None, dict(options or {}), None, tee)
+        self.evident_conflict = evident_conflict(self.job)
+        nlp.deadline.moment = None
+        self.best = self.latest = Attempt(self.job, Run(Outcome.FAILED, "not run"), _UNJUDGED)
+        self.attempts: list[Attempt] = []
         self.stopped = False  # by a limit that the user set
         self.seconds = 0.0  # in the solver
+        self._solver = SolverInfo(self.route.name, self.route.version() or "")
+        self._plan: Run | None = None  # the run that chose the integers
+        self._to_match: Point | None = None
 
     @property
     def run(self) -> Run:
@@ -82,29 +102,34 @@ class Search:
 
     def solve(self, starts_near_answer: bool | None = None) -> Result:
         """By default, the start counts as near the answer if it is the last answer."""
-        nlp, data = self.nlp, self.data
-        if len(crossed := np.flatnonzero(data.lower > data.upper)):
-            row = int(crossed[0])
-            conflict = Conflict(
-                (nlp.row_name(row),), {nlp.row_name(row): float(data.lower[row] - data.upper[row])}
-            )
-            return self._result(
-                Status.INFEASIBLE, f"{nlp.row_name(row)}: its lower end is above its upper", conflict
-            )
-        for job in jobs_to_try(self, starts_near_answer):
-            if self.attempt(job, finish_by_newton=True):
-                break
-        if not self.verdict.certificate.kkt and not self.stopped:
-            finding = diagnose(self.job, self._deadline)
-            if isinstance(finding, Conflict):
-                return self._result(Status.INFEASIBLE, str(finding), finding)
-            if finding is not None and self.route.retries and not np.array_equal(finding, self.job.x):
+        if self.evident_conflict:
+            return infeasible_result(self._findings(), self.evident_conflict)
+        if self.data.integer.any():
+            scaled = starting_from(self.job, self.job.x)
+            self._choose_integers([scaled, self.job] if self.route.retries else [scaled])
+        else:
+            self._try(jobs_to_try(self, starts_near_answer))
+        if self.verdict.certificate.kkt or self.stopped or self._plan:
+            return self.conclude()
+        return self._diagnose() or self.conclude()
+
+    def _diagnose(self) -> Result | None:
+        """The result, if the constraints conflict. Otherwise try again from a point that keeps them."""
+        proved_infeasible = self.run.proved and self.run.outcome is Outcome.INFEASIBLE
+        finding = diagnose(self.job, self._clock, proved_infeasible)
+        if isinstance(finding, Conflict):
+            if not any(feasible_point(self.job, attempt) for attempt in self.attempts):
+                return infeasible_result(self._findings(), finding)
+        elif finding is not None and not np.array_equal(finding, self.job.x):
+            self.attempts.append(Attempt(self.job, Run(Outcome.FAILED, "feasible", finding), _UNJUDGED))
+            if self.route.retries:
                 self.attempt(starting_from(self.job, finding))
-            if self.run.outcome is Outcome.INFEASIBLE and finding is not None:
-                return self._result(
-                    Status.FAILED, f"{self.run.message}, but the solver got lost: a feasible point exists"
-                )
-        return self.conclude()
+        return None
+
+    def _try(self, jobs: Iterable[Job]) -> None:
+        for job in jobs:
+            if self.attempt(job, finish_by_newton=True):
+                return
 
     def attempt(self, job: Job | None = None, finish_by_newton: bool = False) -> bool:
         """Run the solver once, and judge what it returns. True if trying again is pointless.
@@ -113,68 +138,94 @@ class Search:
         method may carry its answer any distance, which would be unfair where solvers are compared.
         """
         job = job or starting_from(self.job, self.job.x)
-        if self._deadline is not None:
-            job = replace(job, time_limit=max(self._deadline - perf_counter(), 1e-6))
-        began = perf_counter()
-        run = self.route.run(job) if self.nlp.n else Run(Outcome.CONVERGED, "every variable is fixed", job.x)
+        if job.data.integer.any():
+            self._choose_integers([job])
+            return True
+        run = self._run(job, self._clock.left())
+        if self._judge(job, run, np.inf if finish_by_newton and run.y is not None else _REACH):
+            return True
+        at_limit = run.outcome is Outcome.TIME_LIMIT or self._clock.expired
+        at_limit |= run.outcome is Outcome.ITERATION_LIMIT and bool(job.options)
+        self.stopped |= at_limit
+        return at_limit
+
+    def settle_for_no_worse_than(self, attempt: Attempt) -> None:
+        """A later attempt that finds another, dearer minimum is then not the answer, certified or not."""
+        self._to_match = feasible_point(self.job, attempt)
+
+    def _run(self, job: Job, time_limit: float | None) -> Run:
+        if not job.data.integer.any() and (job.data.lower == job.data.upper)[self.nlp.m :].all():
+            return Run(Outcome.CONVERGED, "every variable is fixed", job.x)
+        began, self.nlp.deadline.moment = perf_counter(), self._clock.translation_deadline
+        try:
+            run = self.route.run(job if time_limit is None else replace(job, time_limit=time_limit))
+        except OutOfTime as error:
+            run = Run(Outcome.TIME_LIMIT, str(error))
+        finally:
+            self.nlp.deadline.moment = None
         self.seconds += perf_counter() - began
         if run.iterations is not None:
-            self._iterations = (self._iterations or 0) + run.iterations
-        verdict = Verdict(Certificate(), None)
+            self._solver = self._solver._replace(iterations=(self._solver.iterations or 0) + run.iterations)
+        return run
+
+    def _judge(self, job: Job, run: Run, reach: float = _REACH) -> bool:
+        """Record an attempt. True if it is a certified answer."""
+        verdict = _UNJUDGED
         if run.outcome is Outcome.CONVERGED and run.x is not None:
-            reach = np.inf if finish_by_newton and run.y is not None else _REACH
             verdict = judge(self.nlp, self.data, run.x, Hints(run.y, job.scaling.x, _active(job, run)), reach)
-        self.stopped = run.outcome is Outcome.TIME_LIMIT or (
-            run.outcome is Outcome.ITERATION_LIMIT and bool(job.options)
-        )
         self.latest = Attempt(job, run, verdict)
-        if _merit(run, verdict) >= _merit(self.run, self.verdict):
+        self.attempts.append(self.latest)
+        if self._to_match and verdict.refined and is_clearly_better(self._to_match, verdict.refined.point):
+            return False
+        if merit(self.latest) >= merit(self.best):
             self.best = self.latest
-        return bool(verdict.certificate) or self.stopped
+        return bool(verdict.certificate)
+
+    def _choose_integers(self, jobs: Iterable[Job]) -> None:
+        for job in jobs:
+            plan = checked_plan(job, self._run(job, self._clock.left_for_integers()))
+            self.stopped = plan.outcome in (Outcome.TIME_LIMIT, Outcome.ITERATION_LIMIT)
+            if plan.x is not None:
+                self._plan, self.job = plan, with_integers_fixed(self.job, plan.x)
+                self.data = self.job.data
+                return self._polish()
+            self._judge(job, plan)
+            if self.stopped:
+                break
+        return None
+
+    def _polish(self) -> None:
+        """A linear rest has an exact vertex, with prices. Any other is all but solved already."""
+        self._clock.allow_polish()
+        job = starting_from(self.job, self.job.x)
+        if self.nlp.is_linear:
+            self.route = find_route("highs")
+            if self.attempt(job) or self.verdict.certificate.kkt:
+                return
+        elif self._judge(job, Run(Outcome.CONVERGED, "the integers are chosen", job.x)):
+            return
+        self.settle_for_no_worse_than(self.latest)
+        self.route = find_route(DEFAULT_SOLVER)
+        self._try(jobs_to_try(self, False))
 
     def conclude(self) -> Result:
         """The result of the attempts so far. A certified point is loaded into the model."""
-        certificate, refined = self.verdict
-        if self.run.outcome is not Outcome.CONVERGED:
-            return self._result(Status.FAILED, self.run.message + self._runaways())
-        if not certificate or refined is None:
-            return self._result(Status.UNCERTIFIED, certificate.message + self._runaways())
-        self.nlp.load(refined.point.x)
-        self.nlp.cache["last"] = refined.point.x, refined.point.y, self.best.job.scaling
-        return self._result(Status.LOCALLY_OPTIMAL, CERTIFIED)
+        findings = with_best_point(self._findings())
+        self.best = findings.best
+        result = result_of(findings)
+        if result.status.ok and (refined := self.verdict.refined):
+            self.nlp.load(refined.point.x)
+            self.nlp.cache["last"] = refined.point.x, refined.point.y, self.best.job.scaling
+        return result
 
-    def _runaways(self) -> str:
-        """A hint, where variables have grown so far that the model may have no optimum."""
-        if self.run.x is None:
-            return ""
-        grown = np.flatnonzero((abs(self.run.x) > _RUNAWAY * abs(self.job.x)) & (self.job.x != 0))
-        names = ", ".join(self.nlp.variables[i].name for i in grown[:3])
-        return (
-            f"; {names} ran far from the start, so there may be no optimum without a bound there"
-            if names
-            else ""
-        )
-
-    def _result(self, status: Status, message: str, conflict: Conflict | None = None) -> Result:
-        nlp, (certificate, refined) = self.nlp, self.verdict
-        solver = SolverInfo(self.route.name, self.route.version() or "", self.run.message, self._iterations)
-        if self.run.bound is not None and nlp.sign > 0:
-            certificate = replace(certificate, lower_bound=self.run.bound)
-        if status not in (Status.LOCALLY_OPTIMAL, Status.UNCERTIFIED) or self.run.x is None:
-            return Result(status, message, solver, None, certificate, conflict)
-        point = refined.point if refined else nlp.at(self.data, self.run.x)
-        objective = nlp.sign * point.objective if np.isfinite(point.objective) else None
-        prices = prices_at(nlp, point.y) if status.ok else ((), ())
-        return Result(status, message, solver, objective, certificate, None, self.job.model, prices)
+    def _findings(self) -> Findings:
+        solver = self._solver._replace(message=(self._plan or self.run).message)
+        return Findings(self.job, solver, self.attempts, self.best, self._plan)
 
 
-def _active(job: Job, run: Run) -> np.ndarray | None:
-    """After a warm start, the rows whose scaled multiplier is well clear of the barrier's noise."""
-    if job.y is None or run.y is None:
-        return None
+def _active(job: Job, run: Run) -> Mask | None:
+    """A vertex's own rows; or after a warm start, those whose scaled multiplier is clear of the barrier's noise."""
+    if run.active is not None or job.y is None or run.y is None:
+        return run.active
     scaled = run.y * job.scaling.units / job.scaling.objective
     return (job.data.lower == job.data.upper) | (abs(scaled) > 1e-5)
-
-
-def _merit(run: Run, verdict: Verdict) -> tuple[bool, ...]:
-    return bool(verdict.certificate), verdict.certificate.kkt, run.outcome is Outcome.CONVERGED

@@ -1,19 +1,24 @@
-"""The answer for any Pyomo NLP."""
+"""The answer for any Pyomo model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import pyomo.core as pyo
 
+from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.certificate.checks import judge_model
 from perishlot.solvers.nlp.certificate.record import Certificate
+from perishlot.solvers.nlp.certificate.sizes import is_feasible
 from perishlot.solvers.nlp.search.conflict import Conflict
-from perishlot.solvers.nlp.translation.problem import Nlp
+from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.types import Component, Model, Variable, Vector
 from perishlot.solvers.status import Status
 
-CERTIFIED = "KKT and second-order conditions hold"
+WITH_INTEGERS_FIXED = "with the integers fixed"
+
+Prices: TypeAlias = tuple[Sequence[Component], Sequence[float]]
 
 
 class SolverInfo(NamedTuple):
@@ -32,6 +37,7 @@ class Result:
     Attributes:
         objective: in the model's own sense; None unless a point came back.
         conflict: for an infeasible model, the constraints that cannot all hold.
+        bound: a global solver's proof that no feasible point has a better objective; None where there is none.
     """
 
     status: Status
@@ -40,31 +46,48 @@ class Result:
     objective: float | None = None
     certificate: Certificate = field(default_factory=Certificate)
     conflict: Conflict | None = None
+    bound: float | None = field(default=None, kw_only=True)
     # The model is held so that its components can still name themselves.
-    _model: Any = field(default=None, repr=False, compare=False)
-    _prices: tuple[Any, Any] = field(default=((), ()), repr=False, compare=False)
+    _model: Model = field(default=None, repr=False, compare=False)
+    _prices: Prices = field(default=((), ()), repr=False, compare=False)
+    _values: tuple[Sequence[Variable], Vector] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def shadow_prices(self) -> dict[str, float]:
-        """d(optimal objective)/d(right-hand side) of each constraint, by name. Empty without a certified point."""
+        """d(optimal objective)/d(right-hand side) of each constraint, by name. Empty unless KKT holds."""
         return {constraint.name: price for constraint, price in zip(*self._prices, strict=True)}
 
+    @property
+    def gap(self) -> float | None:
+        """The distance from the objective to the bound, as a share of the objective."""
+        if self.bound is None or self.objective is None:
+            return None
+        return abs(self.objective - self.bound) / (abs(self.objective) or 1.0)
+
+    def load(self) -> None:
+        """Put the best feasible point found into the model, certified or not. Fixed variables keep their values."""
+        if self._values is None:
+            raise InputError(f"there is no feasible point to load: {self.status}: {self.message}")
+        for variable, value in zip(self._values[0], self._values[1].tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
     @classmethod
-    def of_values(cls, model: Any) -> "Result":
+    def of_values(cls, model: Model) -> "Result":
         """The verdict on the values now in a model, whoever put them there."""
-        nlp, (certificate, refined) = judge_model(model)
-        status = Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED
-        prices = prices_at(nlp, refined.point.y) if certificate and refined else ((), ())
-        objective = pyo.value(nlp.objective, exception=False)
+        nlp, verdict = judge_model(model)
+        certificate, refined = verdict.certificate, verdict.refined
+        data, x = nlp.data(), nlp.values()
+        message = certified_message(certificate) if certificate else certificate.message
         return cls(
-            status,
-            certificate.message or CERTIFIED,
+            Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED,
+            f"{WITH_INTEGERS_FIXED}, {message}" if data.integer.any() else message,
             SolverInfo("none", ""),
-            objective,
+            pyo.value(nlp.objective, exception=False),
             certificate,
-            None,
-            model,
-            prices,
+            _model=model,
+            _prices=prices_at(nlp, refined.point.y) if certificate.kkt and refined else ((), ()),
+            _values=(nlp.variables, x) if certificate.kkt or _keeps_everything(nlp, data, x) else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -72,6 +95,8 @@ class Result:
             "status": self.status.value,
             "message": self.message,
             "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
             "certificate": self.certificate.to_dict(),
             "shadow_prices": self.shadow_prices,
             "conflict": self.conflict and self.conflict.to_dict(),
@@ -79,5 +104,13 @@ class Result:
         }
 
 
-def prices_at(nlp: Nlp, y: np.ndarray) -> tuple[Any, list[float]]:
+def _keeps_everything(nlp: Nlp, data: Data, x: Vector) -> bool:
+    return is_feasible(nlp, data, x) and not (x[data.integer] % 1).any()
+
+
+def certified_message(certificate: Certificate) -> str:
+    return certificate.message or "KKT and second-order conditions hold"
+
+
+def prices_at(nlp: Nlp, y: Vector) -> Prices:
     return nlp.constraints, (0.0 - nlp.sign * y[: nlp.m]).tolist()

@@ -17,7 +17,7 @@ def test_the_factory_solver(capfd):
     solver = pyo.SolverFactory("perishlot.ipopt")
     assert solver.available()
     solver.options["max_iter"] = 1
-    assert solver.solve(model).solver.termination_condition == pyo.TerminationCondition.maxIterations
+    assert solver.solve(model.clone()).solver.termination_condition == pyo.TerminationCondition.maxIterations
     results = solver.solve(model, options={"max_iter": 99}, load_solutions=False)
     assert (model.x[1].value, "EXIT" in capfd.readouterr().out) == (5, False)
     model.solutions.load_from(results)

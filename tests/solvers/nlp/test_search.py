@@ -50,7 +50,7 @@ def test_what_is_not_a_smooth_nlp_is_refused_by_name():
     model = PROBLEMS["hs35"].build()
     model.x[1].domain = pyo.Integers
     with pytest.raises(ValueError, match=r"x\[1\] is integer"):
-        pl.solve_model(model)
+        pl.solve_model(model, "slsqp")
     model.x[1].domain = pyo.Reals
     model.steam = pyo.ExternalFunction(math.exp)
     model.boiler = pyo.Constraint(expr=model.steam(model.x[0]) <= 9)
@@ -61,7 +61,7 @@ def test_what_is_not_a_smooth_nlp_is_refused_by_name():
     with pytest.raises(ValueError, match="pick"):
         pl.solve_model(model)
     model.pick.deactivate()
-    model.f.deactivate()
+    model.other = pyo.Objective(expr=model.x[0])
     with pytest.raises(ValueError, match="objective"):
         pl.solve_model(model)
 

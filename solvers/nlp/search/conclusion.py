@@ -1,0 +1,131 @@
+"""From the attempts of a search to the result, and to the words that say what is and is not proved."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.solvers.nlp.certificate.checks import Verdict, judge
+from perishlot.solvers.nlp.certificate.record import Certificate
+from perishlot.solvers.nlp.job import Job, Outcome, Run
+from perishlot.solvers.nlp.search.attempts import Attempt
+from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.search.incumbent import best_feasible, point_of
+from perishlot.solvers.nlp.search.integers import judged_by_bound
+from perishlot.solvers.nlp.search.result import Result, SolverInfo, certified_message, prices_at
+from perishlot.solvers.status import Status
+
+NOT_PROVED = "no feasible point was found, though it is not proved that there is none"
+_RUNAWAY = 1e3  # a variable that grows by this factor may be heading for infinity
+
+
+class Findings(NamedTuple):
+    given: Job
+    solver: SolverInfo
+    attempts: Sequence[Attempt]
+    best: Attempt  # the one that the status and the certificate are about
+    plan: Run | None  # the run that chose the integers
+    feasible: Attempt | None = None  # the one with the best feasible point
+
+
+def with_best_point(findings: Findings) -> Findings:
+    """Short of a certified point, the best feasible one takes the place of any other that a solver returned."""
+    given, best = findings.given, findings.best
+    if best.verdict.certificate:
+        return findings._replace(feasible=best)
+    start = Attempt(given, Run(Outcome.FAILED, "the start", given.x), Verdict(Certificate(), None))
+    feasible = best_feasible(given, [*reversed(findings.attempts), start])
+    if feasible is None or not (best.run.outcome is Outcome.CONVERGED or findings.plan):
+        return findings._replace(feasible=feasible)
+    if feasible.run.outcome is not Outcome.CONVERGED and (point := point_of(feasible)):
+        run = best.run._replace(outcome=Outcome.CONVERGED, x=point.x)
+        feasible = Attempt(feasible.job, run, judge(given.nlp, given.data, point.x))
+    return findings._replace(best=feasible, feasible=feasible)
+
+
+def result_of(findings: Findings) -> Result:
+    nlp, (_, run, verdict) = findings.given.nlp, findings.best
+    if (
+        run.outcome is Outcome.INFEASIBLE
+        and not findings.feasible
+        and (run.proved or _lacks_integers(findings))
+    ):
+        return infeasible_result(findings, None)
+    certificate = verdict.certificate
+    if run.bound is not None and nlp.sign > 0:
+        certificate = replace(certificate, lower_bound=run.bound)
+    result = Result(Status.FAILED, "", findings.solver, None, certificate, bound=run.bound)
+    advice = "" if certificate else _cause(findings) + _offer(findings)
+    if findings.feasible and (feasible := point_of(findings.feasible)):
+        result = replace(result, _model=findings.given.model, _values=(nlp.variables, feasible.x))
+    if run.outcome is not Outcome.CONVERGED or (point := point_of(findings.best)) is None:
+        return replace(result, message=failure_message(run, findings.feasible is not None) + advice)
+    result = replace(
+        result,
+        status=Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED,
+        message=certified_message(certificate) if certificate else certificate.message,
+        objective=nlp.sign * point.objective if np.isfinite(point.objective) else None,
+        _model=findings.given.model,
+        _prices=prices_at(nlp, point.y) if certificate.kkt else ((), ()),
+    )
+    if findings.plan:
+        result = judged_by_bound(result, findings.plan, nlp.sign, point)
+    return replace(result, message=result.message + advice) if advice else result
+
+
+def _lacks_integers(findings: Findings) -> bool:
+    """Whether fractions would do where the solver found no integers that do."""
+    given = findings.given
+    relaxed = replace(given, data=given.data._replace(integer=np.zeros(given.nlp.n, dtype=bool)))
+    start = findings.best._replace(run=Run(Outcome.FAILED, "the start", given.x))
+    return bool(given.data.integer.any()) and best_feasible(relaxed, [*findings.attempts, start]) is not None
+
+
+def infeasible_result(findings: Findings, conflict: Conflict | None) -> Result:
+    run = findings.best.run
+    if conflict and conflict.proved:
+        message = str(conflict)
+    else:
+        verdict = "no point is feasible" if run.proved and run.outcome is Outcome.INFEASIBLE else NOT_PROVED
+        message = f"{verdict}; {conflict}" if conflict else f"{verdict} ({run.message})"
+        if _lacks_integers(findings):
+            message += "; the constraints can be met with fractions in place of whole numbers"
+    return Result(Status.INFEASIBLE, message, findings.solver, conflict=conflict)
+
+
+def failure_message(run: Run, has_feasible_point: bool) -> str:
+    if run.outcome is Outcome.INFEASIBLE:
+        lost = "but the solver got lost: a feasible point exists"
+        return f"{run.message}, {lost if has_feasible_point else 'which is not a proof'}"
+    if run.outcome is Outcome.UNBOUNDED:
+        return f"{run.message}; the model {'is' if run.proved else 'appears to be'} unbounded"
+    return run.message
+
+
+def undefined_at(given: Job, run: Run) -> str:
+    """Which term cannot be evaluated where a run ended, or where it began if it came to nothing."""
+    places = {"at the start": given.x} if run.outcome is not Outcome.CONVERGED else {}
+    for place, x in (places | {"where the solver stopped": run.x}).items():
+        if x is not None and np.isfinite(x).all() and (term := given.nlp.explain_undefined(given.data, x)):
+            return f"; {place}, {term}"
+    return ""
+
+
+def _cause(findings: Findings) -> str:
+    given, run = findings.given, findings.best.run
+    if undefined := undefined_at(given, run):
+        return undefined
+    ends = [attempt.run.x for attempt in (findings.best, *findings.attempts) if attempt.run.x is not None]
+    for x in ends[:2]:
+        grown = np.flatnonzero((abs(x) > _RUNAWAY * abs(given.x)) & (given.x != 0))
+        if names := ", ".join(given.nlp.variables[i].name for i in grown[:3]):
+            return f"; {names} ran far from the start, so there may be no optimum without a bound there"
+    return ""
+
+
+def _offer(findings: Findings) -> str:
+    if findings.feasible is None or (point := point_of(findings.feasible)) is None:
+        return "; no feasible point was found"
+    objective = findings.given.nlp.sign * point.objective + 0.0
+    return f"; Result.load() gives the best feasible point found, with objective {objective:.10g}"
