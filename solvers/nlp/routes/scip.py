@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 from math import isfinite
+from time import perf_counter
 
 import pyomo.environ as pyo
 from pyomo.common import tee as streams
@@ -20,6 +22,7 @@ from perishlot.solvers.nlp.translation.types import Expression
 
 _DEFAULT_SECONDS = 30.0  # branching on unbounded variables need not end
 _OPTIONS = {"limits/gap": 1e-7, "numerics/feastol": 1e-8}
+_EASIER = {"numerics/feastol": 1e-6}  # SCIP's own default
 
 
 @cache
@@ -102,11 +105,20 @@ def _solve(job: Job) -> Run:
     )
 
 
+def _run(job: Job) -> Run:
+    """SCIP's LP solver can give up at our tight tolerance."""
+    began, run = perf_counter(), run_on_model(_solve, job)
+    if "error in LP solver" not in run.message:
+        return run
+    left = job.time_limit and max(job.time_limit - (perf_counter() - began), 1e-6)
+    return run_on_model(_solve, replace(job, options={**_EASIER, **job.options}, time_limit=left))
+
+
 _INSTALL = "install perishlot's extra scip (the package pyscipopt)"
 ROUTE = Route(
     "scip",
     _version,
-    partial(run_on_model, _solve),
+    _run,
     _INSTALL,
     is_global=True,
     retries=False,

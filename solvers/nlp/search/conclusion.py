@@ -56,11 +56,11 @@ def result_of(findings: Findings) -> Result:
     if run.bound is not None and nlp.sign > 0:
         certificate = replace(certificate, lower_bound=run.bound)
     result = Result(Status.FAILED, "", findings.solver, None, certificate, bound=run.bound)
-    advice = "" if certificate else _cause(findings) + _offer(findings)
+    cause = "" if certificate else _cause(findings)
     if findings.feasible and (feasible := point_of(findings.feasible)):
         result = replace(result, _model=findings.given.model, _values=(nlp.variables, feasible.x))
     if run.outcome is not Outcome.CONVERGED or (point := point_of(findings.best)) is None:
-        return replace(result, message=failure_message(run, findings.feasible is not None) + advice)
+        return replace(result, message=failure_message(run, findings.feasible is not None) + cause)
     result = replace(
         result,
         status=Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED,
@@ -71,7 +71,7 @@ def result_of(findings: Findings) -> Result:
     )
     if findings.plan:
         result = judged_by_bound(result, findings.plan, nlp.sign, point)
-    return replace(result, message=result.message + advice) if advice else result
+    return replace(result, message=result.message + cause) if cause else result
 
 
 def _lacks_integers(findings: Findings) -> bool:
@@ -124,8 +124,12 @@ def _cause(findings: Findings) -> str:
     return ""
 
 
-def _offer(findings: Findings) -> str:
-    if findings.feasible is None or (point := point_of(findings.feasible)) is None:
-        return "; no feasible point was found"
-    objective = findings.given.nlp.sign * point.objective + 0.0
-    return f"; Result.load() gives the best feasible point found, with objective {objective:.10g}"
+def offering_load(result: Result, given: Job) -> Result:
+    """For the user of `solve_model`, who can still have the point that was not loaded."""
+    if result.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.INFEASIBLE):
+        return result
+    if result._values is None:
+        return replace(result, message=f"{result.message}; no feasible point was found")
+    objective = given.nlp.sign * given.nlp.at(given.data, result._values[1]).objective + 0.0
+    offer = f"Result.load() gives the best feasible point found, with objective {objective:.10g}"
+    return replace(result, message=f"{result.message}; {offer}")

@@ -14,7 +14,13 @@ from perishlot.solvers.nlp.routes.route import Route, Solver
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.search.attempts import Attempt, jobs_to_try, start_point, starting_from
 from perishlot.solvers.nlp.search.clock import Clock
-from perishlot.solvers.nlp.search.conclusion import Findings, infeasible_result, result_of, with_best_point
+from perishlot.solvers.nlp.search.conclusion import (
+    Findings,
+    infeasible_result,
+    offering_load,
+    result_of,
+    with_best_point,
+)
 from perishlot.solvers.nlp.search.conflict import Conflict, evident_conflict
 from perishlot.solvers.nlp.search.diagnosis import diagnose
 from perishlot.solvers.nlp.search.incumbent import feasible_point, is_clearly_better, merit
@@ -53,7 +59,7 @@ def solve_model(
             search = Search(model, route, options, time_limit, tee, limit_translation=True)
         except OutOfTime as error:
             return Result(Status.FAILED, str(error), SolverInfo(route.name, route.version() or ""))
-        return search.solve()
+        return offering_load(search.solve(), search.job)
 
 
 class Search:
