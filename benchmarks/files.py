@@ -1,4 +1,4 @@
-"""Reading and writing a million rows, against solving them and against pandas."""
+"""Reading a million rows of CSV and a workbook of 100,000, against solving them and against pandas."""
 
 import subprocess
 import sys
@@ -32,6 +32,15 @@ with TemporaryDirectory() as folder:
         pandas=lambda: pd.read_csv(plain),
         solve=lambda: pl.solve_many(table),
     )
+    book = Path(folder) / "book.xlsx"
+    pl.write_table(table[:100_000], book)
+    assert pl.read_table(book).equals(table[:100_000])
+    sheets = race(
+        3,
+        ours=lambda: pl.read_table(book),
+        openpyxl=lambda: pd.read_excel(book, engine="openpyxl"),
+        calamine=lambda: pd.read_excel(book, engine="calamine"),
+    )
 show(
     "reading 1,000,000 rows ÷ solving them",
     times["plain"] / times["solve"],
@@ -48,3 +57,16 @@ show(
     f"{times['european']:.2f} s",
 )
 show("peak memory of `perishlot batch` on that file, GiB", memory, f"{command:.1f} s, file to file", most=1.5)
+
+
+show(
+    "`pandas.read_excel` with openpyxl ÷ reading a workbook of 100,000 rows",
+    sheets["openpyxl"] / sheets["ours"],
+    f"{sheets['openpyxl']:.1f} s, {sheets['ours']:.2f} s",
+    least=3,
+)
+show(
+    "the same reading ÷ `pandas.read_excel` with calamine",
+    sheets["ours"] / sheets["calamine"],
+    f"{sheets['calamine']:.2f} s for pandas",
+)

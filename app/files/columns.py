@@ -116,7 +116,8 @@ class Column:
             return None
 
     def _cast(self, text: ArrowCells) -> np.ndarray:
-        parsed = pc.cast(pc.if_else(pc.equal(text, ""), None, text), pa.float64())
+        blank = pc.equal(text, "")
+        parsed = pc.cast(pc.if_else(blank, None, text) if pc.any(blank).as_py() else text, pa.float64())
         values = np.array(parsed.to_numpy(zero_copy_only=False), dtype=float)
         return values if self.stored is None else np.where(np.isnan(self.stored), values, self.stored)
 

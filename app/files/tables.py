@@ -27,6 +27,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.problems.table import check_columns, row_label
 
 _READ_HEADERS = "perishlot_headers"  # in a frame's attrs, so that solving it repeats no complaint
+_LONGEST_REPORT = 100_000  # rows; a longer pandas table comes from a program, and is not searched for totals
 
 
 class Table(NamedTuple):
@@ -110,15 +111,17 @@ def clean_frame(frame: pd.DataFrame, amounts: Sequence[str] = ()) -> Table:
     numbers = read_numbers(
         {key: Column(frame[key]) for key in numeric if frame[key].dtype.kind not in "fiu"}, set()
     )
-    if _READ_HEADERS not in frame.attrs:
-        _warn_of_totals(frame.assign(**numbers.values)[numeric])
+    if _READ_HEADERS not in frame.attrs and len(frame) <= _LONGEST_REPORT:
+        stored = {
+            key: frame[key].to_numpy(float, na_value=np.nan) for key in numeric if key not in numbers.values
+        }
+        _warn_of_totals(stored | numbers.values, len(frame))
     cleaned = frame.assign(**{key: _with_texts(numbers, key) for key in numbers.values})
     return Table(_settle(cleaned, {}), dict(_row_faults(numbers, dict(zip(keys, titles, strict=True)))))
 
 
-def _warn_of_totals(figures: pd.DataFrame) -> None:
-    numbers = {key: figures[key].to_numpy(dtype=float, na_value=np.nan) for key in figures}
-    if totals := totals_among(Cells({}, {}, numbers, None, ()), np.ones(len(figures), bool))[0]:
+def _warn_of_totals(numbers: Mapping[str, np.ndarray], size: int) -> None:
+    if totals := totals_among(Cells({}, {}, numbers, None, ()), np.ones(size, bool))[0]:
         rows = name_rows([position + 1 for position in sorted(totals)])
         warn(f"{rows}: solved as an item, though it adds up other rows; drop it if it is a total")
 

@@ -20,10 +20,11 @@ _TOP = 100_000  # characters in which to look for the header
 
 
 def read_delimited(text: str, mapped: Collection[str]) -> Grid:
-    check_size(text.count("\n") - HEADER_WITHIN, 0)
     declared = re.match(r'\s*"?sep=(.)"?[^\n]*\n', text[:2000], re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     skipped = declared[0].count("\n") if declared else 0
+    lines = text.count("\n") + (not text.endswith("\n"))
+    check_size(lines - HEADER_WITHIN, 0)
     try:
         found = {
             each: find_header(_rows(text[:_TOP], each), mapped)
@@ -37,7 +38,8 @@ def read_delimited(text: str, mapped: Collection[str]) -> Grid:
         raise InputError(
             f"cannot be read as a table, perhaps for a quotation mark that is never closed: {error}"
         ) from None
-    if '"' in text:
+    # Only a cell of several lines leaves fewer rows than lines.
+    if header.position + 1 + len(grid.columns[0]) < lines:
         check_quotes(grid, delimiter)
     # Semicolons separate cells mostly where the comma is the decimal mark.
     marks = frozenset(".," if delimiter == ";" else "")
@@ -50,7 +52,7 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
 
 def _with_csv(text: str, delimiter: str, header: Header, skipped: int) -> Grid:
     # An open quote swallows the rest of the file, and so this last line too.
-    rows = list(_rows(f"{text}\nend", delimiter))
+    rows = list(_rows(text.removesuffix("\n") + "\nend", delimiter))
     if rows.pop() != ["end"]:
         raise InputError(f"row {skipped + len(rows) + 1}: a quotation mark is never closed")
     grid = under_header(rows, header, skipped)

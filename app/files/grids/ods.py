@@ -116,6 +116,8 @@ def _number(value: float, kind: str, text: str, is_formula: bool) -> Cell:
         is_formula and not text and value == 0
     ):  # a spreadsheet stores the text with the value that it calculates
         return "=…"
+    if text in ("TRUE", "FALSE"):
+        return bool(value)
     if kind == "percentage":
         return Percent(value)
     if "%" in text:  # the sign is part of the format's text, and does not scale the number

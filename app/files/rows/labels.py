@@ -23,14 +23,17 @@ _LABEL = rf"(?i)^(?:{_FILLERS})*(?:{_WORDS}|{_SIGNS})(?:{_FILLERS})*$"
 
 
 def total_marks(names: Column | None, others: Iterable[Column], among: np.ndarray) -> np.ndarray:
-    """How plainly each row is marked as a total. Beside an item's name, "Total" elsewhere is only a hint."""
+    """How plainly each row is marked as a total. The other columns count only in a row with no name."""
     marks = np.zeros(len(among), np.int8)
     is_named = np.zeros(len(among), bool) if names is None else names.filled
     if 3 * (is_named & among).sum() >= among.sum():
         marks[~is_named] = HINTED
-    for column in filter(None, (names, *others)):
-        rows = np.flatnonzero(np.asarray(pc.match_substring_regex(column.text, _HINT)))
-        is_label = np.asarray(pc.match_substring_regex(column.text.take(rows), _LABEL), dtype=bool)
-        is_label = is_label & (column is names or ~is_named[rows])
-        marks[rows] = np.maximum(marks[rows], np.where(is_label, LABELLED, HINTED))
+    nameless = np.flatnonzero(~is_named)
+    searched = [(column.text.take(nameless), nameless) for column in others]
+    if names is not None:
+        searched.append((names.text, np.arange(len(among))))
+    for text, rows in searched:
+        found = np.flatnonzero(np.asarray(pc.match_substring_regex(text, _HINT)))
+        is_label = np.asarray(pc.match_substring_regex(text.take(found), _LABEL), dtype=bool)
+        marks[rows[found]] = np.maximum(marks[rows[found]], np.where(is_label, LABELLED, HINTED))
     return marks

@@ -35,7 +35,7 @@ class _Agreement(NamedTuple):
     given: np.ndarray  # that hold a value other than 0 and inf
     sums: np.ndarray
     means: np.ndarray  # of values that vary, plain or weighted by demand
-    near: np.ndarray  # nearer the sum than the mean, as in a total that is out of date
+    large: np.ndarray  # well above the mean, as in a total that is out of date or of filtered rows
     odd: np.ndarray  # neither a sum, a mean nor close to the sum
     steps: np.ndarray  # that go 1, 2, 3: a series, where 1 + 2 = 3 means nothing
     demand: np.ndarray  # 1 if demand is a sum
@@ -74,7 +74,7 @@ def _totals_below(figures: Figures) -> tuple[set[int], set[int]]:
     sure = all_sums & (marks >= HINTED)
     sure |= all_sums & (has.given >= 7) & no_series & (len(figures.positions) <= _SHORT_TABLE)
     # For a run that is a whole group, and so leaves chance few tries:
-    likely = (marks == LABELLED) & ((has.demand > 0) | (3 * has.near >= 2 * np.maximum(has.given, 3)))
+    likely = (marks == LABELLED) & ((has.demand > 0) | (3 * has.large >= 2 * np.maximum(has.given, 3)))
     likely |= (marks >= HINTED) & (no_odd | ((has.sums > 0) & (2 * agreeing > has.given)))
     likely |= (marks >= HINTED) & (has.odd == 0) & (has.means >= 3) & (length >= 3)  # averages
     likely |= no_odd & no_series & ((agreeing >= 5) | (all_sums & (length >= 3)))
@@ -156,11 +156,11 @@ def _agreement(figures: Figures, starts: np.ndarray, ends: np.ndarray) -> _Agree
             is_mean = _close(own, summed / total(filled)) | _close(
                 own, total(values * demand) / total(filled * demand)
             )
-            is_near = 2 * own > summed + summed / (ends - starts)
+            is_large = own > 1.25 * summed / (ends - starts)
         varies = ~_close(own, values[ends - 1])
         is_odd = ~(is_sum | is_mean | _close(own, summed, 0.2))
         is_step = (ends - starts == 2) & _close(own, 3 * values[starts])
-        tests = (True, is_sum, is_mean & varies & ~is_sum, is_near, is_odd, is_step, is_sum & (place == 0))
+        tests = (True, is_sum, is_mean & varies & ~is_sum, is_large, is_odd, is_step, is_sum & (place == 0))
         counts += np.array([(own != 0) & test for test in tests])
     return _Agreement(*counts)
 

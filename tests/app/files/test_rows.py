@@ -60,13 +60,14 @@ def test_totals_whatever_their_label_and_place(layout, label, saved):
     "rows",
     [
         [*ITEMS, total("Total", YOGHURT, MILK, CHEESE)],  # cream was added later
+        [*ITEMS, total("Total", YOGHURT, CREAM, CHEESE)],  # saved while a filter hid the milk
         [*ITEMS, ["Summe:", *[None] * 10]],
         [*ITEMS, [None, "Total", *SUMS[2:]]],
         [*ITEMS, SUMS, ["Average", 12.125, 21.333, 33.25, *MEANS.values()]],
         [YOGHURT, total("Fresh Total", YOGHURT), MILK, CREAM, CHEESE, total("Other Total", *ITEMS[1:]), SUMS],
         [*(row for item in ITEMS for row in (item, total(f"{item[0]} Total", item))), SUMS],
     ],
-    ids=["stale", "bare", "label among numbers", "average", "a group of one", "groups of one"],
+    ids=["stale", "filtered", "bare", "label among numbers", "average", "a group of one", "groups of one"],
 )
 def test_totals_that_take_their_label_to_tell(rows, saved):
     assert cells_of(read(saved(csv_text(HEADER, *rows)))[0]) == ITEMS

@@ -126,6 +126,7 @@ def test_another_code_page_is_flagged_and_can_be_named(saved):
         ],
         (text().replace("slow_rate", "slow_rat"), "did you mean slow_rate"),
         (text().replace("007", '"007'), "row 3: a quotation mark is never closed"),
+        (text().replace("Crème", '"Crème').replace("007", '007"'), "row 2: a quotation mark opens"),
         (",".join(HEADER), "no items"),
         ("x,y\n1,2\n", "no header row"),
         ("", "empty"),
