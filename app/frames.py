@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,12 +13,13 @@ from perishlot.studies.batch import solve_table
 
 if TYPE_CHECKING:
     from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.settings import Solver
 
 
 def solve_many(
     frame: pd.DataFrame,
     formulation: str | None = None,
-    solver: Any = "ipopt",
+    solver: "Solver" = "ipopt",
     *,
     executor: Executor | None = None,
     progress: bool = True,
@@ -39,9 +40,9 @@ def solve_many(
 
 def solve_portfolio(
     portfolio: Portfolio,
-    solver: Any = "ipopt",
+    solver: "Solver" = "ipopt",
     *,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     time_limit: float | None = None,
     tee: bool = False,
 ) -> "PortfolioSolution":

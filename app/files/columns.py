@@ -60,10 +60,12 @@ class Column:
         )
 
     def _split_arrow(self, cells: ArrowCells) -> ArrowCells:
+        if cells.type == pa.float32():  # through text, 0.015 gains no digits
+            cells = pc.cast(pc.cast(cells, pa.string()), pa.float64())
         if cells.type == pa.float64():
             self.stored = np.array(cells.to_numpy(zero_copy_only=False))
             return pa.nulls(len(cells), pa.string())
-        try:  # through text, a long code keeps its digits and a float32 such as 0.015 gains none
+        try:  # through text, a long code keeps its digits
             return cells if cells.type == pa.large_string() else pc.cast(cells, pa.string())
         except pa.ArrowException:
             return self._split(cells.to_pylist())
@@ -142,7 +144,7 @@ class Column:
     def _common_forms(self, marks: set[str]) -> ArrowCells:
         """The cells in the commonest forms, rewritten plainly; the others, blanked, are left to `parse_number`."""
         text = self.text
-        if _holds(text, "$€£¥₹"):
+        if marks and _holds(text, "$€£¥₹"):
             text = pc.replace_substring_regex(text, r"^[$€£¥₹] ?| ?[$€£¥₹]$", "")
         if len(marks) > 1:
             return pc.if_else(pc.match_substring_regex(text, r"^\d+$"), text, "")

@@ -22,7 +22,7 @@ class Numbers(NamedTuple):
 def read_numbers(columns: Mapping[str, Column], allowed: set[str], has_stored: bool = False) -> Numbers:
     """A column's own cells decide its decimal mark; failing that the other columns', and then the file's kind.
 
-    `has_stored` is for a workbook, where a number typed as text may be told by its stored neighbours.
+    `has_stored` is for a format such as .xlsx, where a number typed as text may be told by its stored neighbours.
     """
     plain = {key: column.plain() for key, column in columns.items()}
     shown: dict[str, set[str]] = {key: set() for key in columns}

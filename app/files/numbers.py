@@ -31,7 +31,19 @@ _CURRENCY = re.compile(
 )
 _NUMBER = re.compile(r"([-+]?)\s*([\d.,' _]*\d[.,]?)([eE][-+]?\d{1,4})?\s*(%?)")
 _UNSURE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "％": "%", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN = str.maketrans(
+    {
+        "−": "-",
+        "–": "-",
+        "’": "'",
+        "％": "%",
+        "．": ".",
+        "，": ",",
+        "\u00a0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+    }
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 

@@ -79,8 +79,7 @@ def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | No
         columns = {key: every[place] for key, place in places.items()}
         headers = {key: titles[place] for key, place in places.items()}
         numeric = [key for key in columns if _is_numeric(key, wanted) and key not in wanted.values]
-        is_workbook = not grid.is_text and bool(grid.marks)
-        numbers = read_numbers({key: columns[key] for key in numeric}, set(grid.marks), is_workbook)
+        numbers = read_numbers({key: columns[key] for key in numeric}, set(grid.marks), not grid.is_text)
         worded = [key for key in columns if key not in numeric or numbers.faults[key]]
         cells = Cells(columns, headers, numbers.values, name_column(columns), worded)
         is_item, units = sift_rows(grid, cells, np.logical_or.reduce([column.filled for column in every]))

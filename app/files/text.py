@@ -91,7 +91,8 @@ def decode(content: bytes, encoding: str | None) -> str:
             raise InputError(f"is not valid {encoding} text at byte {error.start}") from None
         text = _code_page(content)
     if "\0" in text:
-        raise InputError("is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"is not a text file: line {line} holds a NUL character")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -17,6 +17,10 @@ Cell: TypeAlias = str | float | bool | date | time | timedelta | None
 ArrowCells: TypeAlias = pa.Array | pa.ChunkedArray
 
 
+class NoTableError(InputError):
+    """The file holds nothing like a table of items."""
+
+
 class Percent(float):
     """A number that its sheet shows as a percentage: 0.25 for 25%."""
 
@@ -29,7 +33,8 @@ class Grid:
     columns: Sequence[Sequence[Cell] | ArrowCells]
     first_row: int  # the number that a spreadsheet gives the row under the header
     above: Sequence[Cell] = ()  # the row over the header, which may hold units
-    marks: frozenset[str] = frozenset()  # the decimal marks to allow for where no cell shows one
+    # The decimal marks to allow for where no cell shows one. Numbers that are stored as such show none.
+    marks: frozenset[str] = frozenset(".,")
     is_text: bool = False  # CSV or TSV
     is_typed: bool = False  # each column has a type of its own, which is kept
     faults: Mapping[int, str] = field(default_factory=dict)  # by position

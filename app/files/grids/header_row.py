@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import accumulate, chain, islice, repeat, zip_longest
 from typing import NamedTuple
 
-from perishlot.files.grids.grid import MAX_COLUMNS, Cell, Grid, check_size, is_empty
+from perishlot.files.grids.grid import MAX_COLUMNS, Cell, Grid, NoTableError, check_size, is_empty
 from perishlot.files.keys import COLUMN_KEYS, REQUIRED_KEYS, fold, match_column
 from perishlot.files.synonyms import synonym_key
 from perishlot.models.errors import InputError
@@ -60,7 +60,8 @@ def _joined(above: Sequence[Cell], row: Sequence[Cell], mapped: Collection[str])
 
     uppers = [cell.strip() if isinstance(cell, str) else "" for cell in above]
     groups = accumulate(chain(uppers, repeat("")), _last_filled)  # a group's name stands in its first cell
-    pairs = list(zip_longest(row, uppers))
+    own_keys = {_key(cell) for cell in row if isinstance(cell, str)} - {None}
+    pairs = list(zip_longest(row, ["" if _key(upper) in own_keys else upper for upper in uppers]))
     has_two_rows = any(is_empty(own) and upper and is_known(upper) for own, upper in pairs)
     cells = [upper if has_two_rows and upper and is_empty(own) else own for own, upper in pairs]
     for place, (own, group) in enumerate(zip(row, groups, strict=False)):
@@ -94,7 +95,7 @@ def check_header(header: Header, top: Sequence[Sequence[Cell]], mapped: Collecti
                 " each key a column (in a spreadsheet: copy, then Paste Special, Transpose)"
             )
     if not header.is_found:
-        raise InputError(
+        raise NoTableError(
             f"no header row: none of the first {HEADER_WITHIN} rows names the item's keys"
             f' ({", ".join(REQUIRED_KEYS)}); --column KEY="HEADER" maps a column to a key'
         )

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from perishlot.files.grids.grid import MAX_COLUMNS, MAX_ROWS, Cell, Percent, check_size
+from perishlot.files.grids.grid import MAX_COLUMNS, Cell, Percent, check_size
 from perishlot.files.grids.sheet import MAX_SHEET_CELLS, Merge, Sheet, Tab
 from perishlot.models.errors import InputError
 
@@ -70,7 +70,7 @@ class _Builder:
                 down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
                 if down * across > 1:
                     self._merges += (
-                        Merge(range(row, row + down), range(place, place + across)) for row in rows[:MAX_ROWS]
+                        Merge(range(row, row + down), range(place, place + across)) for row in rows[:1000]
                     )
             place = places.stop
         if cells:

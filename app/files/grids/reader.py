@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from perishlot.files.grids.delimited import read_delimited
-from perishlot.files.grids.grid import MAX_TABLE_BYTES, Grid
+from perishlot.files.grids.grid import MAX_TABLE_BYTES, Grid, NoTableError
 from perishlot.files.grids.records import read_json, read_parquet
 from perishlot.files.text import decode, read_bytes
 from perishlot.models.errors import InputError
@@ -29,7 +29,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, mapped: Colle
         if path.suffix.lower() == ".json" or re.match(r"\s*\[\s*\{", top):
             return read_json(text)
         return read_delimited(text, mapped)
-    except InputError as error:
+    except NoTableError as error:
         raise _other_kind(top) or error from None
 
 
@@ -39,8 +39,6 @@ def _other_kind(text: str) -> InputError | None:
         return InputError(
             "is a web page or XML, whatever its name; open it in a spreadsheet and save it as .xlsx"
         )
-    if re.match(r"\s*\[\s*\{", text):
-        return None
     if re.search(r"""(?im)^\s*\[item\]|^item\s*(:\s*$|[:=]\s*\{|\.)|"item"\s*:\s*\{""", text):
         return InputError("this is a case file, not a table; solve it with perishlot solve")
     if re.search(r'''(?im)^items\s*[:=]|"items"\s*:\s*"''', text):

@@ -5,7 +5,7 @@ from typing import cast
 import pyarrow as pa
 
 from perishlot.files.documents import parse_json
-from perishlot.files.grids.grid import MAX_TABLE_BYTES, Cell, Grid, check_size
+from perishlot.files.grids.grid import MAX_TABLE_BYTES, Cell, Grid, NoTableError, check_size
 from perishlot.models.errors import InputError
 
 _MAX_PARQUET_CELLS = 250_000_000
@@ -14,7 +14,7 @@ _MAX_PARQUET_CELLS = 250_000_000
 def read_json(text: str) -> Grid:
     rows = cast(list[dict[str, Cell]], parse_json(text))
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-        raise InputError("a JSON table must be a list with one object for each item")
+        raise NoTableError("a JSON table must be a list with one object for each item")
     header = list(dict.fromkeys(key for row in rows for key in row))
     check_size(len(rows), len(header))
     return Grid(header, [[row.get(key) for row in rows] for key in header], 1)
@@ -38,4 +38,7 @@ def read_parquet(content: bytes) -> Grid:
     # pandas stores a nameless index under such a name.
     kept = [place for place, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
     table = table.select(kept)
-    return Grid(table.column_names, table.columns, 1, is_typed=True)
+    has_decimals = any(pa.types.is_decimal(kind) for kind in table.schema.types)  # read as text, with a point
+    return Grid(
+        table.column_names, table.columns, 1, marks=frozenset("." if has_decimals else ".,"), is_typed=True
+    )

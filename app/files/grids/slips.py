@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate, islice, zip_longest
+from itertools import islice, zip_longest
 from math import inf
 
 import numpy as np
@@ -45,13 +45,19 @@ def _value(cell: str) -> float | str | None:
 
 
 def _is_shifted(row: Row, usual: Sequence[_Usual], by: int) -> bool:
-    """Whether, from some column on, the row's cells would fit clearly better `by` places to the left."""
+    """Whether, from some column on, the row's cells would fit clearly better if moved `by` places to the left."""
     cells = dict(enumerate(row))
-    gains = [
-        column.fits(cells.get(place + by, "")) - column.fits(cells.get(place, ""))
-        for place, column in enumerate(usual)
-    ]
-    return max(accumulate(reversed(gains)), default=0) >= 2
+    gain = misfits = 0
+    for place in reversed(range(len(usual))):
+        fits = place >= len(row) or usual[place].fits(row[place])  # empty last cells are often left out
+        # The slip itself may be at this place. A short row needs more, since such rows are common.
+        if misfits == 0 and gain + (not fits) >= (2 if by > 0 else 3):
+            return True
+        fits_moved = usual[place].fits(cells.get(place + by, ""))
+        gain, misfits = gain + fits_moved - fits, misfits + (not fits_moved)
+        if gain - misfits >= 3:
+            return True
+    return False
 
 
 def length_faults(

@@ -18,7 +18,8 @@ from perishlot.files.text import name_rows, warn
 from perishlot.models.errors import InputError, suggest
 
 MAX_UNPACKED_BYTES = 2**29
-MAX_COMPRESSION = 100  # for a workbook that unpacks to more than 10 MiB; real ones stay under 70
+# For a workbook that unpacks to more than 10 MiB. The XML of an .ods repeats itself far more.
+MAX_COMPRESSION, MAX_ODS_COMPRESSION = 100, 300
 
 
 def read_workbook(content: bytes, wanted: str | None, mapped: Collection[str]) -> Grid:
@@ -36,7 +37,6 @@ def read_workbook(content: bytes, wanted: str | None, mapped: Collection[str]) -
     _warn_of_the_unseen(sheet, header, hidden, mapped)
     return replace(
         under_header(sheet.rows, header),
-        marks=frozenset(".,"),  # stored numbers show no mark, so text such as 2.400 has nothing to go by
         hidden=[row - first for row in hidden],
         headings=[row - first for row in headings],
     )
@@ -60,11 +60,12 @@ def _tabs(content: bytes) -> list[Tab]:
     if not content.startswith(b"PK"):
         return xls_tabs(content)
     archive = ZipFile(io.BytesIO(content))
-    unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > min(MAX_UNPACKED_BYTES, max(10 * 2**20, MAX_COMPRESSION * len(content))):
-        limit = f"{MAX_UNPACKED_BYTES / 2**20:g} MiB and {MAX_COMPRESSION} times its own size"
-        raise InputError(f"unpacks to {unpacked / 2**20:,.0f} MiB, past the limit of {limit}")
     is_open_document = {"content.xml", "encrypted-package"} & set(archive.namelist())
+    ratio = MAX_ODS_COMPRESSION if is_open_document else MAX_COMPRESSION
+    unpacked = sum(member.file_size for member in archive.infolist())
+    if unpacked > min(MAX_UNPACKED_BYTES, max(10 * 2**20, ratio * len(content))):
+        limit = f"{MAX_UNPACKED_BYTES / 2**20:g} MiB and {ratio} times its own size"
+        raise InputError(f"unpacks to {unpacked / 2**20:,.0f} MiB, past the limit of {limit}")
     return ods_tabs(archive) if is_open_document else xlsx_tabs(content, archive)
 
 

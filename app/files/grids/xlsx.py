@@ -110,6 +110,8 @@ def _read(book: CalamineWorkbook, parts: _Parts, name: str) -> Sheet:
     for (top, left), (bottom, right) in values.merged_cell_ranges or ():
         sheet.merges.append(Merge(range(top, bottom + 1), range(left, right + 1)))
     sheet.hidden_rows = [int(row) - 1 for row in re.findall(rb'<row r="(\d+)"[^>]*?' + _HIDDEN, xml)]
+    if not sheet.hidden_rows and re.search(rb"<(filters|customFilter|top10)\b", xml):
+        sheet.doubts.append("the sheet has a filter, and all its rows are read all the same")
     for tag in re.findall(rb"<col\b[^>]*?" + _HIDDEN + rb"[^>]*", xml):
         ends = [int(end) for end in re.findall(rb"""\sm(?:in|ax)=["'](\d+)""", tag)]
         sheet.hidden_columns += range(min(ends) - 1, min(max(ends), MAX_COLUMNS))

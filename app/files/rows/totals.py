@@ -75,7 +75,7 @@ def _totals_below(figures: Figures) -> tuple[set[int], set[int]]:
     sure |= all_sums & (has.given >= 7) & no_series & (len(figures.positions) <= _SHORT_TABLE)
     # For a run that is a whole group, and so leaves chance few tries:
     likely = (marks == LABELLED) & ((has.demand > 0) | (3 * has.large >= 2 * np.maximum(has.given, 3)))
-    likely |= (marks >= HINTED) & (no_odd | ((has.sums > 0) & (2 * agreeing > has.given)))
+    likely |= (marks >= HINTED) & (no_odd | ((has.sums > 0) & (5 * agreeing >= 4 * has.given)))
     likely |= (marks >= HINTED) & (has.odd == 0) & (has.means >= 3) & (length >= 3)  # averages
     likely |= no_odd & no_series & ((agreeing >= 5) | (all_sums & (length >= 3)))
     likely |= no_odd & ~complete & ((has.sums >= 2) | (length >= 3))

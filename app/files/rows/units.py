@@ -32,13 +32,14 @@ _QUANTITY = r"[=#]|(?!1 ?(/|$)|1?[,.' ]?000)\W{0,3}\d"  # a figure or a formula,
 def is_units_row(cells: Sequence[str]) -> bool:
     """Whether these cells, which should be an item's values, are units or descriptions."""
     words = [cell for cell in cells if cell.lower() not in BLANKS]
-    if not words or any(re.match(_QUANTITY, word) for word in words):
+    is_placeholder = len(cells) > 2 and len(set(cells)) == 1  # an item that is "t.b.d." throughout
+    if not words or is_placeholder or any(re.match(_QUANTITY, word) for word in words):
         return False
     has_unit = any(
         re.search(_UNIT_SIGNS, word) or is_percent(word) or any(_named(word, each) for each in _FAMILIES)
         for word in words
     )
-    return has_unit or len(set(words)) >= 3  # an item that is "tbd" throughout is still an item
+    return has_unit or len(set(words)) >= max(3, len(cells) / 2)  # descriptions all differ
 
 
 def _named(text: str, family: Mapping[str, str]) -> list[str]:

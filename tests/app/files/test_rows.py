@@ -164,7 +164,7 @@ def test_units_headers_and_notes_among_the_rows(rows, saved):
         (changed(UNITS, holding_cost="% of value"), "a percentage of what"),
         (changed(UNITS, demand_rate="t/year"), r"demand_rate \(t/year\).* different units"),
         (changed(UNITS, setup_cost="kEUR"), r"setup_cost \(kEUR\).* different units"),
-        (["kefir", *["tbd"] * 10], "row 2: demand_rate = 'tbd'"),
+        (["kefir", *["t.b.d."] * 10], "row 2: demand_rate = 't.b.d.'"),
         (["kefir", *(f"{cell} t/day" for cell in MILK[1:])], "row 2: demand_rate = '30 t/day'"),
     ],
 )

@@ -189,6 +189,15 @@ def test_not_numbers(written):
         parse_number(written, "demand_rate", set())
 
 
+@pytest.mark.parametrize("suffix", [".json", ".parquet"])
+def test_text_beside_stored_numbers_has_nothing_to_go_by(suffix, tmp_path):
+    pl.write_table(pd.DataFrame([VALUES | {"setup_cost": "2.400"}]), tmp_path / f"a{suffix}")
+    with pytest.raises(ValueError, match="ambiguous"):
+        pl.read_table(tmp_path / f"a{suffix}")
+    with pytest.raises(ValueError, match="ambiguous"):
+        pl.solve_portfolio(pl.Portfolio(items=pd.DataFrame([VALUES | {"setup_cost": "2.400 €"}])))
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the plan"])
