@@ -73,3 +73,10 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture(params=["dense", "sparse"])
+def algebra(request, monkeypatch):
+    monkeypatch.setattr(
+        "perishlot.solvers.nlp.certificate.factorise._DENSE_UP_TO", 250 if request.param == "dense" else 0
+    )

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import pyomo.environ as pyo
 
+import perishlot as pl
+
 
 class Problem(NamedTuple):
     start: list
@@ -139,3 +141,15 @@ PROBLEMS = {
     ),
     "ranged": Problem([1, 1], lambda x, y: x**2 + y**2, lambda x, y: [(1, x + y, 3)], [0.5, 0.5], 0.5, [1]),
 }
+
+
+UNITS = [(1, 1), (1e6, 1e-9), (1e-7, 1e8), (1e9, 1e9)]
+
+
+def at(point, objective, constraints=free, bounds=(None, None), sense=pyo.minimize):
+    return Problem(point, objective, constraints, point, 0, [], bounds, sense)
+
+
+def verdicts(problem, point=None):
+    found = (pl.certify(problem.build(point, *units)) for units in UNITS)
+    return {(certificate.kkt, certificate.second_order) for certificate in found}

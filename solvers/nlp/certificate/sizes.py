@@ -18,6 +18,7 @@ class Sizes(NamedTuple):
     x: np.ndarray
     rows: np.ndarray  # of the terms in each constraint and bound
     gradient: np.ndarray  # of the terms in each entry of the Lagrangian's gradient
+    own: np.ndarray  # the variables' sizes before any least size was imposed
     guessed: np.ndarray  # variables for which the model offers no size at all
 
 
@@ -27,10 +28,10 @@ def nearest_bounds(data: Data, values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(bounds), bounds, 0.0)
 
 
-def measure(nlp: Nlp, data: Data, point: Point) -> Sizes:
+def measure(nlp: Nlp, data: Data, point: Point, least: np.ndarray | None = None) -> Sizes:
     """A variable's size is how far it can move before it changes some equation by that equation's own size.
 
-    That is about its value, except near zero.
+    That is about its value, except near zero. No size is below `least`.
     """
     J, H = nlp.jacobian, nlp.hessian
     x, slopes, curvatures = abs(point.x), abs(point.jacobian), abs(point.hessian)
@@ -59,8 +60,11 @@ def measure(nlp: Nlp, data: Data, point: Point) -> Sizes:
     by_stake = np.maximum(pulls / (stake or 1), np.sqrt(diagonal / (stake or 1)))
     inverse = np.maximum(inverse, by_stake * (guessed | (stake > 0)))
     guessed |= inverse == 0
-    sizes = np.maximum(x, 1 / np.where(inverse > 1e-150, inverse, 1.0))
-    return Sizes(sizes, J.times(slopes, sizes) + abs(bounds), pulls + H.times(curvatures, sizes), guessed)
+    own = np.maximum(x, 1 / np.where(inverse > 1e-150, inverse, 1.0))
+    sizes = own if least is None else np.maximum(own, least)
+    return Sizes(
+        sizes, J.times(slopes, sizes) + abs(bounds), pulls + H.times(curvatures, sizes), own, guessed
+    )
 
 
 def _reciprocal(values: np.ndarray) -> np.ndarray:

@@ -1,18 +1,22 @@
 """Which attempts a search makes, and in what order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyomo.core as pyo
 
 from perishlot.solvers.nlp.certificate.checks import Verdict
 from perishlot.solvers.nlp.certificate.kkt import touching
+from perishlot.solvers.nlp.certificate.saddle import scatter
 from perishlot.solvers.nlp.job import Job, Run
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.types import Component, Vector
+
+_MAX_ESCAPES = 4
 
 
 class Attempt(NamedTuple):
@@ -34,6 +38,37 @@ class Progress(Protocol):
 
 def jobs_to_try(search: Progress, starts_near_answer: bool | None) -> Iterator[Job]:
     """Each job is run before the next is asked for, and none is asked for once an answer is certified."""
+    escapes = 0
+    for job in _fresh_jobs(search, starts_near_answer):
+        yield job
+        while (
+            search.route.retries
+            and escapes < _MAX_ESCAPES
+            and (x := _beside_saddle(search.latest)) is not None
+        ):
+            escapes += 1
+            yield starting_from(search.job, x)
+
+
+def _beside_saddle(attempt: Attempt) -> Vector | None:
+    """A start some way down from a KKT point that is no minimum; None if the attempt did not end at one."""
+    refined, job = attempt.verdict.refined, attempt.job
+    if refined is None or refined.way_out is None:
+        return None
+    nlp, point = job.nlp, refined.point
+    # The small extra push breaks the symmetries that could hold the solver on another saddle.
+    push = 0.01 * scatter(nlp.n) * refined.system.sizes.x
+    lower, upper = job.data.lower[nlp.m :], job.data.upper[nlp.m :]
+    starts = [np.clip(point.x + 0.3 * sign * refined.way_out + push, lower, upper) for sign in (1, -1)]
+
+    def lagrangian(x: Vector) -> float:
+        there = nlp.at(job.data, x)
+        return there.objective + point.y @ there.values if there.is_finite() else np.inf
+
+    return min(starts, key=lagrangian)
+
+
+def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[Job]:
     given = search.job
     nlp, start = given.nlp, given.x
     last_x, last_y, last_scaling = nlp.cache.get("last", (None, None, None))
@@ -53,7 +88,7 @@ def jobs_to_try(search: Progress, starts_near_answer: bool | None) -> Iterator[J
         job = starting_from(given, start)
         for factor in (1e-3, 1e-6):
             yield replace(job, scaling=job.scaling._replace(objective=factor * job.scaling.objective))
-        yield replace(given, scaling=_declared_scaling(given))
+        yield replace(given, scaling=_declared_scaling(given), stock_settings=True)
 
 
 def starting_from(job: Job, x: np.ndarray) -> Job:
@@ -101,7 +136,7 @@ def _declared_scaling(job: Job) -> Scaling:
         if suffix.local_name == "scaling_factor":
             factors.update(suffix)
 
-    def units(components: Any) -> np.ndarray:
+    def units(components: Sequence[Component]) -> np.ndarray:
         return np.array([1 / abs(factors.get(component) or 1.0) for component in components])
 
     return Scaling(units(job.nlp.variables), units(job.nlp.constraints), float(units([job.nlp.objective])[0]))

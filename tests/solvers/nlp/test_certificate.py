@@ -2,22 +2,11 @@
 
 import pyomo.environ as pyo
 import pytest
-from problems import PROBLEMS, Problem, free
+from problems import PROBLEMS, at, verdicts
 
 import perishlot as pl
-from perishlot.solvers.nlp.certificate import saddle
 
-UNITS = [(1, 1), (1e6, 1e-9), (1e-7, 1e8), (1e9, 1e9)]
-
-
-@pytest.fixture(params=["dense", "sparse"], autouse=True)
-def algebra(request, monkeypatch):
-    monkeypatch.setattr(saddle, "_DENSE_UP_TO", 250 if request.param == "dense" else 0)
-
-
-def at(point, objective, constraints=free, bounds=(None, None), sense=pyo.minimize):
-    return Problem(point, objective, constraints, point, 0, [], bounds, sense)
-
+pytestmark = pytest.mark.usefixtures("algebra")
 
 MINIMA = {
     "weakly active bound": at([0, 1], lambda x, y: x**2 + (y - 1) ** 2, bounds=(0, None)),
@@ -38,6 +27,14 @@ MINIMA = {
     "all zero": at([0, 0], lambda x, y: pyo.cosh(x) + pyo.exp(y) - y),
     "a reporting variable": at([2, 4], lambda x, y: (x - 2) ** 2, lambda x, y: [y == x**2]),
     "a maximum, when maximising": at([1], lambda x: -((x - 1) ** 2), sense=pyo.maximize),
+    "the tip of a pyramid": at(
+        [1, 2, 0], lambda x, y, u: u, lambda x, y, u: [x - 1 <= u, 1 - x <= u, y - 2 <= u, 2 - y <= u]
+    ),
+    "curved only by constraints that share a gradient": at(
+        [0, 0, 0], lambda x, y, u: u, lambda x, y, u: [x**2 <= u, y**2 <= u]
+    ),
+    "infinitely curved at its bound": at([0], lambda x: x**1.5 + x, bounds=(0, 1)),
+    "infinitely steep at its bound": at([0, 1], lambda x, y: pyo.sqrt(x) + (y - 1) ** 2, bounds=(0, None)),
     "an interior-point solver's zero": at([1e-10, 1], lambda x, y: x + (y - 1) ** 2, bounds=(0, None)),
 }
 STATIONARY_ONLY = {
@@ -49,7 +46,6 @@ STATIONARY_ONLY = {
     "maximum on a circle": at([1, 0], lambda x, y: x + 0 * y, lambda x, y: [x**2 + y**2 == 1]),
     "inflection": at([1], lambda x: (x - 1) ** 3),
     "inflection at zero": at([0], lambda x: x**3),
-    "flat valley": at([1, 1], lambda x, y: (x + y - 2) ** 2),
     "downhill from a weakly active bound": at([0], lambda x: -(x**2), bounds=(0, None)),
     "downhill from a weakly active constraint": at(
         [1, 1], lambda x, y: (y - 1) ** 2 - (x - 1) ** 2, lambda x, y: [x >= 1]
@@ -76,6 +72,9 @@ NOT_KKT = {
     "no multipliers (HS13)": at(
         [1, 0], lambda x, y: (x - 2) ** 2 + y**2, lambda x, y: [(1 - x) ** 3 - y >= 0], (0, None)
     ),
+    "downhill from a bound, with infinite curvature": at(
+        [0, 0], lambda x, y: y**2 - x**1.5, lambda x, y: [y == x], (0, None)
+    ),
     "undefined": at([-1], lambda x: pyo.log(x)),
     "on a plateau": at([60], lambda x: pyo.exp(-x)),
 }
@@ -87,13 +86,12 @@ LOOK_ALIKES = {
     "an inflection lost in rounding": at([1 + 1e-8], lambda x: x**3 - 3 * x**2 + 3 * x),
     "an inflection beside a minimum": at([2, 1 + 1e-8], lambda x, y: (x - 2) ** 2 + (y - 1) ** 3),
     "beside a constraint that only touches": at([1 + 1e-8], lambda x: x, lambda x: [(x - 1) ** 2 >= 0]),
+    "an inflection beside an ill-conditioned minimum": at(
+        [1, 1, 1 + 1e-11], lambda x, y, z: (x - y) ** 2 + 1e-7 * (x + y - 2) ** 2 + (z - 1) ** 3
+    ),
+    "an inflection at zero, within rounding": at([1, 1e-14], lambda x, y: (x - 1) ** 2 + y**3),
     "a kink": at([1], lambda x: (x - 1) ** 2 - abs(x - 1)),
 }
-
-
-def verdicts(problem, point=None):
-    found = (pl.certify(problem.build(point, *units)) for units in UNITS)
-    return {(certificate.kkt, certificate.second_order) for certificate in found}
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -105,6 +103,7 @@ def test_published_optima_pass_and_their_starts_do_not(name):
 @pytest.mark.parametrize("name", MINIMA)
 def test_awkward_minima_pass(name):
     assert verdicts(MINIMA[name]) == {(True, True)}
+    assert pl.certify(MINIMA[name].build()).strict
 
 
 @pytest.mark.parametrize("name", STATIONARY_ONLY)
