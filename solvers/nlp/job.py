@@ -1,9 +1,11 @@
 """What a solver is given, and what it hands back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
@@ -49,3 +51,7 @@ class Job:
     time_limit: float | None = None
     tee: bool = False
     stock_settings: bool = False  # IPOPT keeps its own defaults, as under Pyomo's `ipopt`
+
+    def relaxed(self) -> "Job":
+        """The same job, with fractions allowed in place of whole numbers."""
+        return replace(self, data=self.data._replace(integer=np.zeros(self.nlp.n, dtype=bool)))

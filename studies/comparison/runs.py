@@ -19,9 +19,12 @@ from perishlot.solvers.inventory.readback import artefact
 from perishlot.solvers.inventory.starts import prepare_for_global
 from perishlot.solvers.nlp.certificate.checks import kkt_residual
 from perishlot.solvers.nlp.routes.registry import ROUTES, find_route
+from perishlot.solvers.nlp.routes.route import Solver
 from perishlot.solvers.nlp.search.attempts import start_point
 from perishlot.solvers.nlp.search.driver import Search
+from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
+from perishlot.solvers.nlp.translation.types import Model
 from perishlot.solvers.proofs.item_bound import ClosedForm
 from perishlot.solvers.status import OK_VALUES, Status
 from perishlot.studies.comparison.plants import random_cases
@@ -47,7 +50,7 @@ _GRACE = 3.0  # seconds past the time limit before a solver counts as hung
 class _Trial(NamedTuple):
     name: str
     problem: Any
-    solver: Any
+    solver: Solver
     seed: tuple[int, int] | None  # for a random start
     time_limit: float
     preparation: float  # what building and translating the model took
@@ -55,7 +58,7 @@ class _Trial(NamedTuple):
 
 def compare(
     problems: Any,
-    solvers: Sequence[Any] | None = None,
+    solvers: Sequence[Solver] | None = None,
     *,
     start: str = "cold",
     seed: int = 0,
@@ -67,7 +70,7 @@ def compare(
 
     Args:
         problems: a Case, a Portfolio or a Pyomo model, or a list of them. A model is left unchanged.
-        solvers: names or Pyomo solver objects; by default all that are known here, installed or not.
+        solvers: names or Pyomo solver objects; by default all that suit the problem, installed or not.
         start: "cold" for the model's own start, or "random" for a seeded one around it.
         time_limit: seconds for each run.
     """
@@ -78,13 +81,14 @@ def compare(
             f"time_limit = {time_limit}, seed = {seed}: the limit must be finite and above 0, the seed 0 or more"
         )
     problems = list(problems) if isinstance(problems, list | tuple) else [problems]
-    solvers = [solvers] if isinstance(solvers, str) else list(solvers or ROUTES)
+    solvers = [solvers] if isinstance(solvers, str) else list(solvers or ())
     trials: list[_Trial] = []
-    senses = []
+    senses: list[int] = []
     for number, problem in enumerate(problems):
         began = perf_counter()
         with exclusive():
-            senses.append(1 if isinstance(problem, Case) else translate(problem_model(problem)).sign)
+            sense, suited = (1, list(ROUTES)) if isinstance(problem, Case) else _sense_and_solvers(problem)
+        senses += [sense] * len(solvers or suited)
         name = problem.name if problem.name not in ("", "unknown") else f"problem {number + 1}"
         name += f" ({number + 1})" * any(trial.name == name for trial in trials)
         trials += [
@@ -96,15 +100,24 @@ def compare(
                 time_limit,
                 perf_counter() - began,
             )
-            for solver in solvers
+            for solver in solvers or suited
         ]
-    rows = run_all(_run_trials, trials, executor, progress, chunk=max(len(solvers), len(trials) // 16))
+    rows = run_all(
+        _run_trials, trials, executor, progress, chunk=max(len(solvers or ROUTES), len(trials) // 16)
+    )
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(
         dict.fromkeys(("cost", "kkt_residual", "seconds", "bound"), float) | {"iterations": "Int64"}
     )
-    signed = table["cost"] * np.repeat(senses, len(solvers))
+    signed = table["cost"] * senses
     best = signed.where(table["status"].isin(OK_VALUES)).groupby(table["case"]).transform("min")
     return table.assign(gap=(signed - best) / best.abs().where(best != 0, 1.0))
+
+
+def _sense_and_solvers(problem: Model) -> tuple[int, list[str]]:
+    nlp = translate(problem_model(problem))
+    if not any(variable.is_integer() for variable in nlp.variables):
+        return nlp.sign, list(ROUTES)
+    return nlp.sign, ["highs", "bonmin", "scip"] if nlp.is_linear else ["bonmin", "scip"]
 
 
 def _warm_up() -> None:
@@ -131,7 +144,7 @@ def _run_trials(trials: Sequence[_Trial]) -> Iterator[dict[str, Any]]:
             yield row
 
 
-def _version(solver: Any) -> str | None:
+def _version(solver: Solver) -> str | None:
     return find_route(solver).version()
 
 
@@ -147,20 +160,17 @@ def _run_trial(trial: _Trial) -> dict[str, Any]:
         search = Search(model, route, time_limit=trial.time_limit)
         search.attempt()
         result: Any = search.conclude()
-        run, nlp = search.run, search.nlp
+        run, nlp, solver, bound = search.run, search.nlp, result.solver, result.bound
         if isinstance(problem, ItemProblem):
             result = judged_solution(search, result, problem, ClosedForm(problem.item, problem.limits))
         row = {
             "status": result.status.value,
-            "iterations": run.iterations,
+            "iterations": solver.iterations,
             "seconds": search.seconds,
-            "bound": run.bound,
+            "bound": bound,
+            "version": solver.version,
+            "message": _message(result, solver.message),
         }
-        row["message"] = (
-            run.message
-            if result.status.ok or result.message == run.message
-            else f"{run.message}; {result.message}"
-        )
         if result.status.ok and (
             reason := next(filter(None, map(artefact, model.block_data_objects(active=True))), None)
         ):
@@ -173,7 +183,13 @@ def _run_trial(trial: _Trial) -> dict[str, Any]:
     return row
 
 
-def _scatter_start(model: Any, random: np.random.Generator) -> None:
+def _message(result: Result, solvers_own: str) -> str:
+    if result.status.ok:
+        return solvers_own
+    return result.message if solvers_own in result.message else f"{solvers_own}; {result.message}"
+
+
+def _scatter_start(model: Model, random: np.random.Generator) -> None:
     """Multiply each value by a log-normal factor, or shift it if it is zero, keeping it inside its bounds."""
     nlp = translate(model)
     data = nlp.data()

@@ -4,10 +4,13 @@ from contextlib import suppress
 
 import pandas as pd
 import psutil
+import pyomo.environ as pyo
 import pytest
+from helpers import need
 from problems import PROBLEMS
 
 import perishlot as pl
+from perishlot.solvers.nlp.routes.registry import ROUTES
 from perishlot.studies.comparison import runs
 
 
@@ -52,6 +55,19 @@ def test_own_models_and_portfolios_from_seeded_random_starts():
     )
     assert (first["kkt_residual"] < 1e-4).all()
     pd.testing.assert_frame_equal(first.drop(columns="seconds"), again.drop(columns="seconds"))
+
+
+def test_each_model_goes_to_the_solvers_that_suit_it():
+    need("scip")
+    model = pyo.ConcreteModel()
+    model.n, model.x = pyo.Var(domain=pyo.Integers, bounds=(0, 9)), pyo.Var(bounds=(0, 1))
+    model.room = pyo.Constraint(expr=2 * model.n + model.x <= 7.5)
+    model.profit = pyo.Objective(expr=5 * model.n + model.x, sense=pyo.maximize)
+    table = pl.compare([model, PROBLEMS["hs4"].build()], time_limit=600)
+    assert list(table["solver"]) == ["highs", "bonmin", "scip", *ROUTES]
+    assert list(table["status"][:3]) == ["optimal", "locally_optimal", "optimal"]
+    assert [*table["cost"][:3], table["bound"][0]] == pytest.approx([16] * 4)
+    assert model.n.value is None
 
 
 def test_the_profile():

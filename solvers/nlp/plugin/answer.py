@@ -1,25 +1,27 @@
 """What the plugin reports: stock IPOPT's verdict, unless further attempts improve on it or refute it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from pyomo.opt import TerminationCondition
 
 from perishlot.solvers.nlp.certificate.record import Certificate
-from perishlot.solvers.nlp.job import Options, Outcome
+from perishlot.solvers.nlp.job import Job, Options, Outcome
 from perishlot.solvers.nlp.plugin.suffixes import as_stock_ipopt_gets_it
 from perishlot.solvers.nlp.routes.ipopt import STALLED, users_options
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.nlp.search.attempts import Attempt, jobs_to_try
 from perishlot.solvers.nlp.search.conclusion import NOT_PROVED, failure_message, undefined_at
 from perishlot.solvers.nlp.search.driver import Search
-from perishlot.solvers.nlp.search.incumbent import best_feasible, feasible_point, point_of
+from perishlot.solvers.nlp.search.incumbent import best_feasible, feasible_point, is_clearly_better, point_of
 from perishlot.solvers.nlp.search.result import certified_message
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
-from perishlot.solvers.nlp.translation.problem import Nlp, Point
+from perishlot.solvers.nlp.translation.problem import Point
 from perishlot.solvers.nlp.translation.types import Model
 
+_SECOND_OPINION = 60  # iterations; on a model that is truly infeasible, a rescaled run can take a thousand
 _CONDITIONS = {
     Outcome.CONVERGED: TerminationCondition.other,  # where the point is not accepted
     Outcome.INFEASIBLE: TerminationCondition.infeasible,
@@ -33,7 +35,7 @@ _CONDITIONS = {
 class Answer(NamedTuple):
     condition: TerminationCondition
     message: str
-    nlp: Nlp | None = None
+    job: Job | None = None
     point: Point | None = None  # to be loaded, with its multipliers
     certificate: Certificate = Certificate()
 
@@ -57,7 +59,7 @@ def find_answer(model: Model, options: Options, time_limit: float | None, tee: b
         except OutOfTime as error:
             return Answer(TerminationCondition.maxTimeLimit, str(error))
         if search.evident_conflict:
-            return Answer(TerminationCondition.infeasible, str(search.evident_conflict), search.nlp)
+            return Answer(TerminationCondition.infeasible, str(search.evident_conflict), search.job)
         if not search.attempt(as_stock_ipopt_gets_it(search.job, by_suffix)):
             _try_further(search)
         return _answer(search)
@@ -69,13 +71,15 @@ def _try_further(search: Search) -> None:
     if _says_optimal(stock):
         search.settle_for_no_worse_than(stock)
     gave_up = stock.run.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED)
+    patience = {"max_iter": max(_SECOND_OPINION, stock.run.iterations or 0)} if gave_up else {}
     for job in jobs_to_try(search, None):
         tried = [attempt.job.x for attempt in search.attempts[1:] if attempt.job.y is None]
         tried += [attempt.run.x for attempt in search.attempts if gave_up and attempt.run.x is not None]
         is_repeat = len(search.attempts) > 1 and any(np.array_equal(job.x, x) for x in tried)
         if is_repeat and (gave_up or _says_optimal(stock)):
             continue
-        if search.attempt(job, finish_by_newton=True):
+        done = search.attempt(replace(job, options={**job.options, **patience}), finish_by_newton=True)
+        if done and not (gave_up and search.latest.run.outcome is Outcome.ITERATION_LIMIT):
             return
 
 
@@ -103,10 +107,16 @@ def _answer(search: Search) -> Answer:
 
 def _refutation(search: Search, claim: Attempt) -> Attempt | None:
     """The attempt that shows this claim of an optimum to be wrong, if one does."""
-    if feasible_point(search.job, claim) is None:
+    given, point = search.job, feasible_point(search.job, claim)
+    if point is None:
         return next((other for other in search.attempts if other.run.outcome is Outcome.INFEASIBLE), None)
-    later = (other for other in search.attempts[1:] if other.run.outcome is Outcome.UNBOUNDED)
-    return next((other for other in later if not np.array_equal(other.job.x, search.job.x)), None)
+    # A run from the user's start may find its way past a true local minimum. One from beside it should not.
+    nearby = [other for other in search.attempts[1:] if not np.array_equal(other.job.x, given.x)]
+    for other in nearby:
+        better = claim.verdict.certificate.kkt and feasible_point(given, other)
+        if other.run.outcome is Outcome.UNBOUNDED or (better and is_clearly_better(better, point)):
+            return other
+    return None
 
 
 def _rejecting(search: Search, attempt: Attempt) -> Answer:
@@ -129,6 +139,4 @@ def _reporting(attempt: Attempt, condition: TerminationCondition, finding: str) 
     if point and not verdict.refined and run.y is not None:
         point = point._replace(y=run.y)
     usable = point is not None and np.isfinite(point.x).all()
-    return Answer(
-        condition, f"{run.message}; {finding}", job.nlp, point if usable else None, verdict.certificate
-    )
+    return Answer(condition, f"{run.message}; {finding}", job, point if usable else None, verdict.certificate)

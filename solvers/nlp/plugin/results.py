@@ -1,12 +1,14 @@
 """An answer as Pyomo's `SolverResults`."""
 
+import numpy as np
 from pyomo.core import SymbolMap
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from perishlot.solvers.nlp.job import Job
 from perishlot.solvers.nlp.plugin.answer import Answer
-from perishlot.solvers.nlp.translation.problem import Nlp, Point
+from perishlot.solvers.nlp.translation.problem import Point
 from perishlot.solvers.nlp.translation.types import Model
 
 _SOLUTION_STATUSES = {
@@ -19,18 +21,19 @@ _SOLUTION_STATUSES = {
 
 def results_of(answer: Answer, model: Model) -> tuple[SolverResults, int]:
     """The results, and the key under which the model now holds their symbols."""
-    results, symbols, nlp = SolverResults(), SymbolMap(), answer.nlp
+    results, symbols = SolverResults(), SymbolMap()
     solver, problem = results.solver, results.problem
     solver.termination_condition, solver.message = answer.condition, answer.message
     solver.status = (
         SolverStatus.ok if answer.condition is TerminationCondition.optimal else SolverStatus.warning
     )
     solver.certified, solver.certificate = bool(answer.certificate), answer.certificate.to_dict()
-    if nlp is not None:
+    if answer.job is not None:
+        nlp = answer.job.nlp
         problem.number_of_variables, problem.number_of_constraints = nlp.n, nlp.m
         problem.number_of_objectives, problem.sense = int(nlp.has_objective), nlp.objective.sense
         if answer.point is not None:
-            solution = _solution(nlp, answer.point, symbols)
+            solution = _solution(answer.job, answer.point, symbols)
             solution.status = _SOLUTION_STATUSES.get(answer.condition, SolutionStatus.other)
             solution.message = answer.message
             results.solution.insert(solution)
@@ -38,17 +41,21 @@ def results_of(answer: Answer, model: Model) -> tuple[SolverResults, int]:
     return results, id(symbols)
 
 
-def _solution(nlp: Nlp, point: Point, symbols: SymbolMap) -> Solution:
+def _solution(job: Job, point: Point, symbols: SymbolMap) -> Solution:
     """Each variable and constraint, with its value and multipliers under the names that Pyomo uses."""
+    nlp, data = job.nlp, job.data
     solution, prices, y = Solution(), (0.0 - nlp.sign * point.y).tolist(), point.y.tolist()
     variables, constraints = solution.variable, solution.constraint
     for i, value in enumerate(point.x.tolist()):
         price, pull = prices[nlp.m + i], y[nlp.m + i]
         lower, upper = (price if pull < 0 else 0.0), (price if pull > 0 else 0.0)
         variables[f"v{i}"] = {"Value": value, "ipopt_zL_out": lower, "ipopt_zU_out": upper}
-    for i in range(nlp.m):
+    # A constraint that is open at both ends is none.
+    rows = np.flatnonzero((np.isfinite(data.lower) | np.isfinite(data.upper))[: nlp.m]).tolist()
+    for i in rows:
         constraints[f"c{i}"] = {"Dual": prices[i]}
-    symbols.addSymbols(zip([*nlp.variables, *nlp.constraints], [*variables, *constraints], strict=True))
+    components = [*nlp.variables, *(nlp.constraints[i] for i in rows)]
+    symbols.addSymbols(zip(components, [*variables, *constraints], strict=True))
     return solution
 
 

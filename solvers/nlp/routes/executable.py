@@ -1,23 +1,30 @@
 """An `ipopt` executable, or `pounce`, which speaks the same protocol, through Pyomo's own interface."""
 
+import io
 import os
 import re
 import shutil
 import subprocess
+import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.factory import run_on_model, solve_modern
-from perishlot.solvers.nlp.routes.ipopt import cold_options
+from perishlot.solvers.nlp.routes.ipopt import cold_options, users_options
 from perishlot.solvers.nlp.routes.route import Route
+from perishlot.solvers.nlp.translation.types import Component
+
+# How IPOPT and the library that reads its files begin to say what is wrong.
+_COMPLAINT = re.compile(
+    r"exception message|error|not available|not a valid|unknown keyword|cannot open|can't", re.I
+)
 
 
 def find_executable(name: str) -> str | None:
@@ -64,7 +71,7 @@ class _Interface(Ipopt):
 def _scaling_suffix(job: Job) -> Iterator[None]:
     """Pyomo's writer scales by this suffix, and the outermost one has the last word."""
     model, nlp, scaling = job.model, job.nlp, job.scaling
-    own: Any = model.component("scaling_factor")
+    own: Component = model.component("scaling_factor")
     if own is not None:
         model.del_component(own)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
@@ -79,24 +86,40 @@ def _scaling_suffix(job: Job) -> Iterator[None]:
             model.scaling_factor = own
 
 
-def _solve(name: str, job: Job) -> Run:
+def _solve(name: str, log: io.StringIO, job: Job) -> Run:
     with _scaling_suffix(job):
-        run, results = solve_modern(
+        run, _ = solve_modern(
             _Interface(),
             job,
             executable=find_executable(name),
-            solver_options={**cold_options(job), **job.options},
+            solver_options=cold_options(job) | users_options(job.options),
             writer_config={"linear_presolve": False},
+            tee=[log, sys.stdout] if job.tee else [log],
         )
     if run.outcome is Outcome.ITERATION_LIMIT and "time" in run.message.lower():
-        run = run._replace(outcome=Outcome.TIME_LIMIT)
-    if getattr(results.extra_info, "return_code", 0):
-        run = run._replace(message=f"{run.message}: {' '.join(results.solver_log.split())[-300:]}")
+        return run._replace(outcome=Outcome.TIME_LIMIT)
     return run
 
 
+def _run(name: str, job: Job) -> Run:
+    log = io.StringIO()
+    run = run_on_model(partial(_solve, name, log), job)
+    causes = [_complaint(log.getvalue())] if run.outcome is Outcome.FAILED else []
+    if run.outcome is not Outcome.CONVERGED and (stray := Path("ipopt.opt")).is_file():
+        causes.append(f"{name} may have read options from {stray.resolve()}")
+    return run._replace(message="; ".join(filter(None, [run.message, *causes])))
+
+
+def _complaint(log: str) -> str:
+    """The lines of a log that say what went wrong, or else its end."""
+    lines = [
+        line for line in log.splitlines() if _COMPLAINT.search(line) and not line.startswith("Overall NLP")
+    ]
+    return " ".join(" ".join(lines).split())[:500] or " ".join(log.split())[-300:]
+
+
 def _route(route: str, name: str, install: str) -> Route:
-    return Route(route, partial(_version, name), partial(run_on_model, partial(_solve, name)), install)
+    return Route(route, partial(_version, name), partial(_run, name), install)
 
 
 IPOPT = _route(

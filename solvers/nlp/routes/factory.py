@@ -110,8 +110,7 @@ def solve_modern(solver: PyomoSolver, job: Job, **settings: OptionValue) -> tupl
         job.model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        tee=job.tee,
-        **{"time_limit": job.time_limit, "solver_options": dict(job.options), **settings},
+        **{"tee": job.tee, "time_limit": job.time_limit, "solver_options": dict(job.options), **settings},
     )
     x = None
     if results.solution_status is not SolutionStatus.noSolution:

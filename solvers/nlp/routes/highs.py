@@ -1,5 +1,6 @@
 """HiGHS, through highspy, for linear models with or without integers."""
 
+from contextlib import nullcontext
 from functools import cache
 from importlib.metadata import version
 from time import perf_counter
@@ -9,6 +10,7 @@ import numpy as np
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, OptionValue, Outcome, Run
+from perishlot.solvers.nlp.routes.quiet import shown
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.translation.types import Vector
 
@@ -69,12 +71,8 @@ class _Program:
         self._row_units = np.minimum(_power_of_two(largest), 1.0)
         self._cost_unit = 1.0 if _IN_OBJECTIVE_UNITS & set(job.options) else _cost_unit(origin.gradient)
         self._highs = highs = highspy.Highs()
-        for name, value in {"output_flag": False, **_OPTIONS, **job.options}.items():
+        for name, value in {"output_flag": job.tee, **_OPTIONS, **job.options}.items():
             self._set(name, value)
-        if job.tee:  # through Python, so that a notebook shows it
-            highs.cbLogging.subscribe(lambda event: print(event.message, end=""))
-            self._set("log_to_console", False)
-            self._set("output_flag", True)
         highs.passModel(self._lp())
         if self.has_integers and np.array_equal(job.nlp.values(), job.x):
             start = highspy.HighsSolution()
@@ -114,7 +112,8 @@ class _Program:
         if (limit := self._job.time_limit) is not None:
             left = max(limit - (perf_counter() - self._began), 0.0)
             self._set("time_limit", min(left, float(self._job.options.get("time_limit", left))))
-        self._highs.run()
+        with shown() if self._job.tee else nullcontext():
+            self._highs.run()
         return self._highs.getModelStatus()
 
     def read(self, status: _Status) -> Run:

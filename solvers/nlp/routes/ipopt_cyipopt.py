@@ -1,8 +1,7 @@
 """IPOPT through cyipopt, fed by CasADi's derivatives."""
 
 import re
-import sys
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -12,7 +11,7 @@ import numpy as np
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, OptionValue, Run
 from perishlot.solvers.nlp.routes.ipopt import in_process_options, read_exit
-from perishlot.solvers.nlp.routes.quiet import silenced
+from perishlot.solvers.nlp.routes.quiet import shown, silenced
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.routes.scaled import Functions, Scaled
 from perishlot.solvers.nlp.translation.derivatives import Buffered
@@ -133,17 +132,10 @@ def _run(job: Job) -> Run:
     problem, callbacks = _problem(job, scaled)
     callbacks.set_parameters(scaled.p)
     z = scaled.x_multipliers
-    with _log_to_python() if job.tee else nullcontext():
+    with shown() if job.tee else nullcontext():
         x, info = problem.solve(scaled.x, scaled.g_multipliers, np.maximum(-z, 0), np.maximum(z, 0))
     x, y = scaled.unscale(x, info["mult_g"], info["mult_x_U"] - info["mult_x_L"])
     return Run(*read_exit(info["status"]), x, y, callbacks.iterations)
-
-
-def _log_to_python() -> AbstractContextManager[object]:
-    """IPOPT prints from C, which a notebook would not show."""
-    from pyomo.common.tee import capture_output
-
-    return capture_output(sys.stdout, capture_fd=True)
 
 
 ROUTE = Route(

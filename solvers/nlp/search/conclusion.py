@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.solvers.nlp.certificate.checks import Verdict, judge
-from perishlot.solvers.nlp.certificate.record import Certificate
+from perishlot.solvers.nlp.certificate.checks import judge
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.search.attempts import Attempt
 from perishlot.solvers.nlp.search.conflict import Conflict
@@ -34,8 +33,7 @@ def with_best_point(findings: Findings) -> Findings:
     given, best = findings.given, findings.best
     if best.verdict.certificate:
         return findings._replace(feasible=best)
-    start = Attempt(given, Run(Outcome.FAILED, "the start", given.x), Verdict(Certificate(), None))
-    feasible = best_feasible(given, [*reversed(findings.attempts), start])
+    feasible = best_feasible(given, findings.attempts[::-1])
     if feasible is None or not (best.run.outcome is Outcome.CONVERGED or findings.plan):
         return findings._replace(feasible=feasible)
     if feasible.run.outcome is not Outcome.CONVERGED and (point := point_of(feasible)):
@@ -77,9 +75,8 @@ def result_of(findings: Findings) -> Result:
 def _lacks_integers(findings: Findings) -> bool:
     """Whether fractions would do where the solver found no integers that do."""
     given = findings.given
-    relaxed = replace(given, data=given.data._replace(integer=np.zeros(given.nlp.n, dtype=bool)))
-    start = findings.best._replace(run=Run(Outcome.FAILED, "the start", given.x))
-    return bool(given.data.integer.any()) and best_feasible(relaxed, [*findings.attempts, start]) is not None
+    relaxed = given.relaxed()
+    return bool(given.data.integer.any()) and best_feasible(relaxed, findings.attempts) is not None
 
 
 def infeasible_result(findings: Findings, conflict: Conflict | None) -> Result:

@@ -1,7 +1,6 @@
 """Why a model has no feasible point: a smallest set of constraints that cannot all hold."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -135,8 +134,7 @@ def diagnose(job: Job, clock: Clock, proved_infeasible: bool = False) -> Conflic
 
     In a small linear model that is `proved_infeasible`, the conflict may be one that only whole numbers cause.
     """
-    relaxed = replace(job, data=job.data._replace(integer=np.zeros(job.nlp.n, dtype=bool)))
-    finding = _diagnose(relaxed, clock)
+    finding = _diagnose(job.relaxed(), clock)
     small = job.nlp.is_linear and job.nlp.m <= _REDUCE_UP_TO
     if proved_infeasible and small and job.data.integer.any() and not isinstance(finding, Conflict):
         among_integers = _diagnose(job, clock)

@@ -28,8 +28,8 @@ from perishlot.solvers.nlp.search.integers import checked_plan, with_integers_fi
 from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
-from perishlot.solvers.nlp.translation.problem import Point
-from perishlot.solvers.nlp.translation.types import Mask, Model
+from perishlot.solvers.nlp.translation.problem import Data, Point
+from perishlot.solvers.nlp.translation.types import Mask, Model, Vector
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
@@ -82,12 +82,12 @@ class Search:
     ) -> None:
         self._clock = Clock(time_limit)
         self.nlp = nlp = translate(model, self._clock.translation_deadline if limit_translation else None)
-        self.data = nlp.data()
-        if relax_integers:
-            self.data = self.data._replace(integer=np.zeros(nlp.n, dtype=bool))
-        self.route = route_for_integers(route, nlp, self.data) if self.data.integer.any() else route
-        start = start_point(nlp, self.data)
-        self.job = Job(model, nlp, self.data, start, Scaling.none(nlp), None, dict(options or {}), None, tee)
+        data = nlp.data()
+        job = Job(
+            model, nlp, data, start_point(nlp, data), Scaling.none(nlp), None, dict(options or {}), None, tee
+        )
+        self.job = job.relaxed() if relax_integers else job
+        self.route = route_for_integers(route, nlp, data) if self.data.integer.any() else route
         self.evident_conflict = evident_conflict(self.job)
         nlp.deadline.moment = None
         self.best = self.latest = Attempt(self.job, Run(Outcome.FAILED, "not run"), _UNJUDGED)
@@ -97,6 +97,10 @@ class Search:
         self._solver = SolverInfo(self.route.name, self.route.version() or "")
         self._plan: Run | None = None  # the run that chose the integers
         self._to_match: Point | None = None
+
+    @property
+    def data(self) -> Data:
+        return self.job.data
 
     @property
     def run(self) -> Run:
@@ -115,6 +119,7 @@ class Search:
             self._choose_integers([scaled, self.job] if self.route.retries else [scaled])
         else:
             self._try(jobs_to_try(self, starts_near_answer))
+        self._keep_in_reserve(self.job.x)
         if self.verdict.certificate.kkt or self.stopped or self._plan:
             return self.conclude()
         return self._diagnose() or self.conclude()
@@ -127,10 +132,14 @@ class Search:
             if not any(feasible_point(self.job, attempt) for attempt in self.attempts):
                 return infeasible_result(self._findings(), finding)
         elif finding is not None and not np.array_equal(finding, self.job.x):
-            self.attempts.append(Attempt(self.job, Run(Outcome.FAILED, "feasible", finding), _UNJUDGED))
+            self._keep_in_reserve(finding)
             if self.route.retries:
                 self.attempt(starting_from(self.job, finding))
         return None
+
+    def _keep_in_reserve(self, x: Vector) -> None:
+        """A point that no solver returned can still be the best feasible one."""
+        self.attempts.append(Attempt(self.job, Run(Outcome.FAILED, "not a solver's point", x), _UNJUDGED))
 
     def _try(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
@@ -193,7 +202,6 @@ class Search:
             self.stopped = plan.outcome in (Outcome.TIME_LIMIT, Outcome.ITERATION_LIMIT)
             if plan.x is not None:
                 self._plan, self.job = plan, with_integers_fixed(self.job, plan.x)
-                self.data = self.job.data
                 return self._polish()
             self._judge(job, plan)
             if self.stopped:

@@ -45,8 +45,7 @@ def with_integers_fixed(job: Job, x: Vector) -> Job:
     settled &= point.values <= upper + slack
     settled[nlp.m :] = False
     lower[settled], upper[settled] = -np.inf, np.inf
-    data = job.data._replace(lower=lower, upper=upper, integer=np.zeros(nlp.n, dtype=bool))
-    return replace(job, data=data, x=x, options={})
+    return replace(job, data=job.data._replace(lower=lower, upper=upper), x=x, options={}).relaxed()
 
 
 def judged_by_bound(result: Result, plan: Run, sign: int, point: Point) -> Result:

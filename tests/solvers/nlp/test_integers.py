@@ -10,6 +10,9 @@ import pytest
 from helpers import need
 
 import perishlot as pl
+from perishlot.solvers.nlp.job import Outcome
+from perishlot.solvers.nlp.routes import highs
+from perishlot.solvers.nlp.search.driver import Search
 
 
 def knapsack(seed=0, size=10, unit=1.0, sense=pyo.maximize):
@@ -166,11 +169,19 @@ def test_a_first_plan_is_kept_and_not_called_optimal(solver, options):
     assert model.worth() == result.objective <= best
 
 
-@pytest.mark.parametrize("solver", ["highs", "bonmin"])
-def test_no_time_for_a_plan(solver):
-    model = two_plants()
-    result = pl.solve_model(model, solver, time_limit=1e-9)
-    assert result.status.ok or (result.status, model.open["a"].value) == ("failed", None)
+def test_a_time_limit_leaves_time_to_certify_the_plan(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("perishlot.solvers.nlp.search.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr("perishlot.solvers.nlp.translation.deadline.perf_counter", lambda: now[0])
+
+    def using_it_all(job):
+        now[0] += job.time_limit
+        return highs.ROUTE.run(job)._replace(outcome=Outcome.TIME_LIMIT, bound=390.0)
+
+    route = highs.ROUTE._replace(run=using_it_all)
+    result = Search(two_plants(), route, time_limit=1e4).solve()
+    assert (result.status, result.gap) == ("locally_optimal", pytest.approx(0.25))
+    assert ("stopped early" in result.message, "25%" in result.message, now[0] < 1e4) == (True, True, True)
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip", "bonmin"])

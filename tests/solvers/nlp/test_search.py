@@ -1,7 +1,10 @@
 """What `solve_model` says when there is no plain answer."""
 
+import itertools
 import math
+import time
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import block_model
@@ -10,6 +13,7 @@ from problems import PROBLEMS
 import perishlot as pl
 from perishlot.solvers.nlp.job import Outcome, Run
 from perishlot.solvers.nlp.routes import ipopt_casadi
+from perishlot.solvers.nlp.search.result import Result
 
 
 def test_a_solvers_word_is_not_taken():
@@ -28,7 +32,7 @@ def test_a_solvers_word_is_not_taken():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"options": {"max_iter": 1}}, {"time_limit": 1e-6}, {"options": {"max_cpu_time": 1e-9}}]
+    "settings", [{"options": {"max_iter": 1}}, {"options": {"max_iter": 0}, "time_limit": 1e4}]
 )
 def test_a_limit_is_a_failure_and_loads_nothing(ipopt, settings):
     model = PROBLEMS["hs1"].build()
@@ -97,3 +101,97 @@ def test_a_lost_solver_is_not_a_conflict(monkeypatch):
     result = pl.solve_model(block_model(limits=pl.Limits(min_cycle_time=40)))
     assert result.status == "failed"
     assert "feasible point exists" in result.message
+
+
+def scripted(monkeypatch, *runs):
+    """A solver that returns these runs in turn, and the last from then on."""
+    script = itertools.chain(runs, itertools.repeat(runs[-1]))
+    route = ipopt_casadi.ROUTE._replace(run=lambda job: next(script))
+    monkeypatch.setattr("perishlot.solvers.nlp.search.driver.find_route", lambda _: route)
+
+
+def on_a_line(start):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=start), pyo.Var(initialize=0)
+    model.cost = pyo.Objective(expr=model.x**2 - model.y)
+    model.line = pyo.Constraint(expr=model.x - model.y == 1)
+    return model
+
+
+def test_load_gives_the_best_feasible_point_and_no_wilder_one(monkeypatch):
+    ends = [
+        (Outcome.CONVERGED, [4, 3]),
+        (Outcome.FAILED, [2, 1]),
+        (Outcome.UNBOUNDED, [0, 1e20]),
+        (Outcome.CONVERGED, [0, 50]),
+    ]
+    scripted(monkeypatch, *(Run(outcome, "", np.array(x, dtype=float)) for outcome, x in ends))
+    monkeypatch.setattr("perishlot.solvers.nlp.search.driver.diagnose", lambda *_: None)
+    model = on_a_line(start=9)
+    result = pl.solve_model(model)
+    assert (result.status, result.objective, model.x.value) == ("uncertified", 3, 9)
+    assert "Result.load()" in result.message
+    result.load()
+    assert (model.x.value, model.y.value) == (2, 1)
+
+
+def test_load_after_a_limit():
+    model = PROBLEMS["hs1"].build()
+    start = model.f()
+    pl.solve_model(model, options={"max_iter": 10}).load()
+    assert model.f() < start / 10
+
+
+def test_nothing_feasible_to_load(monkeypatch):
+    scripted(monkeypatch, Run(Outcome.TIME_LIMIT, "out of time", np.array([0.0, 50.0])))
+    result = pl.solve_model(on_a_line(start=9))
+    with pytest.raises(pl.InputError, match=r"no feasible point.*out of time"):
+        result.load()
+
+
+def test_prices_wherever_kkt_holds():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=0), pyo.Var(initialize=1)
+    model.cost = pyo.Objective(expr=3 * model.y - model.x**2)
+    model.floor = pyo.Constraint(expr=model.y >= 1)
+    result = Result.of_values(model)
+    assert (result.status, result.shadow_prices) == ("uncertified", {"floor": pytest.approx(3)})
+
+
+def test_only_a_proved_conflict_reads_as_a_fact():
+    model = on_a_line(start=1)
+    model.far = pyo.Constraint(expr=model.x - model.y >= 3)
+    result = pl.solve_model(model)
+    assert (result.conflict.proved, result.message.startswith("line and far conflict")) == (True, True)
+    model.far.set_value(model.x**2 + model.y**2 <= 0.1)
+    result = pl.solve_model(model)
+    assert (result.status, result.conflict.proved) == ("infeasible", False)
+    assert "not proved" in result.message
+    assert "line and far appear to conflict" in result.message
+
+
+def test_an_undefined_term_is_named():
+    model = on_a_line(start=1)
+    model.yields = pyo.Constraint(expr=model.y + pyo.sqrt(-7 - model.x**2) >= 0)
+    assert "yields: sqrt(-7 - x**2)" in pl.solve_model(model).message
+
+
+def test_the_time_limit_covers_translation_attempts_and_diagnosis(monkeypatch):
+    now = [time.perf_counter()]
+    for module in ("search.clock", "translation.deadline"):
+        monkeypatch.setattr(f"perishlot.solvers.nlp.{module}.perf_counter", lambda: now[0])
+    limits = []
+
+    def six_seconds_for_nothing(job):
+        limits.append(job.time_limit)
+        now[0] += 6
+        return Run(Outcome.INFEASIBLE, "gave up")
+
+    route = ipopt_casadi.ROUTE._replace(run=six_seconds_for_nothing)
+    monkeypatch.setattr("perishlot.solvers.nlp.search.driver.find_route", lambda _: route)
+    model = on_a_line(start=9)
+    model.far = pyo.Constraint(expr=model.x - model.y >= 3)
+    result = pl.solve_model(model, time_limit=10)
+    assert (result.status, result.conflict, limits) == ("failed", None, pytest.approx([10, 4]))
+    monkeypatch.setattr("perishlot.solvers.nlp.translation.deadline.perf_counter", lambda: now[0] + 11)
+    assert "translated" in pl.solve_model(on_a_line(start=9), time_limit=10).message
