@@ -73,7 +73,7 @@ class Column:
     def only(self, rows: np.ndarray) -> "Column":
         """The column with just the rows that this mask keeps."""
         part = copy(self)
-        part.text = self.text.filter(rows)
+        part.text = self.text.filter(pa.array(rows))
         vars(part).update(
             {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         )

@@ -182,7 +182,7 @@ def _frame(
 def _as_stored(cells: pa.ChunkedArray, kept: np.ndarray) -> ExtensionArray:
     """A Parquet column under its own type. Whole numbers with gaps would otherwise become floats."""
     has_gaps = pa.types.is_integer(cells.type) and cells.null_count
-    return cells.filter(kept).to_pandas(types_mapper=pd.ArrowDtype if has_gaps else None).array
+    return cells.filter(pa.array(kept)).to_pandas(types_mapper=pd.ArrowDtype if has_gaps else None).array
 
 
 def _with_texts(numbers: Numbers, key: str, kept: np.ndarray | None = None) -> np.ndarray:
