@@ -11,6 +11,7 @@ BENCHMARKS = {
     "files": [[]],
     "monte_carlo": [[]],
     "repeated": [[]],
+    "shapes": [[]],
     "start_up": [[]],
     "scale": [["series"], ["exact"], ["tapered"]],
 }

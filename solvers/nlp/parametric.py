@@ -1,7 +1,7 @@
 """How a certified optimum moves with the model's Params, from its KKT equations and with no further solve."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from perishlot.solvers.nlp.certificate.sizes import relative
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.nlp.translation.problem import Data, Nlp
 from perishlot.solvers.nlp.translation.shapes import Reader
+from perishlot.solvers.nlp.translation.types import Component, Expression, Model
 
 
 class Slopes(NamedTuple):
@@ -25,7 +26,7 @@ class Slopes(NamedTuple):
     falling: np.ndarray
 
 
-def slopes(model: Any, parameters: Sequence[Any], outputs: Sequence[Any]) -> Slopes:
+def slopes(model: Model, parameters: Sequence[Component], outputs: Sequence[Expression]) -> Slopes:
     with exclusive(), np.errstate(all="ignore"):
         nlp, (certificate, refined) = judge_model(model)
         if not certificate or refined is None:
@@ -38,7 +39,9 @@ def slopes(model: Any, parameters: Sequence[Any], outputs: Sequence[Any]) -> Slo
 class _Linearised:
     """The model again, with the parameters as variables and with the bounds and outputs as further rows."""
 
-    def __init__(self, nlp: Nlp, refined: Refined, parameters: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def __init__(
+        self, nlp: Nlp, refined: Refined, parameters: Sequence[Component], outputs: Sequence[Expression]
+    ) -> None:
         self._nlp, self._refined, data, point = nlp, refined, nlp.data(), refined.point
         self._touching = touching(data, point, refined.system.sizes.rows) | refined.strong
         # Which end each row rests on: +1 for the upper, −1 for the lower.

@@ -1,25 +1,24 @@
 """A job in scaled variables, as the solvers that run in this process take it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from perishlot.solvers.nlp.job import Job
-from perishlot.solvers.nlp.translation.derivatives import gather
 from perishlot.solvers.nlp.translation.problem import Nlp
-from perishlot.solvers.nlp.translation.sparse import nonzeros, triplet
+from perishlot.solvers.nlp.translation.types import Function, Graph, Mask, Vector
 
 
 class Functions(NamedTuple):
     """The scaled NLP, with the signatures that CasADi's solvers expect. Scale factors are parameters."""
 
-    nlp: Any
-    f: Any
-    g: Any
-    grad_f: Any
-    jac_g: Any
-    hess_lag: Any
+    nlp: dict[str, Graph]
+    f: Function
+    g: Function
+    grad_f: Function
+    jac_g: Function
+    hess_lag: Function
 
 
 class Scaled:
@@ -56,27 +55,25 @@ class Scaled:
         if np.count_nonzero(equal) > np.count_nonzero(self.x_lower < self.x_upper):
             self.g_lower[equal], self.g_upper[equal] = -1e-8, 1e-8
 
-    def unscale(self, x: np.ndarray, *multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def unscale(self, x: Vector, *multipliers: Vector) -> tuple[Vector, Vector | None]:
         y = np.concatenate(multipliers) * self._scaling.objective / self._units if multipliers else None
         return x * self._scaling.x, y
 
 
-def _functions(nlp: Nlp) -> tuple[Functions, np.ndarray]:
+def _functions(nlp: Nlp) -> tuple[Functions, Mask]:
     n, m, count = nlp.n, nlp.m, len(nlp.reader.parameters)
     u, q = ca.MX.sym("u", n), ca.MX.sym("q", count + n + 2 * m + 1)
     p, x_unit, g_factor, shift, f_factor = ca.vertsplit(q, np.cumsum([0, count, n, m, m, 1]).tolist())
     x, f_weight, g_weights = u * x_unit, ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m)
 
-    def scaled(matrix: Any, row_factors: Any) -> Any:
-        rows, columns = triplet(matrix.sparsity())
-        return ca.MX(
-            matrix.sparsity(), nonzeros(matrix) * gather(row_factors, rows) * gather(x_unit, columns)
-        )
+    def scaled(matrix: Graph, row_factors: Graph) -> Graph:
+        return ca.project(ca.diag(row_factors) @ matrix @ ca.diag(x_unit), matrix.sparsity())
 
-    f, g = nlp.sign * f_factor * nlp.f.values(x, p), (nlp.g.values(x, p) - shift) * g_factor
-    gradient = nlp.sign * f_factor * ca.densify(nlp.f.jacobian(x, p)).T * x_unit
-    jacobian = scaled(nlp.g.jacobian(x, p), g_factor)
-    hessian = scaled(nlp.hessian_graph(x, p, f_weight * f_factor, g_weights * g_factor), x_unit)
+    own, f_factor = nlp.derivatives, nlp.sign * f_factor
+    f, g = f_factor * own.f(x, p), (own.g(x, p) - shift) * g_factor
+    gradient = f_factor * own.gradient(x, p) * x_unit
+    jacobian = scaled(own.jacobian(x, p), g_factor)
+    hessian = scaled(own.hessian(x, p, f_weight * f_factor, g_weights * g_factor), x_unit)
     functions = Functions(
         {"x": u, "p": q, "f": f, "g": g},
         nlp.function("nlp_f", [u, q], [f]),

@@ -3,9 +3,8 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from operator import is_
-from typing import Any
-from weakref import WeakKeyDictionary
 
 from pyomo.common.gc_manager import PauseGC
 
@@ -16,6 +15,7 @@ from perishlot.solvers.nlp.translation.structure import Structure
 from perishlot.solvers.nlp.translation.types import Model
 
 _LOCK = threading.RLock()
+_ATTRIBUTE = "_perishlot_translation"
 
 
 @contextmanager
@@ -28,7 +28,19 @@ def exclusive() -> Iterator[None]:
         yield
 
 
-_TRANSLATIONS: WeakKeyDictionary[Any, tuple[list[Any], Nlp]] = WeakKeyDictionary()
+@dataclass
+class _Kept:
+    """A translation, kept on its model so that the two are freed together. Clones and pickles leave it out."""
+
+    fingerprint: list[object]
+    nlp: Nlp
+
+    def __reduce_ex__(self, protocol: object) -> tuple[type, tuple[()]]:
+        return tuple, ()
+
+    def fits(self, fingerprint: list[object]) -> bool:
+        known = self.fingerprint
+        return len(known) == len(fingerprint) and all(map(is_, known, fingerprint)) and self.nlp.is_current()
 
 
 def translate(model: Model, deadline: float | None = None) -> Nlp:
@@ -44,14 +56,8 @@ def translate(model: Model, deadline: float | None = None) -> Nlp:
                 f"{higher.name} = {higher.value:.15g}: must be greater than {lower.name} = {lower.value:.15g}"
             )
     fingerprint = structure.fingerprint()
-    known, nlp = _TRANSLATIONS.get(model, ([], None))
-    if (
-        nlp is None
-        or len(known) != len(fingerprint)
-        or not all(map(is_, known, fingerprint))
-        or not nlp.leaves_unchanged()
-    ):
-        nlp = Nlp.of(structure, Deadline(deadline))
-        _TRANSLATIONS[model] = fingerprint, nlp
-    nlp.deadline.moment = deadline
-    return nlp
+    kept = vars(model).get(_ATTRIBUTE)
+    if not (kept and kept.fits(fingerprint)):
+        kept = model.__dict__[_ATTRIBUTE] = _Kept(fingerprint, Nlp.of(structure, Deadline(deadline)))
+    kept.nlp.deadline.moment = deadline
+    return kept.nlp

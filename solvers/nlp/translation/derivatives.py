@@ -1,143 +1,68 @@
 """Exact sparse derivatives of grouped expressions, as CasADi graphs."""
 
-import operator
-from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from perishlot.solvers.nlp.translation.deadline import Deadline
-from perishlot.solvers.nlp.translation.shapes import NUMBER, PARAMETER, VARIABLE, Group, Shape
-
-_OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": lambda *terms: reduce(operator.add, terms, ca.SX(0)),
-    "*": operator.mul,
-    "/": operator.truediv,
-    "**": operator.pow,
-    "negate": operator.neg,
-    "abs": ca.fabs,
-    "max": lambda *terms: reduce(ca.fmax, terms),
-    "min": lambda *terms: reduce(ca.fmin, terms),
-    "if": ca.if_else,
-    "==": operator.eq,
-    "<": operator.lt,
-    "<=": operator.le,
-    "< <": lambda a, b, c: (a < b) * (b < c),
-    "< <=": lambda a, b, c: (a < b) * (b <= c),
-    "<= <": lambda a, b, c: (a <= b) * (b < c),
-    "<= <=": lambda a, b, c: (a <= b) * (b <= c),
-}
-
-
-class _Kernel(NamedTuple):
-    """One shape as functions of its own leaves, with the places of the derivatives' nonzeros."""
-
-    value: Any
-    gradient: Any
-    hessian: Any
-    gradient_at: list[int]
-    hessian_at: tuple[list[int], list[int]]
-
-
-@lru_cache(maxsize=512)
-def _kernel(shape: Shape, literals: tuple[float | None, ...]) -> _Kernel:
-    """`literals` has the numbers on which a whole group agrees, and None for those that are passed in."""
-    x = ca.SX.sym("x", shape.count(VARIABLE))
-    p = ca.SX.sym("p", shape.count(PARAMETER))
-    c = ca.SX.sym("c", literals.count(None))
-    passed = iter(c.elements())
-    leaves = {
-        VARIABLE: iter(x.elements()),
-        PARAMETER: iter(p.elements()),
-        NUMBER: (next(passed) if number is None else ca.SX(number) for number in literals),
-    }
-    stack: list[Any] = []
-    results: list[Any] = []
-    for token in shape:
-        if isinstance(token, tuple):
-            name, arity = token
-            first = len(stack) - arity
-            stack[first:] = [(_OPERATORS.get(name) or getattr(ca, name))(*stack[first:])]
-        else:
-            stack.append(results[token] if isinstance(token, int) else next(leaves[token]))
-        results.append(stack[-1])
-    value, weight = ca.densify(stack[0]), ca.SX.sym("w")
-    gradient = ca.jacobian(value, x)
-    hessian = ca.triu(ca.hessian(weight * value, x)[0]) if x.numel() else ca.SX(0, 0)
-
-    def function(inputs: list[Any], output: Any) -> Any:
-        return ca.Function("kernel", inputs, [ca.vertcat(ca.SX(0, 1), *output.nonzeros())], {"cse": True})
-
-    return _Kernel(
-        function([x, p, c], value),
-        function([x, p, c], gradient),
-        function([x, p, c, weight], hessian),
-        gradient.sparsity().get_col(),
-        hessian.sparsity().get_triplet(),
-    )
-
-
-def _is_linear(shape: Shape) -> bool:
-    stack: list[int] = []
-    degrees: list[int] = []
-    for token in shape:
-        if isinstance(token, tuple):
-            first = len(stack) - token[1]
-            below = stack[first:]
-            keeps = token[0] in ("+", "negate") or (token[0] in ("/", "if") and not below[token[0] == "/"])
-            stack[first:] = [sum(below) if token[0] == "*" else max(below, default=0) * (1 if keeps else 2)]
-        else:
-            stack.append(degrees[token] if isinstance(token, int) else int(token == VARIABLE))
-        degrees.append(stack[-1])
-    return stack[0] <= 1
-
-
-class Entries(NamedTuple):
-    """Entries of a matrix. Those in one place add up."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    values: Any
+from perishlot.solvers.nlp.translation.kernels import kernel_of
+from perishlot.solvers.nlp.translation.nodes import CHOICE, Group, Groups, Shape
+from perishlot.solvers.nlp.translation.sparse import Entries, assemble, gather
+from perishlot.solvers.nlp.translation.types import Function, Graph, Vector
 
 
 class ExpressionVector:
-    """A vector of expressions, as a function of the vectors of all variables and parameters."""
+    """A vector of expressions, as a function of the vectors of all variables and parameters.
 
-    def __init__(self, groups: dict[Shape, Group], count: int, deadline: Deadline) -> None:
+    Where a method takes `live`, rows that are zero there get derivatives of zero, even if they are undefined.
+    """
+
+    def __init__(self, groups: Groups, count: int, deadline: Deadline) -> None:
         self.count = count
         self._parts = []
         for shape, group in groups.items():
             deadline.check()
-            self._parts.append(_Part(shape, group))
-        self.is_linear = all(map(_is_linear, groups))
+            self._parts.append(_Part(shape, group, deadline))
+        self.tokens = sum(len(shape) * len(group.rows) for shape, group in groups.items())
+        self.is_linear = all(part.kernel.is_linear for part in self._parts)
+        self.chooses = any(part.chooses for part in self._parts)
 
-    def values(self, x: Any, p: Any) -> Any:
+    def last_column(self) -> int:
+        return max((part.variables.max(initial=-1) for part in self._parts), default=-1)
+
+    def values(self, x: Graph, p: Graph) -> Graph:
         entries = (
             Entries(part.rows, 0 * part.rows, part.apply(part.kernel.value, x, p)) for part in self._parts
         )
         return ca.densify(assemble(entries, self.count, 1))
 
-    def jacobian(self, x: Any, p: Any) -> Any:
+    def jacobian(self, x: Graph, p: Graph, live: Graph = None) -> Graph:
+        entries = (part.slopes(part.apply(part.kernel.gradient, x, p, live=live)) for part in self._sloped())
+        return assemble(entries, self.count, x.numel())
+
+    def uses(self, x: Graph, p: Graph) -> Graph:
+        """Like the Jacobian, but zero only where a variable is in the branch that a choice does not take."""
         entries = (
-            Entries(
-                np.repeat(part.rows, len(at)),
-                part.variables[:, at].ravel(),
-                part.apply(part.kernel.gradient, x, p),
+            part.slopes(
+                part.apply(part.kernel.gradient, x, p)
+                if part.chooses
+                else ca.MX.ones(len(part.rows) * len(part.kernel.gradient_at))
             )
-            for part in self._parts
-            if (at := part.kernel.gradient_at)
+            for part in self._sloped()
         )
         return assemble(entries, self.count, x.numel())
 
-    def hessian_entries(self, x: Any, p: Any, weights: Any) -> list[Entries]:
+    def _sloped(self) -> list["_Part"]:
+        return [part for part in self._parts if part.kernel.gradient_at]
+
+    def hessian_entries(self, x: Graph, p: Graph, weights: Graph, live: Graph = None) -> list[Entries]:
         """The upper triangle of the Hessian of the rows' weighted sum."""
         entries = []
         for part in self._parts:
             first, second = (part.variables[:, at].ravel() for at in part.kernel.hessian_at)
             if len(first):
-                values = part.apply(part.kernel.hessian, x, p, gather(weights, part.rows).T)
+                values = part.apply(part.kernel.hessian, x, p, gather(weights, part.rows).T, live=live)
                 # Where two leaves are one variable, both triangles land on the diagonal.
                 twice = (first == second) & np.tile(np.not_equal(*part.kernel.hessian_at), len(part.rows))
                 values = values * ca.DM(1.0 + twice) if twice.any() else values
@@ -148,50 +73,44 @@ class ExpressionVector:
 class _Part:
     """One group, with a row of leaf indices for each of its terms."""
 
-    def __init__(self, shape: Shape, group: Group) -> None:
-        size = len(group.rows)
+    def __init__(self, shape: Shape, group: Group, deadline: Deadline) -> None:
+        size, self._deadline = len(group.rows), deadline
         self.rows = np.array(group.rows)
         self.variables = np.array(group.variables, dtype=int).reshape(-1, size).T
         self._parameters = np.array(group.parameters, dtype=int).reshape(-1, size).T
         numbers = np.array(group.numbers, dtype=float).reshape(-1, size).T
         shared = (numbers == numbers[0]).all(axis=0)
-        self._numbers = ca.DM(numbers[:, ~shared].T) if not shared.all() else ca.DM(0, size)
+        self._numbers = ca.reshape(ca.DM(numbers[:, ~shared].ravel().tolist()), int((~shared).sum()), size)
         literals = tuple(
             number if same else None for number, same in zip(numbers[0].tolist(), shared, strict=True)
         )
-        self.kernel = _kernel(shape, literals)
+        self.kernel = kernel_of(shape, literals)
+        self.chooses = shape[-1] == (CHOICE, 3)
+        self._gathered: tuple[Graph, list[Graph]] = None, []
 
-    def apply(self, function: Any, x: Any, p: Any, *weights: Any) -> Any:
+    def apply(self, function: Function, x: Graph, p: Graph, *weights: Graph, live: Graph = None) -> Graph:
+        self._deadline.check()
         size = len(self.rows)
-        leaves = [
-            ca.reshape(gather(vector, at.ravel()), at.shape[1], size)
-            for vector, at in ((x, self.variables), (p, self._parameters))
-        ]
-        return ca.vec(function.map(size)(*leaves, self._numbers, *weights))
+        if self._gathered[0] is not x:  # the value and both derivatives are built from one x and p
+            pairs = (x, self.variables), (p, self._parameters)
+            self._gathered = (
+                x,
+                [ca.reshape(gather(vector, at.ravel()), at.shape[1], size) for vector, at in pairs],
+            )
+        values = ca.vec(function.map(size)(*self._gathered[1], self._numbers, *weights))
+        if live is None:
+            return values
+        return ca.if_else(gather(live, np.repeat(self.rows, function.nnz_out(0))), values, 0)
 
-
-def gather(vector: Any, at: Sequence[int] | np.ndarray) -> Any:
-    return ca.vec(vector.nz[np.asarray(at).tolist()]) if len(at) else ca.MX(0, 1)
-
-
-def assemble(entries: Iterable[Entries], height: int, width: int) -> Any:
-    """A sparse matrix from its entries."""
-    if not (entries := list(entries)):
-        return ca.MX(height, width)
-    places = np.concatenate([part.columns * height + part.rows for part in entries])
-    unique, target = np.unique(places, return_inverse=True)
-    starts = np.searchsorted(unique, np.arange(width + 1) * height)
-    pattern = ca.Sparsity(height, width, starts.tolist(), (unique % height).tolist())
-    adder = ca.Sparsity(len(unique), len(places), list(range(len(places) + 1)), target.tolist())
-    return ca.MX(
-        pattern, ca.densify(ca.mtimes(ca.DM(adder, 1), ca.vertcat(*(part.values for part in entries))))
-    )
+    def slopes(self, values: Graph) -> Entries:
+        at = self.kernel.gradient_at
+        return Entries(np.repeat(self.rows, len(at)), self.variables[:, at].ravel(), values)
 
 
 class Buffered:
     """A CasADi function on NumPy arrays of its own, which spares the conversions of an ordinary call."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Function) -> None:
         self._function = function
         self._buffer, self._evaluate = function.buffer()
         self.inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
@@ -201,7 +120,7 @@ class Buffered:
         for i, array in enumerate(self.outputs):
             self._buffer.set_res(i, array.data)
 
-    def __call__(self, *arguments: Any) -> list[np.ndarray]:
+    def __call__(self, *arguments: Vector | float) -> list[Vector]:
         """The outputs' nonzeros, which the next call overwrites."""
         for array, argument in zip(self.inputs, arguments, strict=False):
             array[:] = argument

@@ -1,62 +1,50 @@
 """A Pyomo model as a numerical NLP."""
 
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-import pyomo.core as pyo
-from pyomo.common.numeric_types import native_types
 from pyomo.core.base.objective import ScalarObjective
+from pyomo.core.base.var import VarData
 
 from perishlot.models.errors import InputError
+from perishlot.solvers.nlp.translation.data import Data, bounds, check_fixed, integers
 from perishlot.solvers.nlp.translation.deadline import Deadline
-from perishlot.solvers.nlp.translation.derivatives import Buffered, ExpressionVector, assemble
-from perishlot.solvers.nlp.translation.shapes import Reader, UnsupportedModel
+from perishlot.solvers.nlp.translation.derivatives import Buffered
+from perishlot.solvers.nlp.translation.functions import Derivatives, Expressions
+from perishlot.solvers.nlp.translation.shapes import Reader
 from perishlot.solvers.nlp.translation.sparse import Pattern, nonzeros, triplet
-from perishlot.solvers.nlp.translation.structure import Structure
-from perishlot.solvers.nlp.translation.types import Mask, Vector
-from perishlot.solvers.nlp.translation.undefined import undefined_term
+from perishlot.solvers.nlp.translation.structure import Structure, row_of
+from perishlot.solvers.nlp.translation.types import (
+    Component,
+    Expression,
+    Function,
+    Graph,
+    Indices,
+    Row,
+    Vector,
+)
+from perishlot.solvers.nlp.translation.undefined import Inspector
 
-_SMALL = 400  # up to this many variables, graphs are flattened: slower to build, faster to run
-
-
-class Data(NamedTuple):
-    """The numbers of one solve. Bounds are those of the constraints, then those of the variables."""
-
-    parameters: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    integer: Mask = np.zeros(0, dtype=bool)  # over the variables; the default, being empty, marks none
+_SMALL = 400  # up to this many variables and rows, graphs are flattened: slower to build, faster to run
 
 
 class Point(NamedTuple):
     """The NLP at x, for the Lagrangian f + y·values. Variables count as rows after the constraints."""
 
-    x: np.ndarray
-    y: np.ndarray
+    x: Vector
+    y: Vector
     objective: float  # as minimised
-    gradient: np.ndarray
-    values: np.ndarray
-    jacobian: np.ndarray
-    hessian: np.ndarray
+    gradient: Vector
+    values: Vector
+    jacobian: Vector
+    hessian: Vector
 
     def is_finite(self) -> bool:
         parts = (self.gradient, self.values, self.jacobian, self.hessian)
         return bool(np.isfinite(self.objective) and np.isfinite(np.concatenate(parts)).all())
-
-
-@contextmanager
-def _room_to_walk() -> Iterator[None]:
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 200_000))
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(limit)
 
 
 class _NoObjective(ScalarObjective):
@@ -72,87 +60,65 @@ class Nlp:
 
     def __init__(
         self,
-        objective: Any,
+        objective: Expression,
         sign: int,
-        rows: Sequence[Any],
-        names: Sequence[Any],
+        rows: Sequence[Row],
+        names: Sequence[Component],
         reader: Reader,
         deadline: Deadline | None = None,
     ) -> None:
-        """`rows` holds (lower, body, upper); `names` has a component for the objective and for each row."""
+        """`names` has a component for the objective and for each row."""
         self.sign, self.reader, self.rows = sign, reader, rows
         self.objective, self.constraints = names[0], names[1:]
         self.deadline = deadline = deadline or Deadline()
-        with _room_to_walk():
-            self.f = ExpressionVector(
-                reader.read([objective], lambda _: self.objective.name, deadline), 1, deadline
-            )
-            self.g = ExpressionVector(
-                reader.read([row[1] for row in rows], lambda i: self.constraints[i].name, deadline),
-                len(rows),
-                deadline,
-            )
+        self._bodies = [objective, *(row[1] for row in rows)]
+        f = reader.read([objective], lambda _: names[0].name, deadline)
+        g = reader.read(self._bodies[1:], lambda row: names[row + 1].name, deadline)
+        self._expressions = Expressions(f, g, len(rows), reader, deadline)
+        self.f, self.g = self._expressions.f, self._expressions.g
         self.variables = reader.variables
         self.n, self.m = len(self.variables), len(rows)
         self.has_objective = not isinstance(self.objective, _NoObjective)
         self.is_linear = self.f.is_linear and self.g.is_linear
-        self.cache: dict[Any, Any] = {}  # what solvers keep between solves
-        self._fixed = [leaf for leaf in reader.parameters if leaf.is_variable_type()]
+        self.cache: dict[Hashable, Any] = {}  # whatever solvers keep between solves
 
     @classmethod
     def of(cls, structure: Structure, deadline: Deadline) -> "Nlp":
         objective = structure.objectives[0] if structure.objectives else _NoObjective()
-        rows = [constraint.to_bounded_expression() for constraint in structure.constraints]
-        return cls(
-            objective.expr,
-            int(objective.sense),
-            rows,
-            [objective, *structure.constraints],
-            Reader(),
-            deadline,
-        )
+        rows, names = list(map(row_of, structure.constraints)), [objective, *structure.constraints]
+        return cls(objective.expr, int(objective.sense), rows, names, Reader(), deadline)
 
-    def leaves_unchanged(self) -> bool:
-        return (
-            not any(variable.fixed for variable in self.variables)
-            and all(variable.fixed for variable in self._fixed)
-            and all(
-                named.expr is body for named, body in zip(self.reader.named, self.reader.bodies, strict=True)
-            )
-        )
+    def is_current(self) -> bool:
+        """False once something within the expressions has changed that the parameters do not cover."""
+        return self.reader.unchanged() and self.reader.tape.holds(self.reader)
 
     def data(self) -> Data:
         """The Params and bounds as they are now."""
-        domains = [id(variable.domain) for variable in self.variables]
-        whole = {}
-        for domain, variable in dict(zip(domains, self.variables, strict=True)).items():
-            whole[domain] = not variable.is_continuous()
-            if whole[domain] and not variable.is_integer():
-                raise UnsupportedModel(
-                    f"{variable.name}: its domain {variable.domain} is neither an interval nor a range of integers"
-                )
-        integer = np.array([whole[domain] for domain in domains], dtype=bool)
-        ends = [
-            end if end.__class__ in native_types else pyo.value(end) for row in self.rows for end in row[::2]
-        ]
-        ends += [end for variable in self.variables for end in variable.bounds]
-        lower, upper = np.array(ends, dtype=float).reshape(-1, 2).T
-        return Data(self.parameter_values(), np.fmax(lower, -np.inf), np.fmin(upper, np.inf), integer)
+        for variable in self.reader.fixed:
+            check_fixed(variable)
+        lower, upper = bounds(self.rows, self.variables, self.row_name)
+        return Data(self.parameter_values(), lower, upper, integers(self.variables))
 
-    def parameter_values(self) -> np.ndarray:
-        leaves = self.reader.parameters
-        values = np.array([leaf.value for leaf in leaves], dtype=float)
+    def parameter_values(self) -> Vector:
+        values = self.reader.parameter_values()
         if len(unset := np.flatnonzero(values != values)):
-            raise InputError(f"{leaves[unset[0]].name} has no value")
+            leaf = self.reader.parameters[unset[0]]
+            raise InputError(
+                f"{leaf} has no value" + ("" if leaf(exception=False) is None else ": it is NaN")
+            )
         return values
 
-    def values(self) -> np.ndarray:
+    def values(self) -> Vector:
         """The variables' values, with NaN for none."""
         return np.array([variable.value for variable in self.variables], dtype=float)
 
-    def load(self, x: np.ndarray) -> None:
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value if value == value else None, skip_validation=True)
+    def load(self, x: Vector) -> None:
+        for variable, number in zip(self.variables, x.tolist(), strict=True):
+            value = number if number == number else None
+            if isinstance(variable, VarData):
+                variable.set_value(value, skip_validation=True)
+            else:  # pyomo.kernel
+                variable.value = value
 
     def row_name(self, row: int) -> str:
         return (
@@ -163,45 +129,44 @@ class Nlp:
 
     def explain_undefined(self, data: Data, x: Vector) -> str | None:
         """Which term of the objective or of a constraint cannot be evaluated at x. None if all can."""
-        point = self.at(data, x)
-        slopes = self.jacobian.row_sums(point.jacobian)
-        sums = np.r_[point.objective + point.gradient.sum(), (point.values + slopes)[: self.m]]
-        if not len(broken := np.flatnonzero(~np.isfinite(sums))):
+        point, J = self.at(data, x), self.jacobian
+        if point.is_finite():
             return None
-        component = [self.objective, *self.constraints][broken[0]]
-        before = self.values()
-        self.load(x)
-        try:
-            term = undefined_term(self.rows[broken[0] - 1][1] if broken[0] else component.expr)
-        finally:
-            self.load(before)
-        return f"{component.name}: {term or 'its derivative is undefined'}"
-
-    def symbols(self) -> tuple[Any, Any]:
-        return ca.MX.sym("x", self.n), ca.MX.sym("p", len(self.reader.parameters))
-
-    def hessian_graph(self, x: Any, p: Any, objective_weight: Any, weights: Any) -> Any:
-        entries = self.f.hessian_entries(x, p, self.sign * objective_weight) + self.g.hessian_entries(
-            x, p, weights
-        )
-        return assemble(entries, self.n, self.n)
-
-    def function(self, name: str, inputs: list[Any], outputs: list[Any]) -> Any:
-        self.deadline.check()
-        function = ca.Function(name, inputs, outputs)
-        return function.expand() if self.n + self.m <= _SMALL else function
+        with np.errstate(all="ignore"):
+            sums = np.r_[point.objective + point.gradient.sum(), point.values + J.row_sums(point.jacobian)]
+            bent = ~np.isfinite(self.hessian.row_sums(point.hessian))
+        broken = np.flatnonzero(~np.isfinite(sums[: self.m + 1]))
+        # The Hessian is a sum over the rows, so it only tells which variables the fault lies with.
+        suspects = np.r_[broken, 0, 1 + np.unique(J.rows[bent[J.columns] & (J.rows < self.m)])]
+        inspector = Inspector(dict(zip(map(id, self.variables), x.tolist(), strict=True)))
+        names = [self.objective, *self.constraints]
+        for row in suspects:
+            if fault := inspector.fault_in(self._bodies[row]):
+                return f"{names[row].name}: {fault}"
+        where = names[broken[0]] if len(broken) else self.variables[bent.argmax()]
+        return f"{where.name}: a derivative is too large to hold"
 
     @cached_property
-    def _evaluator(self) -> tuple[Buffered, Pattern, Pattern, np.ndarray]:
-        (x, p), y = self.symbols(), ca.MX.sym("y", self.m)
-        jacobian, hessian = self.g.jacobian(x, p), self.hessian_graph(x, p, ca.MX(1), y)
-        f, gradient = self.sign * self.f.values(x, p), self.sign * ca.densify(self.f.jacobian(x, p))
-        values = ca.vertcat(self.g.values(x, p), x)
+    def derivatives(self) -> Derivatives:
+        return self._expressions.derivatives()
+
+    def function(self, name: str, inputs: list[Graph], outputs: list[Graph]) -> Function:
+        self.deadline.check()
+        function = ca.Function(name, inputs, outputs)
+        return function.expand() if self.n + self.m <= _SMALL and self._expressions.is_small else function
+
+    @cached_property
+    def _evaluator(self) -> tuple[Buffered, Pattern, Pattern, Indices]:
+        own = self.derivatives
+        x, p, _, y = own.hessian.mx_in()
+        jacobian, hessian = own.jacobian(x, p), own.hessian(x, p, self.sign, y)
+        f, gradient = (self.sign * ca.densify(part(x, p)) for part in (own.f, own.gradient))
+        values = ca.vertcat(ca.densify(own.g(x, p)), x)
         entries = ca.vertcat(nonzeros(jacobian), ca.DM.ones(self.n))
         function = self.function("point", [x, p, y], [f, gradient, values, entries, hessian])
-        own = np.arange(self.n)
+        each = np.arange(self.n)
         rows, columns = triplet(jacobian.sparsity())
-        with_bounds = Pattern(np.r_[rows, self.m + own], np.r_[columns, own], self.m + self.n, self.n)
+        with_bounds = Pattern(np.r_[rows, self.m + each], np.r_[columns, each], self.m + self.n, self.n)
         rows, columns = triplet(hessian.sparsity())
         mirrored = np.flatnonzero(rows != columns)
         symmetric = Pattern(np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]], self.n, self.n)
@@ -215,7 +180,7 @@ class Nlp:
     def hessian(self) -> Pattern:
         return self._evaluator[2]
 
-    def at(self, data: Data, x: np.ndarray, y: np.ndarray | None = None) -> Point:
+    def at(self, data: Data, x: Vector, y: Vector | None = None) -> Point:
         function, _, _, both_triangles = self._evaluator
         y = np.zeros(self.m + self.n) if y is None else y
         f, gradient, values, jacobian, hessian = function(x, data.parameters, y[: self.m])

@@ -1,250 +1,222 @@
-"""Pyomo expressions, sorted into shapes.
+"""Reading Pyomo expressions: small terms are sorted by shape, and the rest go on the tape."""
 
-A shape is an expression in postfix with its leaves blanked out. The 10,000 copies of a constraint in a large
-model have one shape, so CasADi differentiates it once and maps the result over them.
-"""
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from operator import is_, not_
+from typing import NamedTuple, TypeVar
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from operator import attrgetter, is_, not_
-from typing import Any, NamedTuple
-
-from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as ex
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.translation.deadline import Deadline
+from perishlot.solvers.nlp.translation.leaves import ARGUMENTS, FIXED, Leaves
+from perishlot.solvers.nlp.translation.nodes import (
+    NAMED,
+    NEGATION,
+    NUMBER,
+    OTHER,
+    PARAMETER,
+    PRODUCT,
+    QUOTIENT,
+    STEPWISE,
+    SUM,
+    VARIABLE,
+    Group,
+    Groups,
+    Shape,
+    Token,
+    UnsupportedModel,
+    kind_of,
+    merge,
+    operator_of,
+)
+from perishlot.solvers.nlp.translation.tape import Tape
+from perishlot.solvers.nlp.translation.types import Expression, Variable
 
-Shape = tuple[Any, ...]
-
-# Tokens for leaves. An int repeats the result of an earlier token; a pair is an operator and its arity.
-NUMBER, PARAMETER, VARIABLE = "number", "parameter", "variable"
-_NAMED, _SUM, _OTHER = "named", "sum", "other"
-_BINARY = {
-    ex.ProductExpression: ("*", 2),
-    ex.DivisionExpression: ("/", 2),
-    ex.PowExpression: ("**", 2),
-}
-_ARGUMENTS, _BODY, _FIXED = map(attrgetter, ("args", "expr", "fixed"))
-_LONG_SUM = 12
 _BATCH = 600  # few enough terms that their nodes stay in the processor's cache
+# The cost of differentiating a shape grows faster than its size, so a shape is kept within these.
+_LONGEST_SUM, _MOST_VARIABLES, _MOST_TOKENS, _DEEPEST = 12, 24, 2000, 48
+_LARGEST_SHARED = 100  # tokens in a part that many terms have in common, and that each would copy
+_MOST_SPLITS = 3  # of one sum, and of sums within sums; a recurrence would otherwise be unrolled for each row
+_COMMON = 30  # terms that repay the cost of a shape
+_ROOM_FOR_RARE = 4000  # tokens in all the shapes with fewer terms, counting 100 more for each shape
+
+Key = TypeVar("Key", bound=Hashable)
+Term = tuple[int, Expression]  # the row that it adds to, and its root
 
 
-class UnsupportedModel(InputError):
-    """The model is not a smooth NLP."""
-
-
-_KINDS: dict[type, Any] = {}
-
-
-def _kind(node: Any) -> Any:
-    """What to do with a node, which depends on its class alone."""
-    if kind := _KINDS.get(node.__class__):
-        return kind
-    if node.__class__ in native_types:
-        kind = NUMBER
-    elif node.is_named_expression_type():
-        kind = _NAMED
-    elif not node.is_expression_type():
-        kind = VARIABLE if node.is_variable_type() else PARAMETER
-    elif isinstance(node, ex.SumExpression):
-        kind = _SUM
-    else:
-        kind = next((token for base, token in _BINARY.items() if isinstance(node, base)), _OTHER)
-    _KINDS[node.__class__] = kind
-    return kind
-
-
-class Group(NamedTuple):
-    """Terms of one shape: the row that each adds to, and for each leaf of the shape its value in every term."""
-
-    rows: list[int]
-    variables: list[list[int]]
-    parameters: list[list[int]]
-    numbers: list[list[float]]
+class _Batch(NamedTuple):
+    terms: list[Term]
+    splits: int  # how many sums were split to reach these terms
 
 
 class _Diverged(Exception):
     """The terms being walked together differ here; the argument has a key for each, by which to part them."""
 
 
-def _same(keys: Iterable[Any]) -> Any:
-    keys = list(keys)
+class _TooLarge(Exception):
+    """The terms being walked do not fit in a shape, though the terms of a sum in them might."""
+
+
+class _ForTheTape(Exception):
+    """The terms are deep chains; or one may have to be refused, and reading them singly will tell which."""
+
+
+def _same(each: Iterable[Key]) -> Key:
+    keys = list(each)
     if keys.count(keys[0]) < len(keys):
         raise _Diverged(keys)
     return keys[0]
 
 
-class Reader:
-    """Numbers the leaves of the expressions that it reads. A fixed variable counts as a parameter.
+def _batches(terms: list[Term], splits: int) -> list[_Batch]:
+    return [_Batch(terms[first : first + _BATCH], splits) for first in range(0, len(terms), _BATCH)][::-1]
 
-    `variables` come first in the numbering. A Param among them counts as a variable, which gives derivatives
-    with respect to it.
-    """
 
-    def __init__(self, variables: Sequence[Any] = ()) -> None:
-        self.variables = list(variables)
-        self.parameters: list[Any] = []
-        self.named: list[Any] = []  # named expressions
-        self.bodies: list[Any] = []  # and the body that each had
-        self._columns = {id(leaf): column for column, leaf in enumerate(self.variables)}
-        self._slots: dict[int, int] = {}
+class Reader(Leaves):
+    """Reads lists of expressions that have their leaves and one tape in common."""
+
+    def __init__(self, variables: Sequence[Variable] = ()) -> None:
+        super().__init__(variables)
+        self.tape = Tape()
+        self._splits: Counter[Hashable] = Counter()
 
     def read(
-        self, expressions: Sequence[Any], name: Callable[[int], str], deadline: Deadline
-    ) -> dict[Shape, Group]:
-        """Walk many terms in step, node by node, which leaves the loop over terms to `map` and `zip`."""
-        batches = _batches(list(enumerate(expressions)))
-        groups: dict[Shape, Group] = {}
+        self, expressions: Sequence[Expression], name: Callable[[int], str], deadline: Deadline
+    ) -> Groups:
+        """The terms that have shapes. `Tape.write` adds the others to these groups, once all is read."""
+        batches = _batches(list(enumerate(expressions)), 0)
+        groups: Groups = {}
+        members: dict[Shape, list[Term]] = defaultdict(list)
+        taped: list[Term] = []
         while batches:
             deadline.check()
-            batch = batches.pop()
-            rows, roots = zip(*batch, strict=True)
+            terms, splits = batches.pop()
+            rows, roots = zip(*terms, strict=True)
+            found = Group(list(rows), [], [], [])
             try:
-                if _holds_long_sum(roots[0]):
-                    batches += _batches([(row, term) for row, root in batch for term in self._terms(root)])
-                    continue
-                shape, found = self._walk(roots, Group(list(rows), [], [], []))
+                with self.on_trial():
+                    shape = self._walk(roots, found)
             except _Diverged as split:
                 parts = defaultdict(list)
-                for key, term in zip(split.args[0], batch, strict=True):
+                for key, term in zip(split.args[0], terms, strict=True):
                     parts[key].append(term)
-                batches += reversed(parts.values())
-                continue
-            except UnsupportedModel as error:
-                raise UnsupportedModel(f"{name(rows[0])}: {error}") from None
-            if (group := groups.setdefault(shape, found)) is not found:
-                for ours, theirs in zip(_lists(group), _lists(found), strict=True):
-                    ours += theirs
+                batches += [_Batch(part, splits) for part in reversed(parts.values())]
+            except _TooLarge:
+                smaller: list[Term] = []
+                for row, root in terms:
+                    if splits < _MOST_SPLITS and (pieces := self._split(root)):
+                        smaller += [(row, piece) for piece in pieces]
+                    else:
+                        taped.append((row, root))
+                batches += _batches(smaller, splits + 1)
+            except (_ForTheTape, UnsupportedModel):
+                taped += terms
+            else:
+                members[shape] += terms
+                merge(groups, shape, found)
+        for shape in _not_worth_it(groups, _ROOM_FOR_RARE // (4 if taped else 1)):
+            del groups[shape]
+            taped += members[shape]
+        for row, root in taped:
+            try:
+                self.tape.add(root, row, groups, self, deadline)
+            except InputError as error:
+                raise type(error)(f"{name(row)}: {error}") from None
         return groups
 
-    def _walk(self, roots: Sequence[Any], group: Group) -> tuple[Shape, Group]:
-        code: list[Any] = []
-        seen: dict[int, tuple[int, Sequence[Any]]] = {}
+    def _walk(self, roots: Sequence[Expression], group: Group) -> Shape:
+        """Walk many terms in step, node by node, which leaves the loop over terms to `map` and `zip`."""
+        code: list[Token] = []
+        seen: dict[int, tuple[int, Sequence[Expression]]] = {}
 
-        def visit(nodes: Sequence[Any]) -> None:
-            first = nodes[0]
+        def visit(nodes: Sequence[Expression], depth: int) -> None:
+            first, start = nodes[0], len(code)
             if known := seen.get(id(first)):
                 if not all(map(is_, nodes, known[1])):
                     raise _Diverged(list(map(is_, nodes, known[1])))
                 code.append(known[0])
                 return
-            kind = _kind(first) if len(set(map(type, nodes))) == 1 else _same(map(_kind, nodes))
+            kind = kind_of(first) if len(set(map(type, nodes))) == 1 else _same(map(kind_of, nodes))
             if kind is NUMBER:
+                if (total := sum(nodes)) != total:
+                    raise _ForTheTape
                 group.numbers.append(list(nodes))
                 code.append(NUMBER)
                 return
             if kind is VARIABLE or kind is PARAMETER:
                 code.append(self._leaves(nodes, kind, group))
-            elif kind is _NAMED:
-                bodies = list(map(_BODY, nodes))
-                if any(body is None for body in bodies):
-                    raise UnsupportedModel("it uses an Expression that is empty")
-                self.named += nodes
-                self.bodies += bodies
-                visit(bodies)
             else:
-                arguments = list(map(_ARGUMENTS, nodes))
-                token = (
-                    kind
-                    if kind.__class__ is tuple
-                    else ("+" if kind is _SUM else _same(map(_operator, nodes)), _same(map(len, arguments)))
-                )
+                if depth > _DEEPEST:
+                    raise _ForTheTape
+                if start > _MOST_TOKENS or len(group.variables) > _MOST_VARIABLES:
+                    raise _TooLarge
+                name, arguments = self._operation(nodes, kind)
                 for column in zip(*arguments, strict=True):
-                    visit(column)
-                code.append(token)
+                    visit(column, depth + 1)
+                if kind is not NAMED:
+                    code.append((name, len(arguments[0])))
+                if len(code) - start > _LARGEST_SHARED and _is_shared(nodes):
+                    raise _TooLarge
             seen[id(first)] = len(code) - 1, nodes
 
-        visit(roots)
-        return tuple(code), group
+        visit(roots, 0)
+        return tuple(code)
 
-    def _leaves(self, nodes: Sequence[Any], kind: str, group: Group) -> str:
-        keys = list(map(id, nodes))
+    def _operation(self, nodes: Sequence[Expression], kind: str) -> tuple[str, list[Sequence[Expression]]]:
+        if kind is PRODUCT or kind is QUOTIENT:
+            return kind, list(map(ARGUMENTS, nodes))
+        if kind is SUM and nodes[0].nargs() > _LONGEST_SUM:
+            _same(node.nargs() > _LONGEST_SUM for node in nodes)
+            raise _TooLarge
+        name = _same(map(operator_of, nodes)) if kind is OTHER else kind
+        if name in STEPWISE and any(node.is_potentially_variable() for node in nodes):
+            raise _ForTheTape
+        arguments = self.watch(nodes) if kind is SUM or kind is NAMED else list(map(ARGUMENTS, nodes))
+        _same(map(len, arguments))
+        return name, arguments
+
+    def _leaves(self, nodes: Sequence[Expression], kind: str, group: Group) -> str:
         free = _same(
-            map(not_, map(_FIXED, nodes)) if kind is VARIABLE else map(self._columns.__contains__, keys)
+            map(not_, map(FIXED, nodes))
+            if kind is VARIABLE
+            else map(self.columns.__contains__, map(id, nodes))
         )
-        numbering, leaves = (self._columns, self.variables) if free else (self._slots, self.parameters)
-        for key, node in zip(keys, nodes, strict=True):
-            if key not in numbering:
-                numbering[key] = len(leaves)
-                leaves.append(node)
-        (group.variables if free else group.parameters).append(list(map(numbering.__getitem__, keys)))
+        (group.variables if free else group.parameters).append(self.number(nodes, free))
         return VARIABLE if free else PARAMETER
 
-    def _terms(self, node: Any) -> Iterator[Any]:
-        """Split a long sum, whose terms may share shapes. Anything else stays whole."""
-        if not _holds_long_sum(node):
-            yield node
-        elif node.is_named_expression_type():
-            self.named.append(node)
-            self.bodies.append(node.expr)
-            yield from self._terms(node.arg(0))
-        elif isinstance(node, ex.SumExpression):
-            for argument in node.args:
-                yield from self._terms(argument)
-        elif isinstance(node, ex.NegationExpression):
-            yield from (ex.NegationExpression((term,)) for term in self._terms(node.arg(0)))
-        elif _holds_long_sum(node.arg(0)):
-            kind = ex.DivisionExpression if isinstance(node, ex.DivisionExpression) else ex.ProductExpression
-            yield from (kind((term, node.arg(1))) for term in self._terms(node.arg(0)))
-        else:
-            yield from (ex.ProductExpression((node.arg(0), term)) for term in self._terms(node.arg(1)))
+    def _split(self, node: Expression, depth: int = 6) -> Sequence[Expression]:
+        """The terms of a sum, with any sign, name or simple factor around it multiplied out. Else nothing."""
+        kind = kind_of(node) if depth else None
+        if kind is SUM:
+            self._splits[id(node)] += 1
+            return self.watch([node])[0] if self._splits[id(node)] <= _MOST_SPLITS else ()
+        if kind is NAMED:
+            return self._split(self.watch([node])[0][0], depth - 1)
+        if kind is NEGATION:
+            return [ex.NegationExpression((term,)) for term in self._split(node.arg(0), depth - 1)]
+        if kind is PRODUCT or kind is QUOTIENT:
+            left, right = node.args
+            operator = ex.ProductExpression if kind is PRODUCT else ex.DivisionExpression
+            if _is_simple(right):
+                return [operator((term, right)) for term in self._split(left, depth - 1)]
+            if kind is PRODUCT and _is_simple(left):
+                return [operator((left, term)) for term in self._split(right, depth - 1)]
+        return ()
 
 
-def _batches(terms: list[Any]) -> list[list[Any]]:
-    return [terms[first : first + _BATCH] for first in range(0, len(terms), _BATCH)][::-1]
+def _is_simple(node: Expression) -> bool:
+    return kind_of(node) in (NUMBER, VARIABLE) or not node.is_potentially_variable()
 
 
-def _lists(group: Group) -> list[list[Any]]:
-    return [group.rows, *group.variables, *group.parameters, *group.numbers]
+def _is_shared(nodes: Sequence[Expression]) -> bool:
+    return len(nodes) >= _COMMON and nodes[0] is nodes[1] and nodes[0].is_potentially_variable()
 
 
-def _holds_long_sum(node: Any, depth: int = 3) -> bool:
-    """Whether a long sum lies just below this node, in a place where it can be multiplied out."""
-    kind = _kind(node)
-    if kind is _SUM and node.nargs() > _LONG_SUM:
-        return True
-    if depth == 0 or kind in (NUMBER, PARAMETER, VARIABLE):
-        return False
-    if kind is _NAMED or isinstance(node, ex.NegationExpression):
-        return _holds_long_sum(node.arg(0), depth - 1)
-    if kind is _SUM:
-        return any(_holds_long_sum(argument, depth - 1) for argument in node.args)
-    if kind in (("*", 2), ("/", 2)):
-        left, right = node.args
-        if _is_small(right):
-            return _holds_long_sum(left, depth - 1)
-        return kind[0] == "*" and _is_small(left) and _holds_long_sum(right, depth - 1)
-    return False
-
-
-def _is_small(node: Any) -> bool:
-    return node.__class__ in native_types or not (
-        node.is_expression_type() and node.is_potentially_variable()
-    )
-
-
-def _operator(node: Any) -> str:
-    if isinstance(node, ex.NegationExpression):
-        return "negate"
-    if isinstance(node, ex.UnaryFunctionExpression):
-        name = node.getname()
-        if name in ("floor", "ceil") and not node.is_fixed():
-            raise UnsupportedModel(f"{name}() of a variable is not smooth")
-        return name
-    if isinstance(node, ex.InequalityExpression):
-        return "<" if node.strict else "<="
-    if isinstance(node, ex.RangedExpression):
-        return " ".join("<" if strict else "<=" for strict in node.strict)
-    for base, name in (
-        (ex.Expr_ifExpression, "if"),
-        (ex.EqualityExpression, "=="),
-        (MaxExpression, "max"),
-        (MinExpression, "min"),
-    ):
-        if isinstance(node, base):
-            return name
-    if isinstance(node, ex.ExternalFunctionExpression):
-        raise UnsupportedModel(f"the external function {node.getname()} has no exact derivatives here")
-    raise UnsupportedModel(f"{type(node).__name__} is not part of a smooth NLP")
+def _not_worth_it(groups: Groups, room: int) -> list[Shape]:
+    """Of many shapes with few terms each, the rarest. The tape reads them faster than CasADi compiles them."""
+    rare = [shape for shape, group in groups.items() if len(group.rows) < _COMMON]
+    rare.sort(key=lambda shape: len(groups[shape].rows))
+    while rare and (room := room - 100 - len(rare[-1])) >= 0:
+        rare.pop()
+    return rare

@@ -1,0 +1,73 @@
+"""The variables and parameters that a translation has met, and whether they still are what they were."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from operator import attrgetter, is_
+
+import numpy as np
+
+from perishlot.solvers.nlp.translation.types import Component, Expression, Variable, Vector
+
+ARGUMENTS, FIXED = attrgetter("args"), attrgetter("fixed")
+
+
+class Leaves:
+    """Numbers the leaves in the order met. A fixed variable counts as a parameter.
+
+    `variables` come first in the numbering. A Param among them counts as a variable, which gives derivatives
+    with respect to it.
+    """
+
+    def __init__(self, variables: Sequence[Variable] = ()) -> None:
+        self.variables = list(variables)
+        self.parameters: list[Component] = []
+        self.fixed: list[Variable] = []  # the variables among the parameters
+        self.columns = {id(leaf): column for column, leaf in enumerate(self.variables)}
+        self._slots: dict[int, int] = {}
+        self._watched: list[Expression] = []
+        self._arguments: list[Sequence[Expression]] = []
+
+    def number(self, leaves: Sequence[Component], free: bool) -> list[int]:
+        """The place of each among the variables if they are `free`, or else among the parameters."""
+        numbering, known = (self.columns, self.variables) if free else (self._slots, self.parameters)
+        keys = list(map(id, leaves))
+        for key, leaf in zip(keys, leaves, strict=True):
+            if key not in numbering:
+                numbering[key] = len(known)
+                known.append(leaf)
+                if not free and leaf.is_variable_type():
+                    self.fixed.append(leaf)
+        return list(map(numbering.__getitem__, keys))
+
+    def watch(self, nodes: Sequence[Expression]) -> list[Sequence[Expression]]:
+        """The arguments of sums or named expressions. Of all nodes, only these can change in place."""
+        arguments = list(map(ARGUMENTS, nodes))
+        self._watched += nodes
+        self._arguments += arguments
+        return arguments
+
+    @contextmanager
+    def on_trial(self) -> Iterator[None]:
+        """If the reading within is given up, what it met need not be watched."""
+        count = len(self._watched)
+        try:
+            yield
+        except Exception:
+            del self._watched[count:], self._arguments[count:]
+            raise
+
+    def unchanged(self) -> bool:
+        if any(map(FIXED, self.variables)) or not all(map(FIXED, self.fixed)):
+            return False
+        now, before = list(map(ARGUMENTS, self._watched)), self._arguments
+        return list(map(len, now)) == list(map(len, before)) and all(
+            map(is_, chain.from_iterable(now), chain.from_iterable(before))
+        )
+
+    def parameter_values(self) -> Vector:
+        """With NaN for one that has no value."""
+        try:
+            return np.array([leaf.value for leaf in self.parameters], dtype=float)
+        except (AttributeError, TypeError, ValueError):  # an unset Param, a unit, or a function
+            return np.array([leaf(exception=False) for leaf in self.parameters], dtype=float)
