@@ -67,11 +67,13 @@ def _functions(nlp: Nlp) -> tuple[Functions, Mask]:
     x, f_weight, g_weights = u * x_unit, ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m)
 
     def scaled(matrix: Graph, row_factors: Graph) -> Graph:
+        nlp.deadline.check()
         return ca.project(ca.diag(row_factors) @ matrix @ ca.diag(x_unit), matrix.sparsity())
 
     own, f_factor = nlp.derivatives, nlp.sign * f_factor
-    f, g = f_factor * own.f(x, p), (own.g(x, p) - shift) * g_factor
-    gradient = f_factor * own.gradient(x, p) * x_unit
+    # Solvers want these dense, and CasADi leaves out what it knows to be zero.
+    f, g = ca.densify(f_factor * own.f(x, p)), ca.densify((own.g(x, p) - shift) * g_factor)
+    gradient = ca.densify(f_factor * own.gradient(x, p) * x_unit)
     jacobian = scaled(own.jacobian(x, p), g_factor)
     hessian = scaled(own.hessian(x, p, f_weight * f_factor, g_weights * g_factor), x_unit)
     functions = Functions(

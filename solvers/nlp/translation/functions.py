@@ -136,6 +136,7 @@ class _Chain:
         worthwhile = min(_blocks(slopes.T, bends).sum() / _PRODUCTS_PER_NONZERO, MOST_NONZEROS)
         carried = self._backward.solve(bends, worthwhile)
         back = self._product(slopes.T, bends) if carried is None else self._product(self._by_x.T, carried)
+        self._all.deadline.check()
         return xx + ca.triu(self._product(xw, slopes)) + ca.triu(back)
 
     def _product(self, left: Graph, right: Graph) -> Graph:

@@ -164,10 +164,12 @@ class Nlp:
         values = ca.vertcat(ca.densify(own.g(x, p)), x)
         entries = ca.vertcat(nonzeros(jacobian), ca.DM.ones(self.n))
         function = self.function("point", [x, p, y], [f, gradient, values, entries, hessian])
+        self.deadline.check()
         each = np.arange(self.n)
         rows, columns = triplet(jacobian.sparsity())
         with_bounds = Pattern(np.r_[rows, self.m + each], np.r_[columns, each], self.m + self.n, self.n)
         rows, columns = triplet(hessian.sparsity())
+        self.deadline.check()
         mirrored = np.flatnonzero(rows != columns)
         symmetric = Pattern(np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]], self.n, self.n)
         return Buffered(function), with_bounds, symmetric, np.r_[np.arange(len(rows)), mirrored]

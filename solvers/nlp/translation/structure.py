@@ -6,7 +6,6 @@ from typing import NamedTuple
 import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import NegationExpression, SumExpression
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.constraint import IConstraint
@@ -98,7 +97,7 @@ def _refusal(part: Component, kind: str) -> UnsupportedModel:
 
 def _holds_a_relation(constraint: Component) -> bool:
     """False for the rows of a matrix and for pyomo.kernel, which keep the body and the bounds apart."""
-    return isinstance(constraint, ConstraintData) and not constraint._linear_canonical_form
+    return getattr(constraint, "_expr", None) is not None
 
 
 def row_of(constraint: Component) -> Row:

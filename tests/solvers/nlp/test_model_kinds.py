@@ -8,6 +8,7 @@ import pyomo.kernel as pmo
 import pytest
 from pyomo import dae, network
 from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.repn.beta.matrix import compile_block_linear_constraints
 
 import perishlot as pl
 from perishlot.solvers.nlp.translation.cache import translate
@@ -37,6 +38,23 @@ def test_a_matrix_constraint_and_changes_to_its_arrays():
     assert pl.solve_model(model).shadow_prices == pytest.approx({"rows[0]": -4, "rows[1]": 0})
     entries[:2], upper[0] = 2, 8
     assert pl.solve_model(model).objective == pytest.approx(2)
+
+
+def test_linear_constraints_compiled_into_a_matrix():
+    model = two_variables()
+    model.c = pyo.Constraint(expr=model.x[0] + model.x[1] <= 2)
+    compile_block_linear_constraints(model, "matrix")
+    assert pl.solve_model(model).objective == pytest.approx(8)
+
+
+@pytest.mark.parametrize("constant", [0.0, 5.0])
+def test_an_objective_that_is_a_number(constant, ipopt):
+    model = two_variables()
+    model.f.expr = constant
+    model.c = pyo.Constraint([0, 1], rule=lambda m, i: pyo.exp(m.x[i]) == 2)
+    assert (pl.solve_model(model, ipopt).objective, model.x[0].value) == pytest.approx(
+        (constant, math.log(2))
+    )
 
 
 def test_a_kernel_model_and_changes_to_it():
