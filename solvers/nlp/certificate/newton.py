@@ -22,6 +22,7 @@ from perishlot.solvers.nlp.translation.types import Mask, Vector
 _EXACT = 1e-11  # Newton stops here
 _MAX_ROUNDS = 15
 _MAX_SLIDES = 60
+_MAX_STALLS = 4  # steps that gain nothing
 
 
 def refine(
@@ -45,7 +46,7 @@ class _Newton:
         if (unsigned := active & ~self.equality & (y == 0)).any():
             self.side[unsigned] = nearer_sides(data, nlp.at(data, x).values)[unsigned]
         self.system: System | None = None  # kept for as long as one factorisation serves
-        self.last_error, self.thinned, self.slides = np.inf, False, 0
+        self.last_error, self.thinned, self.slides, self.stalls = np.inf, False, 0, 0
         self.met_faint_curvature = False
 
     @property
@@ -117,7 +118,8 @@ class _Newton:
         if wrong.any():
             self._release(wrong)
             return True
-        if settled:
+        self.stalls += error > 0.9 * self.last_error
+        if settled or self.stalls == _MAX_STALLS:
             return False
         # One factorisation serves for as long as the steps are tiny and shrink fast.
         self.system = system if error < min(1e-5, 1e-3 * self.last_error) and step < 1e-6 else None

@@ -1,9 +1,14 @@
 """Saddle-point systems that are too large for dense algebra."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.saddle import FAINT, Curvature, Matrix, scatter
 from perishlot.solvers.nlp.translation.types import Vector
+
+Solve: TypeAlias = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 
 class SparseSaddle:
@@ -24,6 +29,7 @@ class SparseSaddle:
         self._long = np.diff(self._A.indptr) > self._LONG_ROW
         self._short = self._A[~self._long]
         self.curvature, self.is_faint = Curvature.POSITIVE, False
+        self._direct: Solve | None = None
         if self._is_positive(self._PENALTY, -1e-8):
             return
         # Rounding fakes a curvature of about 1e-15 times the penalty, so a lighter one resolves a fainter curvature.
@@ -59,17 +65,44 @@ class SparseSaddle:
         return x, y
 
     def _refined(self, a: Vector, b: Vector) -> tuple[Vector, Vector]:
-        x, y = self._approximate(a, b)
-        last = np.inf
+        """Iterative refinement, which takes the penalty and the shift out of the answer."""
+        approximate = self._direct or self._approximate
+        x, y = approximate(a, b)
+        change = np.inf
         for _ in range(20):
-            dx, dy = self._approximate(a - self._H @ x - self._A.T @ y, b - self._A @ x)
-            change = abs(dx).max()
-            if not change < last:
+            dx, dy = approximate(a - self._H @ x - self._A.T @ y, b - self._A @ x)
+            last, change = change, abs(dx).max()
+            if not change < 0.9 * last:
                 break
-            x, y, last = x + dx, y + dy, 0.9 * change
+            x, y = x + dx, y + dy
             if change <= 1e-6 * abs(x).max():
-                break
+                return x, y
+        if (
+            self._direct is None
+            and self.curvature is Curvature.POSITIVE
+            and not self._long.any()
+            and change > 1e-4 * abs(x).max()
+        ):
+            self._direct = self._factorise_whole()
+            return self._refined(a, b)
         return x, y
+
+    def _factorise_whole(self) -> Solve:
+        """A long chain of rows, as in a stock balance over many periods, is too weak for the penalty to enforce."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        corner = -1e-20 * sparse.eye_array(self._A.shape[0])
+        try:
+            whole = splu(sparse.block_array([[self._H, self._A.T], [self._A, corner]], format="csc"))
+        except RuntimeError:
+            return self._approximate
+
+        def solve(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+            solution = whole.solve(np.r_[a, b])
+            return solution[: len(a)], solution[len(a) :]
+
+        return solve
 
     def solve(self, a: Vector, b: Vector) -> tuple[Vector, Vector]:
         x, y = self._refined(a, b)

@@ -19,9 +19,9 @@ from perishlot.solvers.nlp.translation.problem import Data
 from perishlot.solvers.nlp.translation.types import Vector
 
 # In units of the variables' sizes. A far probe magnifies a faint slope, and a near one can follow a curved tie.
-_DISTANCES = (1e3, 3.0, 0.1, 3e-3, 1e-4)
+_DISTANCES = (1e3, 3.0, 0.3, 0.03, 1e-3, 1e-5)
 _DISTANCES_WITHOUT_SIZE = (1e12, 1e8, 1e-8, 1e-12, 1e-16)
-_CONVINCING = 1e-3
+_CONVINCING = 0.03  # nearer than this, the slope of a high power could hide in rounding
 _LEVEL = 1e-12  # a relative slope below this is rounding
 _MAX_CORRECTIONS = 30
 

@@ -85,9 +85,11 @@ def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[J
         if starts_near_answer is None and not np.array_equal(fresh := _fresh_start(given), start):
             yield starting_from(given, start := fresh)
         # A heavier objective weakens the barrier, which can swamp a small part or push it on to a plateau.
+        # Heavier rows leave the solver less room to pass their bounds, which shows better which of them are active.
         job = starting_from(given, start)
-        for factor in (1e-3, 1e-6):
-            yield replace(job, scaling=job.scaling._replace(objective=factor * job.scaling.objective))
+        for objective, rows in ((1e-3, 1.0), (1e-6, 1e-4)):
+            heavier = Scaling(job.scaling.x, rows * job.scaling.rows, objective * job.scaling.objective)
+            yield replace(job, scaling=heavier)
         yield replace(given, scaling=_declared_scaling(given), stock_settings=True)
 
 
