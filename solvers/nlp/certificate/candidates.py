@@ -57,10 +57,8 @@ def _guesses(nlp: Nlp, data: Data, x: Vector, hints: Hints) -> Iterator[tuple[Ve
     if hints.y is not None and hints.active is not None:
         yield hints.y, hints.active, data
     if not (point := nlp.at(data, x, hints.y)).is_finite():
-        everywhere = np.r_[
-            np.zeros(nlp.m, dtype=bool), (x == data.lower[nlp.m :]) | (x == data.upper[nlp.m :])
-        ]
-        data = moved_inward(nlp, data, x, nearer_sides(data, point.values) * everywhere, everywhere)
+        on_bound = (point.values == data.lower) | (point.values == data.upper)
+        data = moved_inward(nlp, data, x, nearer_sides(data, point.values) * on_bound, on_bound)
         x = np.clip(x, data.lower[nlp.m :], data.upper[nlp.m :])
     tried: list[Mask] = []
     for hint in (None,) if hints.y is None else (hints.y, None):

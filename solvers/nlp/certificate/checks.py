@@ -68,31 +68,22 @@ def judge(
     with np.errstate(all="ignore"):
         try:
             for refined, bounds in candidates(nlp, data, inside, hints):
-                if not _is_within(refined, x, hints.typical, reach) or not (
-                    verdict := _test(bounds, refined)
-                ):
-                    continue
-                if verdict.certificate:
-                    return (
-                        verdict
-                        if bounds is data
-                        else verdict._replace(refined=back_on_bounds(data, bounds, refined))
-                    )
+                verdict = _test(bounds, refined) if _is_within(refined, x, hints.typical, reach) else None
+                if verdict and verdict.certificate:
+                    return Verdict(verdict.certificate, back_on_bounds(data, bounds, refined))
                 best = best or verdict
         except np.linalg.LinAlgError:
             message = "the KKT equations could not be factorised at this point"
             return best or Verdict(Certificate(message=message), None)
-        # Solvers step a hair outside bounds, which is not what is wrong with their answer.
+        # Solvers step slightly outside bounds, which is not what is wrong with their answer.
         return best or Verdict(_explain(nlp, data, x if hints.typical is None else inside, hints.y), None)
 
 
 def _explain(nlp: Nlp, data: Data, x: Vector, y: Vector | None) -> Certificate:
     point = nlp.at(data, x, estimate_multipliers(nlp, data, x) if y is None else y)
     if not point.is_finite():
-        cause = nlp.explain_undefined(data, x)
-        return Certificate(
-            message=f"the model or a derivative is undefined at this point{f': {cause}' if cause else ''}"
-        )
+        cause = nlp.explain_undefined(data, x) or "a second derivative is not finite"
+        return Certificate(message=f"the model or a derivative is undefined at this point: {cause}")
     return refusal(nlp, data, point)
 
 

@@ -93,9 +93,6 @@ class System:
         noise[self.active] += costless * rounding * self._rows
         return noise
 
-    def without_noise(self, y: Vector) -> Vector:
-        return np.where(abs(y) > 0.01 * self.multiplier_noise, y, 0.0)
-
 
 def at_most_unit(move: Vector, sizes: Vector) -> Vector:
     return move / (relative(move, sizes).max(initial=0.0) or 1.0)

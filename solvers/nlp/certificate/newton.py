@@ -99,7 +99,7 @@ class _Newton:
             relative(gradient, sizes.gradient).max(initial=0.0),
             relative(gaps, sizes.rows).max(initial=0.0),
         )
-        self.y = system.without_noise(self.y + dy)
+        self.y = np.where(abs(self.y + dy) > 0.01 * noise, self.y + dy, 0.0)
         wrong = self.side * self.y < -noise
         if (
             error > _EXACT

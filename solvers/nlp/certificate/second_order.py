@@ -40,9 +40,22 @@ def second_order(data: Data, refined: Refined, on_bounds: Mask) -> SecondOrder:
     strict, way_out = _search_cone(system, on_bounds & ~system.active, side)
     if not strict and system.curvature is Curvature.NEGATIVE:
         return SecondOrder(IMPROVES, way_out=way_out)
-    if not strict and not is_real_tie(data, system):
+    if not strict and not _ties(data, system):
         return SecondOrder(NOT_A_TIE, way_out=way_out)
     return SecondOrder(strict=strict) if _is_regular(data, refined) else SecondOrder(IRREGULAR)
+
+
+def _ties(data: Data, system: System) -> bool:
+    """An equation with no price, such as one that only defines a costless variable, need not be followed.
+
+    A minimum without it is a minimum with it, and the tie is then often straight where it was sharply bent.
+    """
+    if is_real_tie(data, system):
+        return True
+    unpriced = system.point.y == 0
+    unpriced[system.nlp.m :] = False
+    relaxed = system.holding(system.active & ~unpriced)
+    return relaxed is not system and relaxed.curvature is Curvature.FLAT and is_real_tie(data, relaxed)
 
 
 def _with_widest_multipliers(data: Data, system: System, on_bounds: Mask, side: Vector) -> System:

@@ -37,6 +37,8 @@ class SparseSaddle:
             self.is_faint = True
             return
         self.curvature = Curvature.FLAT if self._is_positive(self._PENALTY, FAINT) else Curvature.NEGATIVE
+        if self.curvature is Curvature.FLAT:
+            self._direct = self._factorise_whole(FAINT, 1e-14)
 
     def _is_positive(self, penalty: float, shift: float) -> bool:
         from scipy import sparse
@@ -77,24 +79,23 @@ class SparseSaddle:
             x, y = x + dx, y + dy
             if change <= 1e-6 * abs(x).max():
                 return x, y
-        if (
-            self._direct is None
-            and self.curvature is Curvature.POSITIVE
-            and not self._long.any()
-            and change > 1e-4 * abs(x).max()
-        ):
-            self._direct = self._factorise_whole()
+        # A long chain of rows, as in a stock balance over many periods, is too weak for the penalty to enforce.
+        if self._direct is None and self.curvature is Curvature.POSITIVE and change > 1e-4 * abs(x).max():
+            self._direct = self._factorise_whole(0.0, 1e-20)
             return self._refined(a, b)
         return x, y
 
-    def _factorise_whole(self) -> Solve:
-        """A long chain of rows, as in a stock balance over many periods, is too weak for the penalty to enforce."""
+    def _factorise_whole(self, shift: float, slack: float) -> Solve:
+        """LU factors of the system itself. They are more exact, but tell no curvature, and a long row fills them."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        corner = -1e-20 * sparse.eye_array(self._A.shape[0])
+        if self._long.any():
+            return self._approximate
+        height, width = self._A.shape
+        core, corner = self._H + shift * sparse.eye_array(width), -slack * sparse.eye_array(height)
         try:
-            whole = splu(sparse.block_array([[self._H, self._A.T], [self._A, corner]], format="csc"))
+            whole = splu(sparse.block_array([[core, self._A.T], [self._A, corner]], format="csc"))
         except RuntimeError:
             return self._approximate
 

@@ -27,6 +27,8 @@ def moved_inward(nlp: Nlp, data: Data, x: Vector, y: Vector, active: Mask) -> Da
 
 def back_on_bounds(data: Data, inward: Data, refined: Refined) -> Refined:
     """With the bounds' own values again, if the objective and the rows are defined there."""
+    if inward is data:
+        return refined
     nlp, point = refined.system.nlp, refined.point
     x = point.x
     for moved, bound in ((inward.upper, data.upper), (inward.lower, data.lower)):

@@ -13,7 +13,7 @@ from enum import Enum, auto
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.kkt import System, at_most_unit, lagrangian_gradient
-from perishlot.solvers.nlp.certificate.saddle import scatter
+from perishlot.solvers.nlp.certificate.saddle import FAINT, scatter
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
 from perishlot.solvers.nlp.translation.problem import Data
 from perishlot.solvers.nlp.translation.types import Vector
@@ -34,45 +34,62 @@ class _Finding(Enum):
 
 def is_real_tie(data: Data, system: System) -> bool:
     """For a system whose curvature is flat, at a KKT point."""
-    x, sizes = system.point.x, system.sizes.x
-    direction = at_most_unit(system.flat_part(scatter(len(x)) * sizes), sizes)
-    # Far out, e^−x and its slope underflow to 0. Going back towards the origin tells that from a tie.
-    if _probe(data, system, system.flat_part(-0.999 * x)) is _Finding.DIFFERS:
-        return False
-    convinced, unsized = False, (system.sizes.guessed * direction)[system.nlp.hessian.rows].any()
+    sizes = system.sizes
+    direction = at_most_unit(system.flat_part(scatter(len(sizes.x)) * sizes.x), sizes.x)
+    convinced, unsized = False, (sizes.guessed * direction)[system.nlp.hessian.rows].any()
     for distance in _DISTANCES + _DISTANCES_WITHOUT_SIZE * bool(unsized):
         found = {_probe(data, system, sign * distance * direction) for sign in (1, -1)}
         if _Finding.DIFFERS in found:
             return False
         convinced |= found == {_Finding.TIES} and distance >= _CONVINCING
-    return convinced and bool(direction.any())
+    return convinced and bool(direction.any()) and not _slopes_nearer_the_origin(data, system)
 
 
-def _probe(data: Data, system: System, move: Vector) -> _Finding:
+def _slopes_nearer_the_origin(data: Data, system: System) -> bool:
+    """Far out, the slope of e^−x or of (x + 1)/x is lost to rounding. Going back finds it again."""
+    x = system.point.x
+    homeward = system.flat_part(-x)
+    homeward /= max(
+        (-homeward / x)[abs(x) > 0.1 * system.sizes.x].max(initial=0.0), 1e-3
+    )  # till one reaches 0
+    return any(
+        _probe(data, system, (1 - left) * homeward, rescale) is _Finding.DIFFERS
+        for left in (1e-3, 1e-7, 1e-11)
+        for rescale in (False, True)
+    )
+
+
+def _probe(data: Data, system: System, move: Vector, rescale: bool = False) -> _Finding:
+    """Move, then correct with the derivatives of the point left behind; with `rescale`, with those of the new one."""
     nlp, origin = system.nlp, system.point
-    x, y, changes = origin.x + move, origin.y, [np.inf] * 3
-    # A variable's rounding is that of the largest value which it has had.
-    least = np.where(system.sizes.x > system.sizes.own, system.sizes.x, abs(origin.x))
+    x, y, lowest, changes = origin.x + move, origin.y, np.inf, [np.inf] * 3
+    least = system.sizes.x * (system.sizes.x > system.sizes.own)
     for _ in range(_MAX_CORRECTIONS):
         if not (point := nlp.at(data, x, y)).is_finite():
             break
+        # A variable's rounding is that of the largest value which it has had on the way.
         sizes = measure(nlp, data, point, least := np.maximum(least, abs(x)))
         gradient, gaps = lagrangian_gradient(nlp, point), (point.values - origin.values) * system.active
-        error = _relative_error(gradient, gaps, sizes)
-        if error <= _LEVEL:
+        if (error := _relative_error(gradient, gaps, sizes)) <= _LEVEL:
             rounding = 1e-10 * (abs(origin.objective) + sizes.gradient @ sizes.x)
             return _Finding.TIES if abs(point.objective - origin.objective) <= rounding else _Finding.DIFFERS
+        if error > 1e3 * (lowest := min(lowest, error)):
+            break
+        if rescale and len(changes) < 5:  # twice, as the first correction changes the multipliers
+            system = System(nlp, point, sizes, system.active, FAINT)
         dx, dy = system.solve(gradient, gaps)
         changes.append(
             _relative_error(system.gradient_change(dx, dy), system.row_changes(dx) * system.active, sizes)
         )
-        if changes[-1] <= 1e-3 * error and error > 10 * _LEVEL:
+        if changes[-1] <= 1e-3 * error and 10 * _LEVEL < error < (1e-5 if rescale else np.inf):
             return _Finding.DIFFERS  # no correction is left to make, and the error stays
         if not changes[-1] < 0.5 * changes[-4]:
             break
-        x, y = x + dx, system.without_noise(y + dy)
+        x, y = x + dx, y + dy
+        y[(origin.y == 0) & (abs(y) < 1e3 * system.multiplier_noise)] = 0.0
     return _Finding.OUT_OF_REACH
 
 
 def _relative_error(gradient: Vector, gaps: Vector, sizes: Sizes) -> float:
-    return float(max(relative(gradient, sizes.gradient).max(), relative(gaps, sizes.rows).max()))
+    errors, scales = np.r_[gradient, gaps], np.r_[sizes.gradient, sizes.rows]
+    return float(relative(errors, scales)[scales > 0].max(initial=0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import EXAMPLE, block_model
+from helpers import EXAMPLE, NEVER_STOPS, block_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import at, verdicts
@@ -20,10 +20,14 @@ TIES = {
     "a costless variable in a nonlinear equation": at(
         [1, 2, 4], lambda x, u, s: (x - 1) ** 2, lambda x, u, s: [s == x * u**2]
     ),
+    "a costless variable on a sharp bend": at(
+        [1, 5, 0], lambda x, u, s: (x - 1) ** 2, lambda x, u, s: [s + s**3 == pyo.sin(200 * (u - 5))]
+    ),
     "a circle of minima": at([0.6, 0.8], lambda x, y: (x**2 + y**2 - 1) ** 2),
     "a sphere, with underflow far away": at(
         [0.6, 0.8], lambda x, y: x**2 + y**2, lambda x, y: [pyo.exp(1 - x**2 - y**2) <= 1]
     ),
+    "a ray": at([2, 4], lambda x, y: (y / x - 2) ** 2, bounds=(0, None)),
     "a hyperbola": at([2, 3], lambda x, y: -x * y, lambda x, y: [x * y <= 6]),
     "a factor held at zero": at([0, 3], lambda x, y: x * (1 + y**2), bounds=[(0, 1), (None, None)]),
     "two routes to one plant": at([1, 2], lambda x, y: pyo.exp(x + y - 3) - x - y, bounds=(0, None)),
@@ -50,6 +54,7 @@ IMPOSTORS = {
     "a ridge": at([1], lambda x: -abs(x - 1)),
     "a slope lost to underflow": at([5000], lambda x: pyo.exp(-x)),
     "a slope lost to rounding": at([130], lambda x: pyo.tanh(x - 100)),
+    "a slope that fades with distance": at([1e17, 1e17], lambda x, y: (y + 1) / x, lambda x, y: [y == x]),
     "a narrow inflection on a plain": at([0], lambda x: x**3 * pyo.exp(-1e4 * x**2)),
     "downhill between two bounds": at([0, 0], lambda x, y: x**2 + y**2 - 3 * x * y, bounds=(0, None)),
 }
@@ -102,6 +107,11 @@ def test_a_costless_variable_beside_a_block(ipopt):
     solution = pl.read_solution(model.milk, result)
     assert solution.policy.to_dict() == pytest.approx(alone.policy.to_dict())
     assert solution.shadow_prices == pytest.approx(alone.shadow_prices)
+
+
+@pytest.mark.parametrize("formulation", ["exact", "tapered"])
+def test_a_cycle_that_gains_by_growing_without_end_is_no_tie(formulation):
+    assert not pl.solve_model(block_model(NEVER_STOPS, formulation)).status.ok
 
 
 def network(seed, plants, markets):
