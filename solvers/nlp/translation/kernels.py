@@ -41,7 +41,7 @@ _OPERATORS: dict[str, Callable[..., Graph]] = {
     "<= <=": lambda a, b, c: (a <= b) * (b <= c),
 }
 _STEEP = {"sqrt", "asin", "acos", "acosh"}  # infinitely so, at a point where they have a value
-_SHORT = 20  # nodes
+_SHORT = 20  # nodes in a sum; testing whether a longer one cancels to zero would mean working it out twice
 _PARTIAL = {*_STEEP, "log", "log10", "atanh"}
 
 
@@ -129,9 +129,7 @@ class _Node:
             return _either(*(factor.zero for factor in self.arguments))
         if self.name in (QUOTIENT, NEGATION):
             return self.arguments[0].zero
-        if (
-            self.name is SUM and ca.n_nodes(self.value) > _SHORT
-        ):  # terms so long are not tested for cancelling
+        if self.name is SUM and ca.n_nodes(self.value) > _SHORT:
             return _all(term.zero for term in self.arguments)
         return self.steady if self.steady.is_zero() else self.steady * (self._anywhere(self.value) == 0)
 

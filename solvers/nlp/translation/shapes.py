@@ -128,22 +128,22 @@ class Reader(Leaves):
     def _walk(self, roots: Sequence[Expression], group: Group) -> Shape:
         """Walk many terms in step, node by node, which leaves the loop over terms to `map` and `zip`."""
         code: list[Token] = []
-        seen: dict[int, tuple[int, Sequence[Expression]]] = {}
+        seen: dict[int, tuple[int, Sequence[Expression], int]] = {}  # its token, its nodes, its height
 
-        def visit(nodes: Sequence[Expression], depth: int) -> None:
-            first, start = nodes[0], len(code)
+        def visit(nodes: Sequence[Expression], depth: int) -> int:
+            first, start, height = nodes[0], len(code), 0
             if known := seen.get(id(first)):
                 if not all(map(is_, nodes, known[1])):
                     raise _Diverged(list(map(is_, nodes, known[1])))
                 code.append(known[0])
-                return
+                return known[2]
             kind = kind_of(first) if len(set(map(type, nodes))) == 1 else _same(map(kind_of, nodes))
             if kind is NUMBER:
                 if (total := sum(nodes)) != total:
                     raise _ForTheTape
                 group.numbers.append(list(nodes))
                 code.append(NUMBER)
-                return
+                return 0
             if kind is VARIABLE or kind is PARAMETER:
                 code.append(self._leaves(nodes, kind, group))
             else:
@@ -153,12 +153,15 @@ class Reader(Leaves):
                     raise _TooLarge
                 name, arguments = self._operation(nodes, kind)
                 for column in zip(*arguments, strict=True):
-                    visit(column, depth + 1)
+                    height = max(height, 1 + visit(column, depth + 1))
+                if height > _DEEPEST:  # by way of parts that were met before
+                    raise _ForTheTape
                 if kind is not NAMED:
                     code.append((name, len(arguments[0])))
                 if len(code) - start > _LARGEST_SHARED and _is_shared(nodes):
                     raise _TooLarge
-            seen[id(first)] = len(code) - 1, nodes
+            seen[id(first)] = len(code) - 1, nodes, height
+            return height
 
         visit(roots, 0)
         return tuple(code)

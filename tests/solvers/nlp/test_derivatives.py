@@ -186,6 +186,16 @@ def test_random_expressions_with_shared_parts(seed, either_reader):
     assert_agrees_with_pyomo(model)
 
 
+def test_a_chain_that_is_deep_only_through_its_shared_parts():
+    model, (level,) = model_of(1)
+    model.p, levels = pyo.Param(initialize=1, mutable=True), []
+    for step in range(1, 481):
+        level = pyo.sin(level)
+        levels += [level] * (step % 40 == 0)
+    model.f = pyo.Objective(expr=pyo.log(sum(levels)) * pyo.sqrt(model.p * level))
+    assert_agrees_with_pyomo(model)
+
+
 def test_an_expression_that_doubles_at_each_step():
     model, (level,) = model_of(1, 0.5)
     for _ in range(200):  # written out, it would have 2^200 leaves

@@ -186,6 +186,15 @@ def test_a_fixed_variable_must_keep_to_its_bounds_and_domain(relation, domain, v
         assert pl.solve_model(model).objective == pytest.approx((5 - value) ** 2)
 
 
+@pytest.mark.parametrize("relation", [lambda m: m.x <= m.q, lambda m: m.q * m.x <= 1], ids=["bound", "body"])
+def test_a_param_without_a_value_is_named(relation):
+    model = small()
+    model.q = pyo.Param(mutable=True)
+    model.c = pyo.Constraint(expr=relation(model))
+    with pytest.raises(pl.InputError, match=r"q .*has no value"):
+        pl.solve_model(model)
+
+
 def test_a_range_whose_end_is_unfixed_is_refused():
     model = small()
     model.c = pyo.Constraint(expr=(0, model.x, model.y))
