@@ -1,16 +1,20 @@
 """Bonmin's branch and bound, from CasADi's wheel. Its bound holds only for convex models, so none is reported."""
 
-from contextlib import nullcontext
+import ctypes
+from threading import Event
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, Options, Outcome, Run
+from perishlot.solvers.nlp.routes.interrupts import passing_on_interrupts
 from perishlot.solvers.nlp.routes.ipopt import users_options
-from perishlot.solvers.nlp.routes.nlpsol import build_nlpsol, passing_on_interrupts
+from perishlot.solvers.nlp.routes.nlpsol import build_nlpsol
 from perishlot.solvers.nlp.routes.quiet import silenced
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.routes.scaled import Scaled
@@ -25,12 +29,15 @@ _OPTIONS = {
     "sb": "yes",
     "print_level": 0,
     "nlp_failure_behavior": "fathom",  # one failed node must not cost the plans found so far
+    "heuristic_dive_MIP_fractional": "no",  # it heeds no time limit
+    "heuristic_dive_fractional": "yes",
     "cutoff_decr": 1e-8,
     "honor_original_bounds": "yes",  # or Bonmin branches for ever on an integer a hair outside its bounds
     "integer_tolerance": 1e-8,  # beside a big M, a binary of 1e-6 lets goods through
 }
 _IN_OBJECTIVE_UNITS = {"allowable_gap", "cutoff", "cutoff_decr"}
 _NO_PLAN = 1e50  # Bonmin reports an objective above this when it has none
+_INTERRUPTED = Event()  # Bonmin never forgets a Ctrl-C, and would end the process at a second
 
 
 @cache
@@ -52,6 +59,8 @@ def _scaled(job: Job) -> Scaled:
 
 
 def _run(job: Job) -> Run:
+    if _INTERRUPTED.is_set():
+        return Run(Outcome.FAILED, "Bonmin cannot run again after Ctrl-C; restart Python, or use scip")
     scaled = _scaled(job)
     solver = build_nlpsol(scaled, "bonmin", _options(job), discrete=job.data.integer.tolist())
     bounds = {"lbx": scaled.x_lower, "ubx": scaled.x_upper, "lbg": scaled.g_lower, "ubg": scaled.g_upper}
@@ -65,6 +74,7 @@ def _run(job: Job) -> Run:
         return Run(Outcome.FAILED, f"Bonmin: {reason}")
     status = solver.stats()["return_status"]
     if status == "USER_INTERRUPT":
+        _INTERRUPTED.set()
         raise KeyboardInterrupt
     x = scaled.unscale(answer["x"].full().ravel())[0] if float(answer["f"]) < _NO_PLAN else None
     return Run(_OUTCOMES.get(status, Outcome.FAILED), f"Bonmin: {status}", x)

@@ -10,6 +10,7 @@ import numpy as np
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, OptionValue, Outcome, Run
+from perishlot.solvers.nlp.routes.interrupts import passing_on_interrupts
 from perishlot.solvers.nlp.routes.quiet import shown
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.translation.types import Vector
@@ -73,6 +74,7 @@ class _Program:
         self._highs = highs = highspy.Highs()
         for name, value in {"output_flag": job.tee, **_OPTIONS, **job.options}.items():
             self._set(name, value)
+        highs.cbMipInterrupt.subscribe(lambda _: None)  # Python notices Ctrl-C only while Python runs
         highs.passModel(self._lp())
         if self.has_integers and np.array_equal(job.nlp.values(), job.x):
             start = highspy.HighsSolution()
@@ -112,7 +114,7 @@ class _Program:
         if (limit := self._job.time_limit) is not None:
             left = max(limit - (perf_counter() - self._began), 0.0)
             self._set("time_limit", min(left, float(self._job.options.get("time_limit", left))))
-        with shown() if self._job.tee else nullcontext():
+        with passing_on_interrupts(), shown() if self._job.tee else nullcontext():
             self._highs.run()
         return self._highs.getModelStatus()
 

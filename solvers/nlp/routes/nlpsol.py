@@ -1,15 +1,12 @@
 """Running one of the solvers in CasADi's wheel."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import casadi as ca
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, Options, OptionValue
+from perishlot.solvers.nlp.routes.interrupts import passing_on_interrupts
 from perishlot.solvers.nlp.routes.scaled import Scaled
 from perishlot.solvers.nlp.translation.derivatives import Buffered
 from perishlot.solvers.nlp.translation.types import Function, Vector
@@ -57,27 +54,3 @@ def build_nlpsol(scaled: Scaled, plugin: str, options: Options, **settings: Opti
         )
     except RuntimeError as error:
         raise InputError(f"{plugin} refused its options: {str(error).splitlines()[-1]}") from None
-
-
-@contextmanager
-def passing_on_interrupts() -> Iterator[None]:
-    """CasADi turns Ctrl-C into a failed solve, so note the signal and raise it again afterwards."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-    caught = []
-
-    def note(*_: object) -> None:
-        caught.append(True)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, note)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if caught:
-            raise KeyboardInterrupt from None

@@ -47,7 +47,7 @@ def result_of(findings: Findings) -> Result:
     if (
         run.outcome is Outcome.INFEASIBLE
         and not findings.feasible
-        and (run.proved or _lacks_integers(findings))
+        and (run.proved or findings.given.data.integer.any())
     ):
         return infeasible_result(findings, None)
     certificate = verdict.certificate

@@ -66,8 +66,13 @@ class _Elastic:
             reader,
             Deadline(clock.deadline),
         )
-        integer = np.r_[job.data.integer, np.zeros(2 * len(suspects), dtype=bool)]
-        self._data = self._nlp.data()._replace(integer=integer)
+        extra, data = np.zeros(2 * len(suspects)), job.data
+        self._data = Data(
+            self._nlp.parameter_values(),
+            np.r_[data.lower, extra],
+            np.r_[data.upper, extra + np.inf],
+            np.r_[data.integer, extra > 0],
+        )
         self.multipliers = np.zeros(nlp.m + nlp.n)
 
     def _starts(self) -> list[Vector]:

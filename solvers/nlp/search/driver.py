@@ -24,7 +24,7 @@ from perishlot.solvers.nlp.search.conclusion import (
 from perishlot.solvers.nlp.search.conflict import Conflict, evident_conflict
 from perishlot.solvers.nlp.search.diagnosis import diagnose
 from perishlot.solvers.nlp.search.incumbent import feasible_point, is_clearly_better, merit
-from perishlot.solvers.nlp.search.integers import checked_plan, with_integers_fixed
+from perishlot.solvers.nlp.search.integers import checked_plan, with_integers_fixed, with_whole_bounds
 from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
@@ -82,7 +82,7 @@ class Search:
     ) -> None:
         self._clock = Clock(time_limit)
         self.nlp = nlp = translate(model, self._clock.translation_deadline if limit_translation else None)
-        data = nlp.data()
+        data = nlp.data() if relax_integers else with_whole_bounds(nlp.data())
         job = Job(
             model, nlp, data, start_point(nlp, data), Scaling.none(nlp), None, dict(options or {}), None, tee
         )

@@ -7,12 +7,23 @@ import numpy as np
 from perishlot.solvers.nlp.certificate.sizes import FEASIBLE_WITHIN
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.search.result import WITH_INTEGERS_FIXED, Result
-from perishlot.solvers.nlp.translation.problem import Point
+from perishlot.solvers.nlp.translation.problem import Data, Point
 from perishlot.solvers.nlp.translation.types import Vector
 from perishlot.solvers.status import Status
 
 GAP_TOLERANCE = 1e-6  # the relative gap at which a plan counts as optimal
 _WHOLE_WITHIN = 1e-4  # solvers return integers only to their own tolerance
+
+
+def with_whole_bounds(data: Data) -> Data:
+    """An integer's bounds, rounded inward. Bonmin fails on any others."""
+    if not data.integer.any():
+        return data
+    whole = np.r_[np.zeros(len(data.lower) - len(data.integer), dtype=bool), data.integer]
+    return data._replace(
+        lower=np.where(whole, np.ceil(data.lower - 1e-9), data.lower),
+        upper=np.where(whole, np.floor(data.upper + 1e-9), data.upper),
+    )
 
 
 def checked_plan(job: Job, run: Run) -> Run:

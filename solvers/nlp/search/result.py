@@ -109,7 +109,8 @@ def _keeps_everything(nlp: Nlp, data: Data, x: Vector) -> bool:
 
 
 def certified_message(certificate: Certificate) -> str:
-    return certificate.message or "KKT and second-order conditions hold"
+    tie = "" if certificate.strict else ", and other points may tie with this one"
+    return f"KKT and second-order conditions hold{tie}"
 
 
 def prices_at(nlp: Nlp, y: Vector) -> Prices:

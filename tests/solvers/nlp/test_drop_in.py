@@ -15,7 +15,6 @@ import perishlot as pl
 
 IPOPT_TAKES = {"linear", "quadratic_objective", "quadratic_constraint"}
 PYOMOS_MODELS = sorted(name for name in all_models() if all_models(name).capabilities <= IPOPT_TAKES)
-PYOMOS_MODELS = [name for name in PYOMOS_MODELS if "kernel" not in name and "compiled" not in name]
 
 
 def solved(name, solver, io):

@@ -115,10 +115,10 @@ def test_a_nonlinear_model_of_integers_alone(solver, status, sense):
         return (a - 2.6) ** 2 + 3 * (a - b + 0.7) ** 2
 
     model = pyo.ConcreteModel()
-    model.a, model.b = (pyo.Var(domain=pyo.Integers, bounds=(-6, 6)) for _ in range(2))
-    model.total = pyo.Constraint(expr=model.a + model.b <= 4)
+    model.a, model.b = (pyo.Var(domain=pyo.Integers, bounds=(-6.5, 2.5)) for _ in range(2))
+    model.total = pyo.Constraint(expr=model.a + model.b <= 3)
     model.cost = pyo.Objective(expr=int(sense) * cost(model.a, model.b), sense=sense)
-    pairs = [pair for pair in itertools.product(range(-6, 7), repeat=2) if sum(pair) <= 4]
+    pairs = [pair for pair in itertools.product(range(-6, 3), repeat=2) if sum(pair) <= 3]
     assert pl.solve_model(model, need(solver)).status == status
     assert (model.a.value, model.b.value) == min(pairs, key=lambda pair: cost(*pair))
 
@@ -256,3 +256,24 @@ def ours():
 """
     ran = subprocess.run([sys.executable, "-c", code + order], capture_output=True, text=True)
     assert ran.stdout.split() == ["2"] * order.count("()"), ran.stderr
+
+
+def test_values_from_another_solver_are_judged_with_the_integers_fixed():
+    model = vendor()
+    pl.solve_model(model)
+    solution = pl.read_solution(model.milk)
+    assert (solution.status, "integers fixed" in solution.message) == ("locally_optimal", True)
+    model.n.value -= 3
+    assert pl.read_solution(model.milk).status == "uncertified"
+
+
+def test_ties_in_a_piecewise_linear_model():
+    model = two_plants()
+    model.fee = pyo.Var(["a", "b"])
+    model.curve = pyo.Piecewise(
+        ["a", "b"], model.fee, model.make, pw_pts=[0, 10, 80], f_rule=[0, 50, 120], pw_constr_type="EQ",
+        pw_repn="INC", unbounded_domain_var=True,
+    )
+    model.cost.expr = pyo.quicksum(model.fee.values())  # every split from 20:80 to 80:20 costs the same
+    result = pl.solve_model(model)
+    assert (result.status, result.objective, result.certificate.strict) == ("optimal", pytest.approx(180), False)

@@ -152,3 +152,10 @@ def test_one_block_of_a_model():
     model.other.cost = pyo.Objective(expr=(model.other.x - 4) ** 2)
     solve(model.other)
     assert (model.other.x.value, model.part.x.value) == (pytest.approx(4), 0)
+
+
+@pytest.mark.parametrize("objective", [lambda x: -(x**2), lambda x: x**3])
+def test_a_stationary_start_that_ipopt_calls_optimal_is_refuted(objective):
+    assert solve(of_one_variable(objective)).solver.termination_condition == "unbounded"
+    model = of_one_variable(objective, bounds=(-1, 1))
+    assert (solve(model).solver.certified, model.cost()) == (True, pytest.approx(-1))
