@@ -1,11 +1,9 @@
 """Bonmin's branch and bound, from CasADi's wheel. Its bound holds only for convex models, so none is reported."""
 
-import ctypes
-from threading import Event
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
+from threading import Event
 
 import casadi as ca
 import numpy as np

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.checks import judge
+from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.search.attempts import Attempt
 from perishlot.solvers.nlp.search.conflict import Conflict
@@ -43,33 +44,46 @@ def with_best_point(findings: Findings) -> Findings:
 
 
 def result_of(findings: Findings) -> Result:
-    nlp, (_, run, verdict) = findings.given.nlp, findings.best
-    if (
-        run.outcome is Outcome.INFEASIBLE
-        and not findings.feasible
-        and (run.proved or findings.given.data.integer.any())
-    ):
-        return infeasible_result(findings, None)
-    certificate = verdict.certificate
+    given, (_, run, verdict) = findings.given, findings.best
+    nlp, certificate = given.nlp, verdict.certificate
     if run.bound is not None and nlp.sign > 0:
         certificate = replace(certificate, lower_bound=run.bound)
-    result = Result(Status.FAILED, "", findings.solver, None, certificate, bound=run.bound)
-    cause = "" if certificate else _cause(findings)
-    if findings.feasible and (feasible := point_of(findings.feasible)):
-        result = replace(result, _model=findings.given.model, _values=(nlp.variables, feasible.x))
     if run.outcome is not Outcome.CONVERGED or (point := point_of(findings.best)) is None:
-        return replace(result, message=failure_message(run, findings.feasible is not None) + cause)
-    result = replace(
-        result,
-        status=Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED,
-        message=certified_message(certificate) if certificate else certificate.message,
-        objective=nlp.sign * point.objective if np.isfinite(point.objective) else None,
-        _model=findings.given.model,
+        return _without_answer(findings, certificate)
+    result = Result(
+        Status.LOCALLY_OPTIMAL if certificate else Status.UNCERTIFIED,
+        certified_message(certificate) if certificate else certificate.message + _cause(findings),
+        findings.solver,
+        nlp.sign * point.objective if np.isfinite(point.objective) else None,
+        certificate,
+        bound=run.bound,
+        _model=given.model,
         _prices=prices_at(nlp, point.y) if certificate.kkt else ((), ()),
+        _values=(nlp.variables, point.x) if findings.feasible else None,
     )
+    return judged_by_bound(result, findings.plan, nlp.sign, point) if findings.plan else result
+
+
+def _without_answer(findings: Findings, certificate: Certificate) -> Result:
+    given, run = findings.given, findings.best.run
+    point = point_of(findings.feasible) if findings.feasible else None
     if findings.plan:
-        result = judged_by_bound(result, findings.plan, nlp.sign, point)
-    return replace(result, message=result.message + cause) if cause else result
+        message = f"{findings.plan.message}, but its plan fails once the integers are rounded ({run.message})"
+    elif run.outcome is Outcome.INFEASIBLE and not point and (run.proved or given.data.integer.any()):
+        return infeasible_result(findings, None)
+    else:
+        message = failure_message(run, point is not None) + _cause(findings)
+    values = (given.nlp.variables, point.x) if point else None
+    return Result(
+        Status.FAILED,
+        message,
+        findings.solver,
+        None,
+        certificate,
+        bound=run.bound,
+        _model=given.model,
+        _values=values,
+    )
 
 
 def _lacks_integers(findings: Findings) -> bool:

@@ -174,7 +174,7 @@ def _is_proved(job: Job, rows: list[int], clock: Clock) -> bool:
     if not (part.is_linear and part.n):
         return False
     alone = Job(None, part, part.data(), np.zeros(part.n), Scaling.none(part), time_limit=clock.left())
-    return find_route("highs").run(alone).outcome is Outcome.INFEASIBLE
+    return find_route("highs").run(alone.relaxed()).outcome is Outcome.INFEASIBLE
 
 
 def _explain(job: Job, elastic: _Elastic, clock: Clock) -> Conflict:

@@ -7,7 +7,6 @@ from time import perf_counter
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.checks import Hints, Verdict, judge
-from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.job import Job, Options, Outcome, Run
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route, route_for_integers
 from perishlot.solvers.nlp.routes.route import Route, Solver
@@ -23,17 +22,27 @@ from perishlot.solvers.nlp.search.conclusion import (
 )
 from perishlot.solvers.nlp.search.conflict import Conflict, evident_conflict
 from perishlot.solvers.nlp.search.diagnosis import diagnose
-from perishlot.solvers.nlp.search.incumbent import feasible_point, is_clearly_better, merit
-from perishlot.solvers.nlp.search.integers import checked_plan, with_integers_fixed, with_whole_bounds
+from perishlot.solvers.nlp.search.incumbent import (
+    UNJUDGED,
+    feasible_point,
+    in_reserve,
+    is_clearly_better,
+    merit,
+)
+from perishlot.solvers.nlp.search.integers import (
+    better_plan,
+    checked_plan,
+    with_integers_fixed,
+    with_whole_bounds,
+)
 from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.nlp.translation.problem import Data, Point
-from perishlot.solvers.nlp.translation.types import Mask, Model, Vector
+from perishlot.solvers.nlp.translation.types import Mask, Model
 from perishlot.solvers.status import Status
 
 _REACH = 1e-2  # how far Newton's method may carry a solver's answer; further, and the solver has not found it
-_UNJUDGED = Verdict(Certificate(), None)
 
 
 def solve_model(
@@ -90,7 +99,7 @@ class Search:
         self.route = route_for_integers(route, nlp, data) if self.data.integer.any() else route
         self.evident_conflict = evident_conflict(self.job)
         nlp.deadline.moment = None
-        self.best = self.latest = Attempt(self.job, Run(Outcome.FAILED, "not run"), _UNJUDGED)
+        self.best = self.latest = Attempt(self.job, Run(Outcome.FAILED, "not run"), UNJUDGED)
         self.attempts: list[Attempt] = []
         self.stopped = False  # by a limit that the user set
         self.seconds = 0.0  # in the solver
@@ -119,7 +128,7 @@ class Search:
             self._choose_integers([scaled, self.job] if self.route.retries else [scaled])
         else:
             self._try(jobs_to_try(self, starts_near_answer))
-        self._keep_in_reserve(self.job.x)
+        self.attempts.append(in_reserve(self.job, self.job.x))
         if self.verdict.certificate.kkt or self.stopped or self._plan:
             return self.conclude()
         return self._diagnose() or self.conclude()
@@ -132,14 +141,10 @@ class Search:
             if not any(feasible_point(self.job, attempt) for attempt in self.attempts):
                 return infeasible_result(self._findings(), finding)
         elif finding is not None and not np.array_equal(finding, self.job.x):
-            self._keep_in_reserve(finding)
+            self.attempts.append(in_reserve(self.job, finding))
             if self.route.retries:
                 self.attempt(starting_from(self.job, finding))
         return None
-
-    def _keep_in_reserve(self, x: Vector) -> None:
-        """A point that no solver returned can still be the best feasible one."""
-        self.attempts.append(Attempt(self.job, Run(Outcome.FAILED, "not a solver's point", x), _UNJUDGED))
 
     def _try(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
@@ -185,7 +190,7 @@ class Search:
 
     def _judge(self, job: Job, run: Run, reach: float = _REACH) -> bool:
         """Record an attempt. True if it is a certified answer."""
-        verdict = _UNJUDGED
+        verdict = UNJUDGED
         if run.outcome is Outcome.CONVERGED and run.x is not None:
             verdict = judge(self.nlp, self.data, run.x, Hints(run.y, job.scaling.x, _active(job, run)), reach)
         self.latest = Attempt(job, run, verdict)
@@ -201,7 +206,7 @@ class Search:
             plan = checked_plan(job, self._run(job, self._clock.left_for_integers()))
             self.stopped = plan.outcome in (Outcome.TIME_LIMIT, Outcome.ITERATION_LIMIT)
             if plan.x is not None:
-                self._plan, self.job = plan, with_integers_fixed(self.job, plan.x)
+                self._plan, self.job = plan, with_integers_fixed(self.job, better_plan(self.job, plan.x))
                 return self._polish()
             self._judge(job, plan)
             if self.stopped:

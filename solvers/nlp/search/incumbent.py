@@ -4,12 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from perishlot.solvers.nlp.certificate.checks import Verdict
+from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.certificate.sizes import FEASIBLE_WITHIN, measure
-from perishlot.solvers.nlp.job import Job, Outcome
+from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.search.attempts import Attempt, starting_from
 from perishlot.solvers.nlp.translation.problem import Point
+from perishlot.solvers.nlp.translation.types import Vector
 
 _SAME_COST = 1e-6  # relative; a point can gain this much just by leaning on the tolerances
+UNJUDGED = Verdict(Certificate(), None)
+
+
+def in_reserve(job: Job, x: Vector) -> Attempt:
+    """A point that no solver returned can still be the best feasible one."""
+    return Attempt(job, Run(Outcome.FAILED, "not a solver's point", x), UNJUDGED)
 
 
 def point_of(attempt: Attempt) -> Point | None:

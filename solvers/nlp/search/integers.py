@@ -6,6 +6,7 @@ import numpy as np
 
 from perishlot.solvers.nlp.certificate.sizes import FEASIBLE_WITHIN
 from perishlot.solvers.nlp.job import Job, Outcome, Run
+from perishlot.solvers.nlp.search.incumbent import feasible_point, in_reserve, is_clearly_better
 from perishlot.solvers.nlp.search.result import WITH_INTEGERS_FIXED, Result
 from perishlot.solvers.nlp.translation.problem import Data, Point
 from perishlot.solvers.nlp.translation.types import Vector
@@ -41,6 +42,12 @@ def checked_plan(job: Job, run: Run) -> Run:
     return Run(
         Outcome.FAILED, f"{run.message}, but {name} = {value:.6g} is not whole; use highs, bonmin or scip"
     )
+
+
+def better_plan(given: Job, x: Vector) -> Vector:
+    """The solver's plan, or the user's start if that is a better one, as it can be after an early stop."""
+    start = feasible_point(given, in_reserve(given, given.x))
+    return given.x if start and is_clearly_better(start, given.nlp.at(given.data, x)) else x
 
 
 def with_integers_fixed(job: Job, x: Vector) -> Job:

@@ -10,7 +10,7 @@ import pytest
 from helpers import need
 
 import perishlot as pl
-from perishlot.solvers.nlp.job import Outcome
+from perishlot.solvers.nlp.job import Outcome, Run
 from perishlot.solvers.nlp.routes import highs
 from perishlot.solvers.nlp.search.driver import Search
 
@@ -271,9 +271,42 @@ def test_ties_in_a_piecewise_linear_model():
     model = two_plants()
     model.fee = pyo.Var(["a", "b"])
     model.curve = pyo.Piecewise(
-        ["a", "b"], model.fee, model.make, pw_pts=[0, 10, 80], f_rule=[0, 50, 120], pw_constr_type="EQ",
-        pw_repn="INC", unbounded_domain_var=True,
+        ["a", "b"],
+        model.fee,
+        model.make,
+        pw_pts=[0, 10, 80],
+        f_rule=[0, 50, 120],
+        pw_constr_type="EQ",
+        pw_repn="INC",
+        unbounded_domain_var=True,
     )
     model.cost.expr = pyo.quicksum(model.fee.values())  # every split from 20:80 to 80:20 costs the same
     result = pl.solve_model(model)
-    assert (result.status, result.objective, result.certificate.strict) == ("optimal", pytest.approx(180), False)
+    assert (result.status, result.objective, result.certificate.strict) == (
+        "optimal",
+        pytest.approx(180),
+        False,
+    )
+
+
+def answering(outcome, values):
+    """A solver that claims this plan for the two plants, with no bound."""
+
+    def run(job):
+        return Run(outcome, "claimed", np.array([values[variable.name] for variable in job.nlp.variables]))
+
+    return highs.ROUTE._replace(run=run)
+
+
+def test_a_plan_that_leans_on_a_fraction_is_no_proof_of_anything():
+    leaky = {"open[a]": 1.0, "open[b]": 1e-7, "make[a]": 80.0, "make[b]": 20.0}
+    result = Search(two_plants(), answering(Outcome.CONVERGED, leaky)).solve()
+    assert (result.status, "once the integers are rounded" in result.message) == ("failed", True)
+
+
+def test_an_early_stop_does_not_lose_a_better_start():
+    model = two_plants(capacity=200)
+    model.open.set_values({"a": 1, "b": 0})
+    model.make.set_values({"a": 100, "b": 0})
+    dear = {"open[a]": 0.0, "open[b]": 1.0, "make[a]": 0.0, "make[b]": 100.0}
+    assert Search(model, answering(Outcome.TIME_LIMIT, dear)).solve().objective == pytest.approx(300)
