@@ -11,6 +11,8 @@ from perishlot.models.problems.portfolio import Portfolio
 
 Settings = Mapping[str, float | None]  # values that replace the file's; None removes one
 _SWITCHES = ("one_line", "common_cycle")
+_ELSEWHERE = dict.fromkeys(("capacity", *_SWITCHES), "only a portfolio has this")
+_ELSEWHERE["formulation"] = "give --formulation"
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,7 @@ def _values(pairs: Sequence[Sequence[str]], amounts: Sequence[str], form: str) -
     for given, text in pairs:
         where = form.format(given, text)
         if (key := match_key(given, known)) is None:
-            is_shared = match_key(given, ("capacity", *_SWITCHES))
-            reason = "only a portfolio has this" if is_shared else explain_unknown_key(given, known)
+            reason = _ELSEWHERE.get(match_key(given, _ELSEWHERE) or "") or explain_unknown_key(given, known)
             faults.append(f"{where}: {reason}")
         elif key in settings:
             faults.append(f"{where}: {key} is given twice")

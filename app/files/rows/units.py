@@ -12,14 +12,14 @@ from perishlot.models.errors import InputError
 # Within each family, a table must keep to one unit.
 _FAMILIES = (
     {
-        "hour": "h|hrs?|hours?|hourly|std|stunden?|heures?|horas?",
+        "hour": "h|hrs?|hours?|hourly|(?<=/)std|stunden?|heures?|horas?",
         "day": "d|days?|daily|tage?|jours?|d[ií]as?|giorn[oi]|dag",
         "week": "wks?|weeks?|weekly|wochen?|semaines?|semanas?",
         "month": "mo|mth|months?|monthly|monate?|mois|mes|meses",
-        "year": r"yrs?|years?|yearly|annual|annum|p\.a|jahre?|an|ann[ée]e|a[nñ]os?|jaar",
+        "year": r"yrs?|years?|yearly|annual|annum|p\.a|jahre?|(?<=/)an|par an|ann[ée]e|a[nñ]os?|jaar",
     },
     {"g": "g|grams?", "kg": "kgs?|kilos?", "tonne": "t|tons?|tonnes?", "lb": "lbs?"},
-    {"EUR": "eur|euros?|€", "USD": r"usd|dollars?|\$", "GBP": "gbp|£", "CHF": "chf", "cents": "ct|cents?"},
+    {"EUR": "eur|euros?|€", "USD": r"usd|dollars?|\$", "GBP": "gbp|£", "CHF": "chf", "cents": "ct|cents"},
 )
 _THOUSANDS = r"(?i)\b([kmt] ?(eur|usd|gbp|chf)\b|[km] ?[€$£]|thousands?|millions?|tsd|mio)|[€$£] ?[km]\b|000"
 _PERCENT = r"(?i)%|％|\b(pct|per ?cent(age)?|prozent|pour ?cent|por ?ciento|procent)\b"
@@ -54,7 +54,9 @@ def clashing_units(units: Mapping[str, str]) -> list[str]:
         if len(set(users.values())) > 1:
             clashes.append(list(dict.fromkeys(users.values())))
     is_scaled = {
-        bool(re.search(_THOUSANDS, text)): key for key, text in units.items() if is_money(key) and text
+        bool(re.search(_THOUSANDS, text)): key
+        for key, text in units.items()
+        if is_money(key) and text.lower() not in BLANKS
     }
     if len(is_scaled) > 1:
         clashes.append(list(is_scaled.values()))

@@ -139,6 +139,7 @@ IN_PERCENT = [changed(item, deterioration_rate=round(100 * item[4], 6)) for item
     [
         [HEADER, UNITS, *ITEMS],
         [HEADER, *ITEMS, UNITS],
+        [HEADER, changed(UNITS, setup_cost="cost of an order", deterioration_rate="per cent"), *IN_PERCENT],
         [HEADER, ["Einheit", *["Stück/Tag"] * 3, "-", *["€"] * 6], *ITEMS],
         [HEADER, ["品名", "需要", "低速", "高速", "劣化率", *["円"] * 6], UNITS, *ITEMS],
         [HEADER, changed(UNITS, deterioration_rate="% per day"), *IN_PERCENT],
