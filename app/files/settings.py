@@ -11,6 +11,7 @@ from perishlot.models.problems.portfolio import Portfolio
 
 Settings = Mapping[str, float | None]  # values that replace the file's; None removes one
 _SWITCHES = ("one_line", "common_cycle")
+_CAPACITY = re.compile(r"(?i)(?:resources?\.)?(?:capacity(?:[.:\[](.+?)\]?)?|(.+)[. _]capacity)")
 _ELSEWHERE = dict.fromkeys(("capacity", *_SWITCHES), "only a portfolio has this")
 _ELSEWHERE["formulation"] = "give --formulation"
 
@@ -95,25 +96,17 @@ def change_portfolio(portfolio: Portfolio, assignments: Sequence[str]) -> tuple[
 def _resource_named(portfolio: Portfolio, given: str) -> str | None:
     """The resource in `NAME.capacity`, or in `NAME` or `capacity` alone where that is clear."""
     names = [resource.name for resource in portfolio.resources]
-    found = re.fullmatch(
-        r"(?i)\s*(?:resources?\.)?(?:capacity(?:[.:\[](.+?)\]?)?|(.+)[. _]capacity)\s*", given
-    )
-    if given in names and not match_key(given, VALUE_KEYS):
-        found = None
-    if not found:
-        columns = [*VALUE_KEYS, *filter(None, (resource.weight for resource in portfolio.resources))]
-        return (
-            None
-            if match_key(given, columns)
-            else next((name for name in names if fold(name) == fold(given)), None)
-        )
+    spellings = {fold(name): name for name in names} | {name: name for name in names}
+    if match_key(given, [*VALUE_KEYS, *filter(None, (resource.weight for resource in portfolio.resources))]):
+        return None
+    if given in names or not (found := _CAPACITY.fullmatch(given.strip())):
+        return spellings.get(given, spellings.get(fold(given)))
     if not names:
         raise InputError("the portfolio has no resources")
     if not (wanted := found[1] or found[2]):
         if len(names) > 1:
             raise InputError(f'say which of {", ".join(names)}, as in --set "{names[0]}.capacity=…"')
         return names[0]
-    spellings = {fold(name): name for name in names} | {name: name for name in names}
     if (name := spellings.get(wanted, spellings.get(fold(wanted)))) is None:
         raise InputError(f"no resource is named {wanted!r}; {suggest(wanted, names)}")
     return name

@@ -88,7 +88,9 @@ def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | No
         above = {key: str(grid.above[place]) for key, place in places.items() if place < len(grid.above)}
         _apply_units(cells, is_item, units, above, wanted)
         frame = _settle(_frame(grid, cells, places, numbers, is_item), wanted.values)
-        frame.attrs[_READ_HEADERS] = list(frame.columns)
+        frame.attrs[_READ_HEADERS] = "\0".join(
+            frame.columns
+        )  # one text, since pandas copies attrs at each step
         faults = _row_faults(numbers, headers)
         for position, fault in grid.faults.items():
             faults[position].append(fault)
@@ -101,7 +103,7 @@ def clean_frame(frame: pd.DataFrame, amounts: Sequence[str] = ()) -> Table:
     if not isinstance(frame, pd.DataFrame):
         check_columns(frame)
     titles, wanted = [str(header) for header in frame.columns], Wanted(amounts=amounts)
-    keys = list(assign_columns(titles, wanted, frame.attrs.get(_READ_HEADERS, ())))
+    keys = list(assign_columns(titles, wanted, frame.attrs.get(_READ_HEADERS, "").split("\0")))
     known = (*COLUMN_KEYS, *amounts)
     frame = frame.set_axis(
         [key if key in known else own for key, own in zip(keys, frame.columns, strict=True)], axis="columns"

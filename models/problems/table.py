@@ -1,22 +1,24 @@
 """A pandas table with one item a row."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
-from perishlot.models.inputs.item import ITEM_KEYS, SLOW_KEYS, Item
+from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
 from perishlot.models.problems.item_problem import ItemProblem
 
+_Part = TypeVar("_Part")
 
-def check_columns(frame: Any) -> None:
+
+def check_columns(frame: object) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame with one item a row, not {type(frame).__name__}")
-    if missing := [key for key in ITEM_KEYS if key not in frame and key not in SLOW_KEYS]:
+    if missing := [key for key in ITEM_KEYS if key not in frame and Item.model_fields[key].is_required()]:
         raise InputError(*(f"column {key}: missing" for key in missing))
 
 
@@ -38,34 +40,32 @@ def number_columns(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     return columns
 
 
-def read_row(cells: Mapping[Any, Any], formulation: str | None) -> ItemProblem:
+def read_row(cells: Mapping[str, object], formulation: str | None) -> ItemProblem:
     """One row, validated. Raises `InputError` with all its faults."""
     given = {key: cell for key, cell in cells.items() if not pd.isna(cell)}
-    formulation = formulation or given.get("formulation") or DEFAULT_FORMULATION
-    builders = (
-        lambda: Item(**{key: given[key] for key in ITEM_KEYS if key in given}),
-        lambda: Limits(**{key: given[key] for key in LIMIT_KEYS if key in given}),
-        lambda: find_formulation(formulation),
-    )
-    parts: list[Any] = []
     faults: list[str] = []
-    for build in builders:
+
+    def attempt(build: Callable[..., _Part], *names: str, keys: Sequence[str] = ()) -> _Part | None:
         try:
-            parts.append(build())
+            return build(*names, **{key: given[key] for key in keys if key in given})
         except InputError as error:
-            faults += error.faults
-    if faults:
+            faults.extend(error.faults)
+            return None
+
+    item, limits = attempt(Item, keys=ITEM_KEYS), attempt(Limits, keys=LIMIT_KEYS)
+    chosen = attempt(find_formulation, formulation or str(given.get("formulation") or DEFAULT_FORMULATION))
+    if item is None or limits is None or chosen is None:
         raise InputError(*faults)
-    return ItemProblem(parts[0], parts[2], parts[1])
+    return ItemProblem(item, chosen, limits)
 
 
-def records(frame: pd.DataFrame, positions: Any = slice(None)) -> list[dict[Any, Any]]:
+def records(frame: pd.DataFrame, positions: Sequence[int] | slice = slice(None)) -> list[dict[str, object]]:
     """The cells that `read_row` reads."""
     known = [key for key in (*ITEM_KEYS, *LIMIT_KEYS, "formulation") if key in frame]
     return frame[known].iloc[positions].to_dict("records")
 
 
-def with_results(frame: pd.DataFrame, results: Mapping[str, Any]) -> pd.DataFrame:
+def with_results(frame: pd.DataFrame, results: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """The table with result columns added. Our own earlier results are replaced; the user's are renamed."""
     ours = {"status", "cost", "regime", "message"} <= set(frame.columns)
     clashes = [name for name in results if name in frame]

@@ -21,7 +21,9 @@ from perishlot.files.grids.grid import MAX_COLUMNS, Cell, check_size
 from perishlot.files.grids.sheet import MAX_SHEET_CELLS, Merge, Sheet, Tab, format_reader
 
 _CELL = rb'<c r="([A-Z]+)(\d+)"'
-_FORMULA = _CELL + rb"([^>]*)>\s*<f\b[^>]*?(?:/>|>([^<]*)</f>)\s*(?:<v>([^<]*)</v>)?"
+_FORMULA, _VALUE = rb"\s*<f\b[^>]*?(?:/>|>([^<]*)</f>)", rb"\s*<v\b[^>/]*>([^<]*)</v>"
+_FORMULA_CELL = _CELL + rb"([^>]*)>%b(?:%b)?" % (_FORMULA, _VALUE)
+_ERROR_CELL = _CELL + rb'[^>]*\st="e"[^>/]*>(?:%b)?%b' % (_FORMULA, _VALUE)
 _HIDDEN = rb"""\s(?:hidden=["'](?:1|true)|(?:ht|width)=["']0(?:\.0*)?["'])"""
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
@@ -174,13 +176,13 @@ _Text = tuple[int, int, str]  # row, column, and what to put there
 
 def _errors(xml: bytes) -> Iterator[_Text]:
     if b't="e"' in xml:
-        for letters, number, text in re.findall(_CELL + rb'[^>]*\st="e"[^>/]*>[^#]*?(#[^<]*)</v>', xml):
+        for letters, number, _, text in re.findall(_ERROR_CELL, xml):
             yield int(number) - 1, _place(letters), text.decode()
 
 
 def _uncalculated(sheet: Sheet, xml: bytes, awaited: bool) -> Iterator[_Text]:
     """Formulas as their text, where a program has stored no value, or 0 for all until they are calculated."""
-    formulas = re.findall(_FORMULA, xml) if re.search(rb"<f[\s>/]", xml) else []
+    formulas = re.findall(_FORMULA_CELL, xml) if re.search(rb"<f[\s>/]", xml) else []
     stored = {value for *_, value in formulas if value}
     placeholders = awaited and stored == {b"0"}
     if awaited and b"0" in stored and not placeholders:

@@ -277,6 +277,13 @@ def test_formulas(tmp_path):
     assert (cells_of(frame), frame["max_stock"].iloc[1], warned) == (ITEMS[:2], 0, "")
 
 
+@pytest.mark.parametrize("error", ["#REF!", "#SPILL!"])
+def test_a_limit_whose_formula_has_failed(error, tmp_path):
+    failed = ('<c r="L2".*?</c>', f'<c r="L2" t="e"><f>#REF!*2</f><v>{error}</v></c>')
+    with pytest.raises(pl.InputError, match=f"row 2: max_stock = '{error}'"):
+        read(edited_xlsx(tmp_path / "a.xlsx", [[*HEADER, "max_stock"], [*MILK, 1]], failed))
+
+
 @pytest.mark.parametrize(
     ("address", "cause"), [("XFD1048576", "1,000 columns"), ("ZZ1048576", "50,000,000 cells")]
 )
