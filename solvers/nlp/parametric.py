@@ -10,7 +10,8 @@ from perishlot.solvers.nlp.certificate.checks import judge_model
 from perishlot.solvers.nlp.certificate.kkt import Refined, System, touching
 from perishlot.solvers.nlp.certificate.sizes import relative
 from perishlot.solvers.nlp.translation.cache import exclusive
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data, without
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.shapes import Reader
 from perishlot.solvers.nlp.translation.types import Component, Expression, Model
 
@@ -33,6 +34,11 @@ def slopes(model: Model, parameters: Sequence[Component], outputs: Sequence[Expr
             raise InputError(
                 f"the model does not hold a certified optimum, so solve it first: {certificate.message}"
             )
+        if not certificate.strict:
+            raise InputError(
+                "the optimum ties with other points, so it has no one derivative. Fix the variables that are free to "
+                "move, or break the tie with a small cost"
+            )
         return _Linearised(nlp, refined, parameters, outputs).slopes()
 
 
@@ -47,8 +53,11 @@ class _Linearised:
         # Which end each row rests on: +1 for the upper, −1 for the lower.
         self._side = np.where(data.upper - point.values < point.values - data.lower, 1, -1)
         self._side = np.where(data.lower == data.upper, np.where(point.y > 0, 1, -1), self._side)
+        with without(nlp.implied_bounds):
+            own = [(variable.lower, variable.upper) for variable in nlp.variables]
+        # An integer is held where it is, whatever its bounds do.
         ends = [row[::2] for row in nlp.rows] + [
-            (variable.lower, variable.upper) for variable in nlp.variables
+            (0, 0) if whole else pair for pair, whole in zip(own, data.integer, strict=True)
         ]
         self._resting = np.flatnonzero(self._touching)
         bounds = [ends[row][int(self._side[row] > 0)] for row in self._resting]
@@ -75,10 +84,10 @@ class _Linearised:
 
     def _solve(self, system: System, gradient: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With one round of refinement, which supplies the last digits."""
-        J, H, point = self._nlp.jacobian, self._nlp.hessian, self._refined.point
         dx, dy = system.solve(gradient, gaps)
-        left = gradient + H.times(point.hessian, dx) + J.transposed_times(point.jacobian, dy)
-        more_x, more_y = system.solve(left, gaps + J.times(point.jacobian, dx))
+        more_x, more_y = system.solve(
+            gradient + system.gradient_change(dx, dy), gaps + system.row_changes(dx)
+        )
         return dx + more_x, dy + more_y
 
     def _response(self, index: int, sign: int) -> np.ndarray:
@@ -101,7 +110,12 @@ class _Linearised:
             noise = 1e-9 * (abs(gaps) + reach * sizes.rows)
             wrong = weak & np.where(active, self._side * dy < 0, self._side * drift > noise)
             if not wrong.any():
-                if (abs(drift) > 1e3 * noise)[active].any():
+                left = relative(
+                    gradient + self._systems[active.tobytes()].gradient_change(dx, dy), sizes.gradient
+                )
+                if (abs(drift) > 1e3 * noise)[active].any() or (
+                    left[sizes.gradient > 0] > 1e-6 * reach
+                ).any():
                     break
                 move[: nlp.n] = np.where(abs(dx) > 1e-13 * reach * sizes.x, dx, 0.0)
                 return wide.jacobian.times(point.jacobian, move)[self._outputs]

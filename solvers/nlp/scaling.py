@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.sizes import measure
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp
 
 
 class Scaling(NamedTuple):

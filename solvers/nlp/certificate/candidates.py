@@ -11,7 +11,8 @@ from perishlot.solvers.nlp.certificate.newton import refine
 from perishlot.solvers.nlp.certificate.saddle import FAINT
 from perishlot.solvers.nlp.certificate.sizes import measure, relative
 from perishlot.solvers.nlp.certificate.steep_bounds import moved_inward
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 

@@ -19,7 +19,9 @@ from perishlot.solvers.nlp.certificate.second_order import second_order
 from perishlot.solvers.nlp.certificate.sizes import relative
 from perishlot.solvers.nlp.certificate.steep_bounds import back_on_bounds
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.deadline import OutOfTime
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Model, Vector
 
 STEP_TOLERANCE = 1e-7  # the Newton step that is left at the refined point
@@ -72,6 +74,10 @@ def judge(
                 if verdict and verdict.certificate:
                     return Verdict(verdict.certificate, back_on_bounds(data, bounds, refined))
                 best = best or verdict
+        except OutOfTime:
+            return best or Verdict(
+                Certificate(message="the time limit passed before the point was checked"), None
+            )
         except np.linalg.LinAlgError:
             message = "the KKT equations could not be factorised at this point"
             return best or Verdict(Certificate(message=message), None)

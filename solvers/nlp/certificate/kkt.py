@@ -8,7 +8,8 @@ import numpy as np
 from perishlot.solvers.nlp.certificate.factorise import factorise
 from perishlot.solvers.nlp.certificate.saddle import Matrix, scatter
 from perishlot.solvers.nlp.certificate.sizes import Sizes, nearest_bounds, relative
-from perishlot.solvers.nlp.translation.problem import Data, Nlp, Point
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 from perishlot.solvers.nlp.translation.sparse import Pattern
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 

@@ -8,7 +8,8 @@ from perishlot.solvers.nlp.certificate.factorise import factorise
 from perishlot.solvers.nlp.certificate.kkt import System
 from perishlot.solvers.nlp.certificate.saddle import Matrix
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
-from perishlot.solvers.nlp.translation.problem import Data, Nlp, Point
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 from perishlot.solvers.nlp.translation.sparse import Pattern
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
@@ -73,10 +74,11 @@ def guess_active(nlp: Nlp, data: Data, point: Point, typical: np.ndarray | None,
     return (data.lower == data.upper) | ((point.y != 0) & near)
 
 
-def fewest_multipliers(system: System, y: Vector, side: Vector) -> Vector:
+def fewest_multipliers(system: System, y: Vector, side: Vector, slack: Vector | None = None) -> Vector:
     """Among the multipliers that dependent rows allow, the smallest of the right sign.
 
     Those are also the prices of loosening each row, where they differ from the prices of tightening it.
+    Given each row's `slack`, they are instead those that put the least price on slack.
     """
     from scipy.optimize import linprog
 
@@ -86,6 +88,9 @@ def fewest_multipliers(system: System, y: Vector, side: Vector) -> Vector:
     signs = side[rows]
     bounds = np.c_[np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)]
     weights = signs * np.where(rows < system.nlp.m, 1.0, 1e-3)
+    if slack is not None:
+        weights = signs * slack[rows] / norms
+        weights /= abs(weights).max() or 1.0
     answer = linprog(weights, A_eq=matrix, b_eq=matrix @ (y[rows] * norms), bounds=bounds)
     y = y.copy()
     if answer.success:

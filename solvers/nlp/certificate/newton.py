@@ -16,7 +16,8 @@ from perishlot.solvers.nlp.certificate.kkt import (
 from perishlot.solvers.nlp.certificate.multipliers import fewest_multipliers
 from perishlot.solvers.nlp.certificate.saddle import Curvature
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
-from perishlot.solvers.nlp.translation.problem import Data, Nlp, Point
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 _EXACT = 1e-11  # Newton stops here
@@ -56,12 +57,13 @@ class _Newton:
     def run(self) -> Refined | None:
         rounds = 0
         while True:
+            self.nlp.deadline.check()
             x = np.where(self.active[self.own], self.targets[self.own], self.x)
             if not (point := self.nlp.at(self.data, x, self.y)).is_finite():
                 return None
             system = self._linearised(point)
-            gradient, gaps = lagrangian_gradient(self.nlp, point), (point.values - self.targets)
-            gaps = np.where(self.active, gaps, 0.0)
+            gradient = lagrangian_gradient(self.nlp, point)
+            gaps = np.where(self.active, point.values - self.targets, 0.0)
             dx, dy = system.solve(gradient, gaps)
             rounds += 1
             if rounds > _MAX_ROUNDS + self.slides or not self._advance(point, system, gradient, gaps, dx, dy):
@@ -94,11 +96,8 @@ class _Newton:
         """Take the step, or change the active rows. False if there is nothing left to do."""
         sizes, noise = system.sizes, system.multiplier_noise
         step = float(relative(dx, sizes.x).max(initial=0.0))
-        error = max(
-            step,
-            relative(gradient, sizes.gradient).max(initial=0.0),
-            relative(gaps, sizes.rows).max(initial=0.0),
-        )
+        gap = float(relative(gaps, sizes.rows).max(initial=0.0))
+        error = max(step, gap, relative(gradient, sizes.gradient).max(initial=0.0))
         self.y = np.where(abs(self.y + dy) > 0.01 * noise, self.y + dy, 0.0)
         wrong = self.side * self.y < -noise
         if (
@@ -115,6 +114,10 @@ class _Newton:
                 self.y = fewest_multipliers(system, self.y, self.side)
                 self._release(~self.equality & (self.y == 0))
                 return True
+        if gap > max(1e3 * step, 100 * _EXACT) and self.side[self.active].any():
+            # More rows are held than can all be met. Keep those that the point breaks, and not those that it clears.
+            self.y = fewest_multipliers(system, self.y, self.side, slack=-self.side * gaps)
+            wrong = self.active & ~self.equality & (self.y == 0)
         if wrong.any():
             self._release(wrong)
             return True

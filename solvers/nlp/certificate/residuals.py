@@ -6,7 +6,8 @@ from perishlot.solvers.nlp.certificate.kkt import lagrangian_gradient, touching
 from perishlot.solvers.nlp.certificate.multipliers import multiplier_shares
 from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
-from perishlot.solvers.nlp.translation.problem import Data, Nlp, Point
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 
 RESIDUAL_TOLERANCE = 1e-9
 

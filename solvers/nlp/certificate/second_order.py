@@ -9,7 +9,7 @@ from perishlot.solvers.nlp.certificate.multipliers import widest_multipliers
 from perishlot.solvers.nlp.certificate.saddle import Curvature
 from perishlot.solvers.nlp.certificate.sizes import measure, relative
 from perishlot.solvers.nlp.certificate.ties import is_real_tie
-from perishlot.solvers.nlp.translation.problem import Data
+from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 _MAX_FACES = 64

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.solvers.nlp.translation.problem import Data, Nlp, Point
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 
 _FAINT = 1e-3
 FEASIBLE_WITHIN = 1e-7  # a relative violation below this is none

@@ -3,7 +3,8 @@
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.kkt import Refined
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 

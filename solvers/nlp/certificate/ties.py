@@ -15,7 +15,7 @@ import numpy as np
 from perishlot.solvers.nlp.certificate.kkt import System, at_most_unit, lagrangian_gradient
 from perishlot.solvers.nlp.certificate.saddle import FAINT, scatter
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
-from perishlot.solvers.nlp.translation.problem import Data
+from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.types import Vector
 
 # In units of the variables' sizes. A far probe magnifies a faint slope, and a near one can follow a curved tie.
@@ -65,6 +65,7 @@ def _probe(data: Data, system: System, move: Vector, rescale: bool = False) -> _
     x, y, lowest, changes = origin.x + move, origin.y, np.inf, [np.inf] * 3
     least = system.sizes.x * (system.sizes.x > system.sizes.own)
     for _ in range(_MAX_CORRECTIONS):
+        nlp.deadline.check()
         if not (point := nlp.at(data, x, y)).is_finite():
             break
         # A variable's rounding is that of the largest value which it has had on the way.

@@ -10,10 +10,11 @@ import pyomo.core as pyo
 from perishlot.solvers.nlp.certificate.checks import Verdict
 from perishlot.solvers.nlp.certificate.kkt import touching
 from perishlot.solvers.nlp.certificate.saddle import scatter
-from perishlot.solvers.nlp.job import Job, Run
+from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.scaling import Scaling
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Component, Vector
 
 _MAX_ESCAPES = 4
@@ -79,6 +80,10 @@ def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[J
             yield _with_multipliers(starting_from(given, start))
     yield starting_from(given, start)
     if search.route.retries:
+        # A model that our scaling keeps the solver from finishing gets the solver's own settings next, not last.
+        stock = replace(given, scaling=_declared_scaling(given), stock_settings=True)
+        if stuck := search.latest.run.outcome is Outcome.ITERATION_LIMIT:
+            yield stock
         # A start far from the answer gives a poor scaling, which the point reached can improve on.
         if (reached := search.best.run.x) is not None and np.isfinite(reached).all():
             yield starting_from(given, reached)
@@ -90,7 +95,8 @@ def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[J
         for objective, rows in ((1e-3, 1.0), (1e-6, 1e-4)):
             heavier = Scaling(job.scaling.x, rows * job.scaling.rows, objective * job.scaling.objective)
             yield replace(job, scaling=heavier)
-        yield replace(given, scaling=_declared_scaling(given), stock_settings=True)
+        if not stuck:
+            yield stock
 
 
 def starting_from(job: Job, x: np.ndarray) -> Job:

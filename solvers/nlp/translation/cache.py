@@ -59,5 +59,5 @@ def translate(model: Model, deadline: float | None = None) -> Nlp:
     kept = vars(model).get(_ATTRIBUTE)
     if not (kept and kept.fits(fingerprint)):
         kept = model.__dict__[_ATTRIBUTE] = _Kept(fingerprint, Nlp.of(structure, Deadline(deadline)))
-    kept.nlp.deadline.moment = deadline
+    kept.nlp.deadline.moment, kept.nlp.implied_bounds = deadline, structure.implied_bounds
     return kept.nlp

@@ -1,6 +1,7 @@
 """The numbers of one solve, read from the model as it is now, and checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from math import inf
 from typing import NamedTuple
 
@@ -10,7 +11,15 @@ from pyomo.core.expr import identify_variables
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.translation.nodes import UnsupportedModel
-from perishlot.solvers.nlp.translation.types import Component, Expression, Mask, Row, Variable, Vector
+from perishlot.solvers.nlp.translation.types import (
+    Component,
+    Expression,
+    ImpliedBound,
+    Mask,
+    Row,
+    Variable,
+    Vector,
+)
 
 _PAST_A_BOUND = 1e-8  # as Pyomo's writers allow, and as much again relative to the bound
 _OFF_AN_INTEGER = 1e-5  # what an integer solver may leave
@@ -103,3 +112,16 @@ def check_fixed(variable: Variable) -> None:
     is_whole = abs(value - nearest) <= _OFF_AN_INTEGER
     if not (is_whole if variable.is_integer() else (nearest if is_whole else value) in _domain(variable)):
         raise InputError(f"{variable.name} is fixed at {value:.15g}, outside its domain {_domain(variable)}")
+
+
+@contextmanager
+def without(implied: Sequence[ImpliedBound]) -> Iterator[None]:
+    """Left in, a bound that repeats a constraint could take its price, or take the blame for its conflicts."""
+    in_force = [each for each in implied if getattr(each[0], each[1]) is each[2]]
+    try:
+        for variable, side, _, replaced in in_force:
+            setattr(variable, side, replaced)
+        yield
+    finally:
+        for variable, side, bound, _ in in_force:
+            setattr(variable, side, bound)

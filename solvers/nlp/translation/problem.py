@@ -10,7 +10,7 @@ from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.base.var import VarData
 
 from perishlot.models.errors import InputError
-from perishlot.solvers.nlp.translation.data import Data, bounds, check_fixed, integers
+from perishlot.solvers.nlp.translation.data import Data, bounds, check_fixed, integers, without
 from perishlot.solvers.nlp.translation.deadline import Deadline
 from perishlot.solvers.nlp.translation.derivatives import Buffered
 from perishlot.solvers.nlp.translation.functions import Derivatives, Expressions
@@ -22,6 +22,7 @@ from perishlot.solvers.nlp.translation.types import (
     Expression,
     Function,
     Graph,
+    ImpliedBound,
     Indices,
     Row,
     Vector,
@@ -80,6 +81,7 @@ class Nlp:
         self.n, self.m = len(self.variables), len(rows)
         self.has_objective = not isinstance(self.objective, _NoObjective)
         self.is_linear = self.f.is_linear and self.g.is_linear
+        self.implied_bounds: Sequence[ImpliedBound] = ()
         self.cache: dict[Hashable, Any] = {}  # whatever solvers keep between solves
 
     @classmethod
@@ -94,9 +96,10 @@ class Nlp:
 
     def data(self) -> Data:
         """The Params and bounds as they are now."""
-        for variable in self.reader.fixed:
-            check_fixed(variable)
-        lower, upper = bounds(self.rows, self.variables, self.row_name)
+        with without(self.implied_bounds):
+            for variable in self.reader.fixed:
+                check_fixed(variable)
+            lower, upper = bounds(self.rows, self.variables, self.row_name)
         return Data(self.parameter_values(), lower, upper, integers(self.variables))
 
     def parameter_values(self) -> Vector:

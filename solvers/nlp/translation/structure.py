@@ -14,7 +14,7 @@ from pyomo.core.kernel.sos import ISOS
 
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.translation.nodes import UnsupportedModel
-from perishlot.solvers.nlp.translation.types import Component, Expression, Model, Row
+from perishlot.solvers.nlp.translation.types import Component, Expression, ImpliedBound, Model, Row
 
 _KERNEL = {IObjective: pyo.Objective, IConstraint: pyo.Constraint, IBlock: pyo.Block, ISOS: pyo.SOSConstraint}
 _REMEDIES = {
@@ -33,9 +33,8 @@ class Structure(NamedTuple):
 
     objectives: list[Component]
     constraints: list[Component]
-    ascending: list[
-        Component
-    ]  # pairs of Params that must be in rising order, from blocks' `ascending_params`
+    ascending: list[Component]  # pairs of Params that must rise, from blocks' `ascending_params`
+    implied_bounds: list[ImpliedBound]  # from blocks' `implied_bounds`
 
     @classmethod
     def of(cls, model: Model) -> "Structure":
@@ -43,7 +42,7 @@ class Structure(NamedTuple):
             raise InputError(f"expected a Pyomo model or block, not {type(model).__name__}")
         if isinstance(model, pyo.AbstractModel):
             raise InputError(f"{model.name} is abstract; call create_instance() first")
-        found, blocks, seen = cls([], [], []), [model], {id(model)}
+        found, blocks, seen = cls([], [], [], []), [model], {id(model)}
         lists = {pyo.Objective: found.objectives, pyo.Constraint: found.constraints, pyo.Block: blocks}
         for block in blocks:
             for ctype, parts in _kernel_parts(block) if isinstance(block, IBlock) else _parts(block):
@@ -54,6 +53,7 @@ class Structure(NamedTuple):
                         seen.add(id(part))
                         lists[ctype].append(part)
             found.ascending.extend(vars(block).get("ascending_params", ()))
+            found.implied_bounds.extend(vars(block).get("implied_bounds", ()))
         if len(found.objectives) > 1:
             names = ", ".join(objective.name for objective in found.objectives)
             raise UnsupportedModel(f"the model needs exactly one active objective or none, and has {names}")

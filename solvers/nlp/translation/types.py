@@ -17,3 +17,7 @@ Sparsity: TypeAlias = Any  # a CasADi sparsity pattern
 Vector: TypeAlias = np.ndarray  # of floats
 Indices: TypeAlias = np.ndarray  # of integers
 Mask: TypeAlias = np.ndarray  # of booleans
+
+
+# A bound that only repeats a constraint: the variable, "lower" or "upper", the bound, and the one that it replaced.
+ImpliedBound: TypeAlias = tuple[Variable, str, Expression, Expression]
