@@ -69,7 +69,10 @@ def _totals_below(figures: Figures) -> tuple[set[int], set[int]]:
     has = _agreement(figures, starts, ends)
     marks, length, complete = figures.marks[ends], ends - starts, figures.complete[ends]
     all_sums, agreeing = (has.sums == has.given) & (has.given >= 3), has.sums + has.means
-    no_odd, no_series = (has.odd == 0) & (has.sums > 0), has.steps < has.given
+    no_odd, no_series = (
+        (has.odd == 0) & np.where(complete, has.demand, has.sums).astype(bool),
+        has.steps < has.given,
+    )
     # Anywhere in the table:
     sure = all_sums & (marks >= HINTED)
     sure |= all_sums & (has.given >= 7) & no_series & (len(figures.positions) <= _SHORT_TABLE)
@@ -151,13 +154,17 @@ def _agreement(figures: Figures, starts: np.ndarray, ends: np.ndarray) -> _Agree
     for place, column in enumerate(columns):
         filled, values = ~np.isnan(column), np.nan_to_num(column)
         own, summed = values[ends], total(values)
+        # A large item and a tiny one add up to nearly the large one, and a copy of that is no total.
+        apart = np.minimum(abs(own - values[starts]), abs(own - values[ends - 1]))
+        is_sum = _close(own, summed, 1e-9) | (
+            _close(own, summed, _ROUNDING) & (4 * abs(own - summed) < apart)
+        )
         with np.errstate(all="ignore"):
-            is_sum = _close(own, summed, _ROUNDING)
             is_mean = _close(own, summed / total(filled)) | _close(
                 own, total(values * demand) / total(filled * demand)
             )
             is_large = own > 1.25 * summed / (ends - starts)
-        varies = ~_close(own, values[ends - 1])
+        varies = apart > 0.005 * abs(own)
         is_odd = ~(is_sum | is_mean | _close(own, summed, 0.2))
         is_step = (ends - starts == 2) & _close(own, 3 * values[starts])
         tests = (True, is_sum, is_mean & varies & ~is_sum, is_large, is_odd, is_step, is_sum & (place == 0))

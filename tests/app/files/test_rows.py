@@ -17,6 +17,7 @@ from dairy_tables import (
     read,
     total,
 )
+from helpers import DATA, OPTIMA
 
 import perishlot as pl
 
@@ -99,6 +100,13 @@ def scaled(factor):
         [changed(YOGHURT, name=name) for name in ("plain", "Total 0%", "Greek", "Total 5%", "Total")],
         [YOGHURT, YOGHURT, changed(YOGHURT, demand_rate=24, slow_rate=32, fast_rate=60)],
         [scaled(factor) for factor in (1, 2, 3, 4, 5)],
+        [scaled(0.001), scaled(1), scaled(1), scaled(1.01), scaled(0.001)],
+        [
+            scaled(1),
+            changed(scaled(0.001), deterioration_rate=0),
+            changed(scaled(0.001), deterioration_rate=0),
+            scaled(1),
+        ],
         [scaled(0.5), scaled(1.5), changed(YOGHURT, name="mean")],
         [changed(YOGHURT, name="Total")],
     ],
@@ -115,6 +123,10 @@ def test_round_figures_do_not_add_up_by_chance(size, saved):
         frame = frame.assign(slow_rate=2 * frame["demand_rate"], fast_rate=3 * frame["demand_rate"])
         names = random.choice(["milk", "Total 0%", ""], size, p=[0.9, 0.05, 0.05])
         assert len(read(saved(frame.assign(name=names).to_csv(index=False)))[0]) == size
+
+
+def test_plants_of_all_sizes_are_all_kept():
+    assert len(read(DATA / "optima.csv")[0]) == len(OPTIMA)
 
 
 def test_a_long_report_loses_its_subtotals_alone(saved):
