@@ -32,9 +32,16 @@ class _Undecided(Exception):
     """The search for a feasible point failed too, which is no evidence of a conflict."""
 
 
+def _definitions_beside(component: Component) -> tuple[str, ...]:
+    """The constraints that define the component's block. Those of `pyomo.kernel` have no such block."""
+    block = component.parent_block() if hasattr(component, "parent_block") else None
+    names = getattr(block, "definitions", ())
+    return names if isinstance(names, tuple) else ()
+
+
 def _is_definition(component: Component) -> bool:
-    names = getattr(component.parent_block(), "definitions", ())
-    return isinstance(names, tuple) and component.parent_component().local_name in names
+    names = _definitions_beside(component)
+    return bool(names) and component.parent_component().local_name in names
 
 
 class _Elastic:
@@ -211,7 +218,7 @@ def _explain(job: Job, elastic: _Elastic, clock: Clock) -> Conflict:
     own = [
         job.data.lower[nlp.m + i] == 0
         and elastic.multipliers[nlp.m + i] < 0
-        and hasattr(nlp.variables[i].parent_block(), "definitions")
+        and _definitions_beside(nlp.variables[i])
         for i in held
     ]
     bounds = tuple(nlp.row_name(nlp.m + i) for i, skip in zip(held, own, strict=True) if not skip)

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from helpers import block_model
 from problems import PROBLEMS
+from pyomo import kernel
 
 import perishlot as pl
 from perishlot.solvers.nlp.job import Outcome, Run
@@ -195,3 +196,11 @@ def test_the_time_limit_covers_translation_attempts_and_diagnosis(monkeypatch):
     assert (result.status, result.conflict, limits) == ("failed", None, pytest.approx([10, 4]))
     monkeypatch.setattr("perishlot.solvers.nlp.translation.deadline.perf_counter", lambda: now[0] + 11)
     assert "translated" in pl.solve_model(on_a_line(start=9), time_limit=10).message
+
+
+def test_a_conflict_in_a_kernel_model():
+    model = kernel.block()
+    model.x = kernel.variable(lb=0)
+    model.cost, model.low = kernel.objective(model.x**2), kernel.constraint(model.x <= -2)
+    conflict = pl.solve_model(model).conflict
+    assert (conflict.moves, conflict.bounds) == (pytest.approx({"low": 2}), ("the bound on x",))
