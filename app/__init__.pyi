@@ -15,9 +15,10 @@ from .models.inputs.limits import Limits as Limits
 from .models.problems.case import Case as Case
 from .models.problems.portfolio import Portfolio as Portfolio
 from .models.problems.portfolio import Resource as Resource
+from .solvers.inventory.block_solution import read_solution as read_solution
+from .solvers.inventory.cost_curve import build_cost_curve as build_cost_curve
 from .solvers.inventory.item import solve as solve
 from .solvers.inventory.portfolio_solution import PortfolioSolution as PortfolioSolution
-from .solvers.inventory.readback import read_solution as read_solution
 from .solvers.inventory.solution import Solution as Solution
 from .solvers.nlp.certificate.checks import certify as certify
 from .solvers.nlp.certificate.record import Certificate as Certificate

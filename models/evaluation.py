@@ -13,6 +13,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.rates import SLOW, usable_rates
 from perishlot.models.notation import Plant, Value
 
 
@@ -25,6 +26,7 @@ def evaluate(item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION)
 
 
 def price_policy(item: Item, policy: Policy, formulation: Formulation) -> Cycle:
+    formulation.check(item)
     steps = policy_steps(item, policy)
     if faults := [*_contradictions(item, policy), *formulation.refusals(item, steps)]:
         raise InputError(*(f"{key} = {getattr(policy, key):.15g}: {reason}" for key, reason in faults))
@@ -59,3 +61,5 @@ def _contradictions(item: Item, policy: Policy) -> Iterator[tuple[str, str]]:
     for key in ("switch_level", "backlog_switch_level"):
         if item.slow_rate is None and getattr(policy, key) > 0:
             yield key, "must be 0 on a line with one rate"
+        elif SLOW not in usable_rates(item) and getattr(policy, key) > 0:
+            yield key, f"must be 0, as the slow rate is not above demand_rate = {item.demand_rate:.15g}"

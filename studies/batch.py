@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternating_cost
 from perishlot.models.cycle.policy import LEVELS, NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
-from perishlot.models.inputs.item import valid_items
+from perishlot.models.inputs.item import ITEM_KEYS, Item, valid_items, with_values
 from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, Limits
 from perishlot.models.inputs.record import LARGEST
 from perishlot.models.problems.item_problem import ItemProblem
@@ -51,7 +52,8 @@ def solve_table(
     faults, size = faults or {}, len(frame)
     tapered, takes = _formulations(frame, formulation)
     takes[list(faults)] = False
-    numbers = dict(zip(Optima._fields, _closed_form(number_columns(frame), tapered, takes), strict=True))
+    columns = number_columns(frame)
+    numbers = dict(zip(Optima._fields, _closed_form(columns, tapered, takes), strict=True))
     cycles, solved = ~np.isnan(numbers["cycle_time"]), ~np.isnan(numbers["cost"])
     status = np.array([Status.NO_CYCLE.value, Status.OPTIMAL.value], dtype=object)[cycles.astype(np.int8)]
     regime = np.array(REGIMES, dtype=object)[
@@ -82,9 +84,17 @@ def solve_table(
         for position, answer in zip(tasks, answers, strict=True):
             for key, value in answer.items():
                 results[key][position] = value
+    _advise_alternation(columns, results)
     if formulation is not None and "formulation" in frame:
         frame = frame.assign(formulation=formulation)
     return with_results(frame, results)
+
+
+def _advise_alternation(columns: Mapping[str, np.ndarray], results: Mapping[str, np.ndarray]) -> None:
+    rows = np.flatnonzero(columns["demand_rate"] >= columns["slow_rate"])
+    plants = with_values(Item.model_construct(), {key: columns[key][rows] for key in ITEM_KEYS})
+    cheaper = alternating_cost(plants, columns["max_cycle_time"][rows]) < results["cost"][rows]
+    results["message"][rows[cheaper & (results["message"][rows] == "")]] = ALTERNATING_IS_CHEAPER
 
 
 def _formulations(frame: pd.DataFrame, formulation: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -47,8 +47,9 @@ def test_the_docs_run(page, cli):
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_the_examples_run_as_the_docs_show(example, capsys):
-    page = ROOT / "docs" / "embedding.md"
+def test_the_examples_run_as_the_docs_show(example, capsys, tmp_path, monkeypatch):
+    page = ROOT / "docs" / "examples.md"
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(example)
     assert example.read_text(encoding="utf-8") in blocks(page, "python")
     assert capsys.readouterr().out in blocks(page, "text")

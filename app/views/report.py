@@ -123,6 +123,7 @@ def _portfolio_facts(portfolio: Portfolio, solver: Solver) -> dict[str, Any]:
         return facts
     facts["rules"] = {
         name: summaries.operating_rule(row.item, plan.cycles[name].policy)
+        + ([f"Note that {message}."] if message else [])
         if name in plan.cycles
         else [f"Never stop: {message}."]
         for (name, row), message in zip(rows.items(), plan.items["message"], strict=True)

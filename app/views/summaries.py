@@ -8,6 +8,7 @@ from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.policy import Policy, policy_steps
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.rates import rates_of, usable_rates
 from perishlot.models.problems.portfolio import Portfolio
 
 # A command loads only the libraries that its own result needs.
@@ -99,7 +100,11 @@ def advice(solution: "Solution") -> list[str]:
     lines, formulation = [], find_formulation(solution.formulation)
     if formulation.approximates_exact and solution.cycle and solution.exact_cost is not None:
         lines.append(f"With exact decay this policy costs {number(solution.exact_cost)}.")
-    if solution.tapered_saving is not None and solution.exact_cost and not formulation.tapers:
+    if solution.cycle and usable_rates(solution.item) != rates_of(solution.item):
+        lines.append(
+            "The slow rate is not above demand, so it cannot build stock and the cycle leaves it out."
+        )
+    elif solution.tapered_saving is not None and solution.exact_cost and not formulation.tapers:
         lines.append(saving_words(solution.tapered_saving, solution.exact_cost))
     return lines
 

@@ -97,6 +97,7 @@ def show_portfolio(portfolio: Portfolio, plan: "PortfolioSolution") -> None:
             plan.items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]],
             5,
         )
+        _frame("Notes", plan.items.loc[plan.items["message"] != "", ["name", "message"]])
         _frame("Resources", resource_table(portfolio, plan))
     if plan.line_price is not None:
         _say(

@@ -8,7 +8,9 @@ from math import inf
 
 import pyomo.core as pyo
 from pyomo.core.base.constraint import ScalarConstraint
+from pyomo.core.expr import NPV_Expr_ifExpression
 
+from perishlot.models.cycle.policy import LEVELS
 from perishlot.models.inputs.rates import rates_of
 from perishlot.models.inputs.record import SMALLEST
 from perishlot.models.notation import Block, Expression
@@ -49,9 +51,17 @@ def set_implied_bounds(block: Block) -> None:
         if variable is None or variable.ctype is not pyo.Var or variable.fixed:
             continue
         replaced = getattr(variable, side)
-        if replaced is None or (side == "lower" and pyo.is_constant(replaced) and replaced == 0):
-            setattr(variable, side, bound)
-            block.implied_bounds.append((variable, side, bound, replaced))
+        if _is_inf_or_zero(replaced):
+            bound = NPV_Expr_ifExpression((replaced.arg(0), bound, 0))
+        elif not (replaced is None or (side == "lower" and pyo.is_constant(replaced) and replaced == 0)):
+            continue
+        setattr(variable, side, bound)
+        block.implied_bounds.append((variable, side, bound, replaced))
+
+
+def _is_inf_or_zero(bound: Expression) -> bool:
+    """The bound that leaves the slow rate out at high demand."""
+    return isinstance(bound, NPV_Expr_ifExpression) and bound.args[1:] == (inf, 0)
 
 
 def _implied(block: Block) -> dict[tuple[str, str], Expression]:
@@ -59,9 +69,9 @@ def _implied(block: Block) -> dict[tuple[str, str], Expression]:
     highest = {name: _LOOSE * most for name, most in _highest(block, limits).items() if most is not None}
     bounds = {(name, "upper"): most for name, most in highest.items()}
     # These cannot be negative either, but a bound of 0 would bind beside the constraint that says so.
-    for name, peak in (("switch_level", "peak_stock"), ("peak_backlog", "peak_backlog")):
-        if peak in highest and block.component(name).lower is None:
-            bounds[name, "lower"] = (1 - _LOOSE) * highest[peak]
+    for name in LEVELS:
+        if name in highest and getattr(block.component(name), "lower", 0) is None:
+            bounds[name, "lower"] = (1 - _LOOSE) * highest[name]
     if "min_cycle_time" in limits:
         bounds["cycle_time", "lower"] = limits["min_cycle_time"] / _LOOSE
     return bounds
@@ -83,7 +93,7 @@ def _highest(block: Block, limits: dict[str, Expression]) -> dict[str, Expressio
             theta = theta + SMALLEST  # a limit that is later set to inf then gives inf, and not 0·inf
             S = a * T * pyo.exp(theta * T) if S is None else S  # more would not run out within the cycle
             lot = (a + theta * S) * T
-    made = {f"{rate.name}_build_made": lot for rate in rates_of(block)}
+    made = {f"{rate.name}_{phase}_made": lot for rate in rates_of(block) for phase in ("build", "recovery")}
     levels = {"switch_level": S, "peak_stock": S, "peak_backlog": Q2, "backlog_switch_level": Q2}
     return {**levels, **made, "cycle_time": T, "run_down_time": T}
 

@@ -7,7 +7,7 @@ from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.notation import Block, Expression
 
 
-def add_limits(block: Block, limits: Limits) -> None:
+def add_limits(block: Block, limits: Limits, is_open: Expression = None) -> None:
     if values := limits.to_dict():
         block.limit = pyo.Param(list(values), initialize=values, mutable=True, within=pyo.NonNegativeReals)
     for name in values:
@@ -15,6 +15,8 @@ def add_limits(block: Block, limits: Limits) -> None:
         quantity = getattr(block, rule.quantity)
         if name == "max_waste_fraction":
             quantity = quantity + _no_waste_allowed(block) * block.peak_stock
+        if is_open is not None and not rule.is_maximum:  # a closed plant's quantities are 0
+            quantity = quantity + 2 * block.limit[name] * (1 - is_open)
         block.add_component(name, LimitConstraint(expr=rule.holds(quantity, block.limit[name])))
 
 

@@ -8,11 +8,17 @@ from pyomo.core.base.block import BlockData, IndexedBlock
 from pyomo.core.base.component import Component
 
 from perishlot.models.blocks.bounds import set_implied_bounds
+from perishlot.models.blocks.closing import add_closable_cycle
 from perishlot.models.blocks.constraints import add_limits
+from perishlot.models.blocks.demand import (
+    demand_advice,
+    keep_demand_above_zero,
+    keep_rates_in_order,
+)
+from perishlot.models.blocks.equations import add_equations, add_scaling
 from perishlot.models.blocks.parameters import add_parameters, item_at_present_values
 from perishlot.models.blocks.printing import print_expressions_by_name
 from perishlot.models.blocks.values import read_block_problem, set_variables
-from perishlot.models.cycle.totals import quantities
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import Item
@@ -26,6 +32,8 @@ def build_cycle(
     item: Item,
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
+    *,
+    open: Expression = None,
     **parameters: Expression,
 ) -> Block:
     """Put one item's cycle on a block: Params, Vars with a feasible start, constraints and no objective.
@@ -33,19 +41,22 @@ def build_cycle(
     A keyword named as one of the item's keys puts a Pyomo variable or expression in that parameter's
     place, as in `demand_rate=model.flow`. The item's own value then only guides the start.
     Each limit is a constraint with the limit's name; its value is the mutable Param `limit[name]`.
+    With a binary variable as `open`, the plant can close: its demand, cost and quantities are then 0.
     Returns the block.
     """
     problem = ItemProblem.from_arguments(item, formulation, limits)
-    _check_ready(block)
+    check_ready(block)
+    if open is not None:
+        return add_closable_cycle(block, problem, parameters, open)
     add_cycle(block, problem, parameters)
     if problem.limits.to_dict():
         set_implied_bounds(block)
     return block
 
 
-def _check_ready(block: Block) -> None:
+def check_ready(block: Block) -> None:
     if isinstance(block, IndexedBlock):
-        raise InputError(f"{block.name}: this block is indexed; build a cycle on each of its members")
+        raise InputError(f"{block.name}: this block is indexed; build on each of its members")
     if not isinstance(block, BlockData):
         raise InputError(f"block: expected a pyomo.environ model or block, not {type(block).__name__}")
     if not Component.is_constructed(block.parent_component()):
@@ -57,17 +68,14 @@ def _check_ready(block: Block) -> None:
 
 def add_cycle(block: Block, problem: ItemProblem, replacements: Mapping[str, Expression]) -> Block:
     item, formulation, limits = problem
-    block.formulation = formulation.name
     add_parameters(block, item, replacements)
-    others = set(block.component_map(pyo.Constraint))
-    totals = formulation.add_model(block, item)
-    # A conflict is blamed on limits, never on the equations that define a cycle.
-    others.update(formulation.validity_bounds)
-    block.definitions = tuple(name for name in block.component_map(pyo.Constraint) if name not in others)
-    for name, formula in quantities(totals, block.cycle_time).items():
-        block.add_component(name, pyo.Expression(expr=formula))
+    keep_rates_in_order(block, item, formulation)
+    keep_demand_above_zero(block, item)
+    add_equations(block, item, formulation)
     add_limits(block, limits)
-    _add_start(block, problem._replace(item=item_at_present_values(item, replacements)))
+    _set_textbook_start(block, problem._replace(item=item_at_present_values(problem, replacements)))
+    add_scaling(block)
+    block.fresh_start, block.advice = _fresh_start, demand_advice
     print_expressions_by_name(block)
     return block
 
@@ -77,15 +85,6 @@ def item_model(problem: ItemProblem) -> Block:
     model = add_cycle(pyo.ConcreteModel(name="perishlot"), problem, {})
     model.objective = pyo.Objective(expr=model.cost)
     return model
-
-
-def _add_start(block: Block, problem: ItemProblem) -> None:
-    _set_textbook_start(block, problem)
-    block.fresh_start = _fresh_start
-    block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    for variable in block.component_data_objects(pyo.Var, descend_into=False):
-        if variable.value and not variable.fixed:
-            block.scaling_factor[variable] = 1 / variable.value
 
 
 def _set_textbook_start(block: Block, problem: ItemProblem) -> None:

@@ -17,7 +17,7 @@ from perishlot.models.problems.item_problem import ItemProblem
 
 def formulation_of(block: Block) -> Formulation:
     if not hasattr(block, "formulation"):
-        raise InputError(f"{block.name}: this block was not built by build_cycle")
+        raise InputError(f"{block.name}: this block was not built by build_cycle or build_cost_curve")
     return find_formulation(block.formulation)
 
 
@@ -54,7 +54,9 @@ def broken_definition(block: Block) -> str | None:
     tolerance = 1e-5 * max(abs(each.value or 0.0) for each in variables)
     for name, constraint in block.component_map(pyo.Constraint).items():
         try:
-            holds = name not in block.definitions or constraint.slack() >= -tolerance
+            holds = name not in block.definitions or all(
+                row.slack() >= -tolerance for row in constraint.values()
+            )
         except (ArithmeticError, ValueError):
             holds = False
         if not holds:

@@ -29,6 +29,11 @@ def exp_remainder(z: Value, exp: Callable[[Value], Value]) -> Value:
     return (_horner(_EXP_TAYLOR, z) + 64 * u**8 * (exp(-z) - 1 + z)) / (1 + u**10)
 
 
+def steady_time(rise: Value, net_rate: Value) -> Value:
+    """How long a change of level takes at a steady net rate. No change takes no time, even at a net rate of 0."""
+    return np.divide(rise, net_rate + (rise == 0) * (net_rate == 0))
+
+
 def time_and_area(start: Value, end: Value, net_rate: Value, theta: Value) -> tuple[Value, Value]:
     """How long stock takes from `start` to `end`, and the area under it, for numbers or arrays.
 
@@ -36,7 +41,7 @@ def time_and_area(start: Value, end: Value, net_rate: Value, theta: Value) -> tu
     """
     rise = np.subtract(end, start)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        straight = rise / (net_rate - theta * start)  # the time at the opening slope
+        straight = steady_time(rise, net_rate - theta * start)  # the time at the opening slope
         q = theta * straight
         bend = np.where(abs(q) < 0.01, _horner(_LOG_TAYLOR, q), (-np.log1p(-q) - q) / (q * q))
         time = straight * (1 + q * bend)

@@ -5,7 +5,7 @@ from math import inf
 
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import Rate, rates_of
+from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.notation import Plant
 
 
@@ -48,7 +48,7 @@ def never_stop(plant: Plant, rate: Rate) -> NeverStop:
 
 def ways_to_never_stop(item: Item) -> list[NeverStop]:
     """One for each rate at which stock settles."""
-    return [never_stop(item, rate) for rate in rates_of(item) if rate.ceiling(item) < inf]
+    return [never_stop(item, rate) for rate in usable_rates(item) if rate.ceiling(item) < inf]
 
 
 def cheapest_never_stop(item: Item, limits: Limits) -> NeverStop | None:

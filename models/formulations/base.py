@@ -8,9 +8,10 @@ from typing import ClassVar, NamedTuple
 
 from perishlot.models.cycle.steps import Steps, two_rate_steps
 from perishlot.models.cycle.totals import Totals
+from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of
+from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of, usable_rates
 from perishlot.models.notation import Block, Expression, Plant, Value
 
 
@@ -42,11 +43,21 @@ class Formulation(ABC):
 
     # The constraints that only keep the model where it is valid. Its others define the cycle.
     validity_bounds: ClassVar[tuple[str, ...]] = ()
+    # Whether it holds at a demand that reaches the slow rate, given that nothing is then made at that rate.
+    can_leave_out_rates: ClassVar[bool] = False
 
     @property
     def comparable_with_exact(self) -> bool:
         """Whether it models the same plant as `exact`, so that the tapered cycle's saving applies to it."""
         return self.proved_by_closed_form or self.approximates_exact
+
+    def check(self, item: Item) -> None:
+        """Refuse an item that this formulation cannot describe."""
+        if not self.can_leave_out_rates and usable_rates(item) != rates_of(item):
+            raise InputError(
+                f"slow_rate = {item.slow_rate:.15g}: must be greater than demand_rate = {item.demand_rate:.15g} "
+                f"in the {self.name} formulation; use exact or tapered"
+            )
 
     @abstractmethod
     def add_model(self, block: Block, item: Item) -> Totals:
@@ -73,16 +84,17 @@ class Formulation(ABC):
 
     def reaches(self, plant: Plant, steps: Steps) -> Value:
         """Whether the steps stay under every ceiling, for numbers or arrays."""
-        within = True
+        within = (steps.backlog_switch_level == 0) | (rates_of(plant)[0].of(plant) > plant.demand_rate)
         for rate, net_rate, _ in self.ceilings(plant):
-            within = within & (plant.deterioration_rate * steps.top_of(rate) < net_rate)
+            top = steps.top_of(rate)
+            within = within & ((top == 0) | (plant.deterioration_rate * top < net_rate))
         return within
 
     def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, str]]:
         """Each level of a user's policy that cannot be priced, with the reason."""
         theta = item.deterioration_rate
         for rate, net_rate, reason in self.ceilings(item):
-            if theta * steps.top_of(rate) >= net_rate:
+            if 0 < net_rate <= theta * steps.top_of(rate):
                 yield "switch_level" if rate == SLOW else "peak_stock", f"{reason} {net_rate / theta:.6g}"
 
     def start(self, item: Item, limits: Limits) -> Steps:
@@ -98,7 +110,7 @@ class Formulation(ABC):
 
         S = min(within_reach(swing * stock_share, FAST), 0.9 * (limits.max_stock or inf))
         Q2 = min(swing * holding / (holding + item.shortage_cost), 0.9 * (limits.max_backlog or inf))
-        Q1 = within_reach(S / 2, SLOW) / 2
+        Q1 = within_reach(S / 2, SLOW) / 2 if SLOW in usable_rates(item) else 0.0
         return self.steps(item, Q1, S, Q2, min(Q2 / 4, Q1))
 
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:

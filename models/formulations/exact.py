@@ -17,13 +17,13 @@ from math import exp, inf
 import numpy as np
 
 from perishlot.models import lazy_pyomo as pyo
-from perishlot.models.cycle.decay import exp_remainder, time_and_area
+from perishlot.models.cycle.decay import exp_remainder, steady_time, time_and_area
 from perishlot.models.cycle.phases import Flow, Phase, phases
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.cycle.totals import Totals, add_up
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import SLOW, cheapest_rate, lowest_unit_cost
+from perishlot.models.inputs.rates import SLOW, cheapest_rate, lowest_unit_cost, usable_rates
 from perishlot.models.notation import Block, Expression, Plant, Value
 
 # Gives a part of a phase's equations a name of its own, such as `fast_build_area`, and returns it.
@@ -31,6 +31,8 @@ Namer = Callable[[str, Value], Value]
 
 
 class Exact(Formulation):
+    can_leave_out_rates = True
+
     def add_model(self, block: Block, item: Item) -> Totals:
         steps = self.add_decisions(block, item)
         flows = [self.add_phase(block, phase) for phase in phases(steps)]
@@ -67,11 +69,11 @@ class Exact(Formulation):
             block.add_component(f"{phase.name}_{part}", expression := pyo.Expression(expr=formula))
             return expression
 
-        if not phase.in_stock:
+        if not _has_variable(phase):
             return backlog_flow(block, phase, named)
         block.add_component(_variable_name(phase), variable := pyo.Var(bounds=(0, None)))
-        flow = stock_flow(block, phase, variable, pyo.exp, named)
-        balance = phase.end == phase.start + flow.made - flow.sold - flow.decayed
+        flow = variable_flow(block, phase, variable, pyo.exp, named)
+        balance = phase.end == phase.start + _surplus(block, phase, variable) - flow.decayed
         block.add_component(f"{phase.name}_balance", pyo.Constraint(expr=balance))
         return flow
 
@@ -84,20 +86,27 @@ class Exact(Formulation):
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:
         flows = [_flow_between_levels(item, phase) for phase in phases(steps)]
         values = {
-            _variable_name(f.phase): f.made if f.phase.rate else f.duration for f in flows if f.phase.in_stock
+            _variable_name(f.phase): f.made if f.phase.rate else f.duration
+            for f in flows
+            if _has_variable(f.phase)
         }
         return values | {"cycle_time": sum(flow.duration for flow in flows)}
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
         """Near its ceiling a level no longer tells the time, so the phases' own variables are read."""
-        rising = {phase.rate: phase for phase in phases(steps) if phase.in_stock}
+        rates = (None, *usable_rates(item))
         values = {
-            rate: max(0.0, block.component(_variable_name(each)).value) for rate, each in rising.items()
+            phase.name: max(0.0, block.component(_variable_name(phase)).value) if phase.rate in rates else 0.0
+            for phase in filter(_has_variable, phases(steps))
         }
-        if values.get(SLOW) == 0:  # the level is then 0, whatever rounding left in it
-            steps = steps.moved(lambda level, rate: 0.0 if rate == SLOW and level > 0 else level)
+        # Where the slow rate makes nothing its level is 0, whatever rounding left in it.
+        Q1 = steps.switch_level if values.get("slow_build") else 0.0
+        Q3 = steps.backlog_switch_level if values.get("slow_recovery") else 0.0
+        steps = self.steps(item, Q1, steps.peak_stock, steps.peak_backlog, Q3)
         flows = [
-            stock_flow(item, phase, values[phase.rate], exp) if phase.in_stock else backlog_flow(item, phase)
+            variable_flow(item, phase, values[phase.name], exp)
+            if phase.name in values
+            else backlog_flow(item, phase)
             for phase in phases(steps)
         ]
         return steps, add_up(item, flows, lowest_unit_cost(item))
@@ -107,16 +116,24 @@ def _unnamed(part: str, formula: Value) -> Value:
     return formula
 
 
-def stock_flow(
+def variable_flow(
     plant: Plant, phase: Phase, variable: Value, exp: Callable[[Value], Value], named: Namer = _unnamed
 ) -> Flow:
-    """A phase with stock on hand, from level x. It makes m units in time τ."""
+    """A phase that has a variable. From level x, it makes m units in time τ."""
     a, theta, x = plant.demand_rate, plant.deterioration_rate, phase.start
     m, tau = (variable, named("time", 1 / phase.rate.of(plant) * variable)) if phase.rate else (0, variable)
+    if not phase.in_stock:
+        return Flow(phase, tau, made=m, sold=a * tau, area=(-x - phase.end) * tau / 2)
     z = named("z", theta * tau)
     phi = named("phi", exp_remainder(z, exp))  # (e^−z − 1 + z)/z²
-    area = named("area", tau * (x + (m - a * tau - z * x) * phi))
+    area = named("area", tau * (x + (_surplus(plant, phase, variable) - z * x) * phi))
     return Flow(phase, tau, made=m, sold=a * tau, area=area, decayed=theta * area)
+
+
+def _surplus(plant: Plant, phase: Phase, variable: Value) -> Value:
+    """m − a·τ, in a form that keeps its digits where the rate is barely above demand."""
+    a = plant.demand_rate
+    return (1 - a * (1 / phase.rate.of(plant))) * variable if phase.rate else -a * variable
 
 
 def backlog_flow(plant: Plant, phase: Phase, named: Namer = _unnamed) -> Flow:
@@ -133,13 +150,21 @@ def backlog_flow(plant: Plant, phase: Phase, named: Namer = _unnamed) -> Flow:
 
 def _flow_between_levels(plant: Plant, phase: Phase) -> Flow:
     """It is not finite where the end is out of reach."""
-    if not phase.in_stock:
-        return backlog_flow(plant, phase)
-    a, theta, p = plant.demand_rate, plant.deterioration_rate, phase.rate.of(plant) if phase.rate else 0
-    tau, area = time_and_area(phase.start, phase.end, p - a, theta)
-    with np.errstate(invalid="ignore"):
-        made = phase.end - phase.start + a * tau + theta * area if phase.rate else 0
+    a, p = plant.demand_rate, phase.rate.of(plant) if phase.rate else 0
+    x, y, theta = phase.start, phase.end, plant.deterioration_rate if phase.in_stock else 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if phase.in_stock:
+            tau, area = time_and_area(x, y, p - a, theta)
+        else:
+            tau = steady_time(y - x, p - a)
+            area = (-x - y) * tau / 2
+        made = y - x + a * tau + theta * area if phase.rate else 0
         return Flow(phase, tau, made, sold=a * tau, area=area, decayed=theta * area)
+
+
+def _has_variable(phase: Phase) -> bool:
+    """At the slow rate the net rate may be 0, so even in backlog the levels do not tell the time."""
+    return phase.in_stock or phase.rate == SLOW
 
 
 def _variable_name(phase: Phase) -> str:

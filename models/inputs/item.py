@@ -32,8 +32,9 @@ class Item(Input):
 
     Attributes:
         demand_rate: a, units per unit time.
-        slow_rate: p1 > a. Leave it out, with `slow_unit_cost`, for a line with one rate.
-        fast_rate: p2 > p1. `inf` is instant replenishment.
+        slow_rate: p1. Leave it out, with `slow_unit_cost`, for a line with one rate. At or below demand it cannot
+            build stock, so the cycle does without it.
+        fast_rate: p2, above p1 and a. `inf` is instant replenishment.
         deterioration_rate: θ, the share of the stock lost per unit time.
         setup_cost: A, once a cycle.
         holding_cost: C1, per unit in stock and unit time.
@@ -55,12 +56,12 @@ class Item(Input):
     fast_unit_cost: NonNegative
     holding_cost: NonNegative
 
-    @field_validator("slow_rate", "fast_rate")
+    @field_validator("fast_rate")
     @classmethod
-    def _rates_rise(cls, rate: float | None, info: ValidationInfo) -> float | None:
+    def _is_the_highest_rate(cls, rate: float, info: ValidationInfo) -> float:
         for lower in ("slow_rate", "demand_rate"):
             floor = info.data.get(lower)
-            if rate is not None and floor is not None and rate <= floor:
+            if floor is not None and rate <= floor:
                 raise ValueError(f"must be greater than {lower} = {floor:.15g}")
         return rate
 
@@ -95,7 +96,7 @@ def valid_items(columns: Mapping[str, np.ndarray]) -> np.ndarray:
         return (values >= lowest) & (values <= LARGEST)
 
     one_rate = np.isnan(p1) & np.isnan(C4)
-    valid = one_rate | (within(p1, 0) & (p1 > a) & (p2 > p1) & within(C4, 0))
+    valid = one_rate | (within(p1, SMALLEST) & (p2 > p1) & within(C4, 0))
     valid &= within(a, SMALLEST) & within(A, SMALLEST) & (p2 > a)
     for values in (theta, C1, C3, C5):
         valid &= within(values, 0)
@@ -103,6 +104,10 @@ def valid_items(columns: Mapping[str, np.ndarray]) -> np.ndarray:
         valid &= within(values, SMALLEST) | (values == np.inf)
     with np.errstate(invalid="ignore", over="ignore"):
         return valid & (C1 + theta * (C3 + np.fmin(C4, C5)) >= SMALLEST)
+
+
+def with_one_rate(item: Item) -> Item:
+    return item.replace(**dict.fromkeys(SLOW_KEYS))
 
 
 def with_values(item: Item, values: Mapping[str, Value]) -> Plant:

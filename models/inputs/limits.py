@@ -37,9 +37,9 @@ class LimitRule:
     def holds(self, quantity: Value, limit: Value) -> Value:
         return quantity <= limit if self.is_maximum else quantity >= limit
 
-    def nearly_holds(self, quantity: Value, limit: float) -> Value:
+    def nearly_holds(self, quantity: Value, limit: float, within: float = 1e-9) -> Value:
         """The same for computed values, which may pass a limit by rounding."""
-        return self.holds(quantity, limit * (1 + (1e-9 if self.is_maximum else -1e-9)))
+        return self.holds(quantity, limit * (1 + (within if self.is_maximum else -within)))
 
 
 class AtMost(LimitRule):
@@ -86,10 +86,10 @@ class Limits(Input):
     def _infinite_is_unset(cls, value: float | None) -> float | None:
         return None if value == inf else value
 
-    def allow(self, plan: HasQuantities) -> bool:
-        """Whether a `Cycle` or a `NeverStop` keeps every limit."""
+    def allow(self, plan: HasQuantities, within: float = 0.0) -> bool:
+        """Whether a `Cycle` or a `NeverStop` keeps every limit, or passes it by at most this share."""
         return all(
-            LIMIT_RULES[name].holds(plan.quantity(LIMIT_RULES[name].quantity), value)
+            LIMIT_RULES[name].nearly_holds(plan.quantity(LIMIT_RULES[name].quantity), value, within)
             for name, value in self.to_dict().items()
         )
 

@@ -24,8 +24,10 @@ class Rate(NamedTuple):
         return getattr(plant, self.cost_key)
 
     def ceiling(self, plant: Plant) -> float:
-        """The stock at which decay takes all that this rate makes beyond demand."""
+        """The stock at which decay takes all that this rate makes beyond demand; 0 if it makes no more."""
         theta = plant.deterioration_rate
+        if self.of(plant) <= plant.demand_rate:
+            return 0.0
         return (self.of(plant) - plant.demand_rate) / theta if theta else inf
 
 
@@ -37,6 +39,11 @@ RATES = {rate.name: rate for rate in (SLOW, FAST)}
 def rates_of(plant: Plant) -> list[Rate]:
     """The rates that this plant has, slowest first."""
     return [rate for rate in RATES.values() if getattr(plant, rate.key, None) is not None]
+
+
+def usable_rates(plant: Plant) -> list[Rate]:
+    """Those above demand. The others cannot raise the level, so a cycle leaves them out."""
+    return [rate for rate in rates_of(plant) if rate.of(plant) > plant.demand_rate]
 
 
 def cheapest_rate(plant: Plant) -> Rate:

@@ -9,10 +9,20 @@ from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
 
 
-class ItemProblem(NamedTuple):
+class _Parts(NamedTuple):
     item: Item
     formulation: Formulation
     limits: Limits
+
+
+class ItemProblem(_Parts):
+    """Making one checks that the formulation can describe the item."""
+
+    __slots__ = ()
+
+    def __new__(cls, item: Item, formulation: Formulation, limits: Limits) -> Self:
+        formulation.check(item)
+        return super().__new__(cls, item, formulation, limits)
 
     @classmethod
     def from_arguments(cls, item: Item, formulation: str, limits: Limits | None) -> Self:

@@ -45,7 +45,7 @@ def with_exact_cost(
     else:
         cost, drift = repriced.cost, _drift(solution.cycle, exact or Optimum.of(repriced))
     warnings = (f"The {formulation.name} has drifted: {drift}",) if drift else ()
-    return replace(solution, exact_cost=cost, warnings=warnings)
+    return replace(solution, exact_cost=cost, warnings=solution.warnings + warnings)
 
 
 def _drift(cycle: Cycle, exact: Optimum | NeverStop) -> str:

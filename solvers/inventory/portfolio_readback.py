@@ -7,6 +7,7 @@ import pandas as pd
 import pyomo.core as pyo
 
 from perishlot.models.blocks.values import read_cycle
+from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternation_advice
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import NEVER_STOP, POLICY_KEYS, REGIMES
 from perishlot.models.cycle.record import Cycle
@@ -70,6 +71,11 @@ def _table(
     for name, run in endless.items():
         results["cost"][names.index(name)] = run.cost
     results["regime"] = np.array([regimes.get(name) for name in names], dtype=object)
-    results["message"] = np.array([str(endless.get(name, "")) for name in names], dtype=object)
+    messages = {name: str(run) for name, run in endless.items()}
+    if not (portfolio.common_cycle or portfolio.one_line):
+        for name, cycle in cycles.items():
+            item, _, limits = members.rows[name]
+            messages[name] = ALTERNATING_IS_CHEAPER if alternation_advice(item, limits, cycle.cost) else ""
+    results["message"] = np.array([messages.get(name, "") for name in names], dtype=object)
     table = with_results(portfolio.items, results)
     return table if "name" in table else table.assign(name=names)

@@ -33,12 +33,13 @@ class Solution(ShownInNotebooks):
         cost: per unit time; None where there is no answer.
         cycle: the policy's times, lot size, losses and cost by part; None without a cycle.
         shadow_prices: d(optimal cost)/d(value) of each limit.
-        never_stop: the rate, stock level and cost, when the status is `no_cycle`.
+        never_stop: the rate, stock level and cost, when the status is `no_cycle` and the plant is not closed.
         conflict: the limits that cannot all hold, when the status is `infeasible`.
         exact_cost: what the policy costs with exact decay. It differs from `cost` only for `series`.
         tapered_saving: how much less than that the tapered cycle costs within the same limits. None for a block
             of a larger model, whose other constraints may rule the saving out.
         warnings: reasons to doubt that the formulation suits the plant.
+        closed: a block's plant is closed. The status is then `no_cycle` and the cost 0, with no policy.
     """
 
     status: Status
@@ -56,6 +57,7 @@ class Solution(ShownInNotebooks):
     exact_cost: float | None = None
     tapered_saving: float | None = None
     warnings: tuple[str, ...] = ()
+    closed: bool = field(default=False, kw_only=True)
     _values: dict[str, float] = field(default_factory=dict, repr=False)  # of the block's variables
 
     @property
@@ -65,6 +67,8 @@ class Solution(ShownInNotebooks):
     @property
     def regime(self) -> str | None:
         """The rates in use and whether there is a backlog, in words."""
+        if self.closed:
+            return "closed"
         return self.cycle.regime if self.cycle else REGIMES[NEVER_STOP] if self.never_stop else None
 
     @property

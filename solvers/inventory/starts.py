@@ -10,7 +10,7 @@ from perishlot.models.blocks.values import read_cycle, set_variables
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.evaluation import quantities_at_levels
 from perishlot.models.inputs.limits import LIMIT_RULES, implied_caps
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.inputs.rates import SLOW, usable_rates
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.proofs.enclosure import enclose
@@ -26,7 +26,7 @@ def starts(problem: ItemProblem, optimum: CappedOptimum | None = None) -> Iterat
     """The most promising first."""
     yield first_start(problem, optimum)
     # Another regime may hide a better local optimum, so each gets a start of its own.
-    for slow_share in (0.5, 0.01, 0.99) if problem.item.slow_rate else (0.0,):
+    for slow_share in (0.5, 0.01, 0.99) if SLOW in usable_rates(problem.item) else (0.0,):
         if steps := _cheapest_on_grid(problem, slow_share):
             yield Start(steps)
 
@@ -60,7 +60,7 @@ def _cheapest_on_grid(problem: ItemProblem, slow_share: float) -> Steps | None:
     stocks = around.peak_stock * sizes * (implied_caps(item, limits)["max_stock"] != 0)
     backlogs = around.peak_backlog * np.r_[0, sizes]
     S, Q2 = (grid.ravel() for grid in np.meshgrid(stocks, backlogs))
-    levels = slow_share * np.minimum(S, rates_of(item)[0].ceiling(item)), S, Q2, slow_share * Q2
+    levels = slow_share * np.minimum(S, usable_rates(item)[0].ceiling(item)), S, Q2, slow_share * Q2
     found = quantities_at_levels(item, formulation.steps(item, *levels), formulation)
     allowed = np.isfinite(found["cost"])
     for name, value in limits.to_dict().items():

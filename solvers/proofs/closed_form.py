@@ -47,13 +47,13 @@ class Plants:
 
     def __init__(self, columns: Mapping[str, np.ndarray], tapered: np.ndarray) -> None:
         a, p1, p2, theta, A, C1, C2, C3, C4, C5 = (columns[key] for key in ITEM_KEYS)
-        self.two_rates = p1 == p1
+        self.two_rates = p1 > a  # a slow rate at or below demand is left out
         self.tapered = self.two_rates & tapered
-        base = np.fmin(C4, C5)
-        p1 = np.fmin(p1, p2)
+        p1, C4 = np.where(self.two_rates, p1, p2), np.where(self.two_rates, C4, C5)
+        base = np.minimum(C4, C5)
         self.a, self.theta, self.A, self.steady = a, theta, A, base * a
         self.u, self.v = p1 - a, p2 - a
-        self.c1, self.c2 = np.where(self.two_rates, C4, C5) - base, C5 - base
+        self.c1, self.c2 = C4 - base, C5 - base
         self.h = C1 + theta * (C3 + base)
         with np.errstate(divide="ignore", invalid="ignore"):
             gap = 1 - p1 / p2

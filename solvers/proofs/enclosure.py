@@ -1,7 +1,8 @@
 """Bounds that every cheap enough cycle obeys. A global solver needs them; they cut off no optimum."""
 
+from perishlot.models.cycle.policy import LEVELS
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import lowest_unit_cost
+from perishlot.models.inputs.rates import SLOW, lowest_unit_cost, usable_rates
 from perishlot.models.notation import Block
 
 
@@ -16,17 +17,17 @@ def enclose(block: Block, item: Item, cost: float) -> None:
     """
     a, theta, unit_cost = item.demand_rate, item.deterioration_rate, float(lowest_unit_cost(item))
     u, h = (
-        (item.slow_rate or item.fast_rate) - a,
+        usable_rates(item)[0].of(item) - a,
         item.holding_cost + theta * (item.deterioration_cost + unit_cost),
     )
     mu = cost - unit_cost * a
     block.cycle_time.setlb(item.setup_cost / mu)
-    block.switch_level.setlb(0)
-    block.peak_backlog.setlb(0)
+    for level in (getattr(block, key) for key in LEVELS if hasattr(block, key)):
+        level.setlb(0)
     if (room := 1 - 2 * mu * theta / (h * u)) > 0:
         longest = 2 * mu * (1 / h + 1 / item.shortage_cost) * (1 / u + 1 / a) / room
         block.cycle_time.setub(longest)
         if item.fast_rate < float("inf"):
             block.peak_stock.setub((item.fast_rate - a) * longest)
-        if item.slow_rate is not None:
+        if SLOW in usable_rates(item):
             block.switch_level.setub(u * longest)

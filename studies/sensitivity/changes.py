@@ -13,6 +13,7 @@ from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
 from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.status import OK_VALUES
 from perishlot.studies.batch import solve_variants
 
 STEPS = (-50.0, -20.0, -10.0, 10.0, 20.0, 50.0)
@@ -55,8 +56,11 @@ def sensitivity(
     for key in _OUTPUTS:
         same = solved[key] == base[key]
         table[f"{key}_percent"] = (100 * (solved[key] / (base[key] or np.nan) - 1)).mask(same, 0.0)
-    moved = solved["regime"].notna() & (solved["regime"] != base["regime"]) & (solved["message"] == "")
-    table["note"] = _reasons(solved).mask(moved, f"regime changes from {base['regime']}")
+    moved = solved["status"].isin(OK_VALUES) & (solved["regime"] != base["regime"])
+    reasons = _reasons(solved)
+    table["note"] = reasons.mask(
+        moved, (f"regime changes from {base['regime']}; " + reasons).str.removesuffix("; ")
+    )
     return table
 
 

@@ -57,11 +57,22 @@ def solution_elasticities(solution: Solution) -> pd.DataFrame:
         parameters["max_stock"] = parameters.pop("max_waste_fraction")
     values = {key: parameter.value for key, parameter in parameters.items()}
     outputs = [key for key in (*POLICY_KEYS, "cost") if hasattr(model, key)]
-    return _table(
-        values,
-        outputs,
-        _finite_slopes(model, list(parameters.values()), [getattr(model, key) for key in outputs]),
+    found = _finite_slopes(model, list(parameters.values()), [getattr(model, key) for key in outputs])
+    if _jumps_at_slow_rate(solution):
+        found.falling[list(values).index("demand_rate")] = np.nan
+        found.rising[list(values).index("slow_rate")] = np.nan
+    return _table(values, outputs, found)
+
+
+def _jumps_at_slow_rate(solution: Solution) -> bool:
+    """Whether demand equals the slow rate, and that rate would be used at a demand just below."""
+    item = solution.item
+    if item.demand_rate != item.slow_rate:
+        return False
+    below = solve(
+        item.replace(demand_rate=item.demand_rate * (1 - 1e-8)), solution.formulation, solution.limits
     )
+    return below.regime != solution.regime
 
 
 def model_elasticities(

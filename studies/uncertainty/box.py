@@ -86,6 +86,7 @@ class Box:
             return np.where(np.isnan(values), -inf, values)
 
         grid = np.array(list(product(np.linspace(0, 1, points), repeat=count))).reshape(points**count, count)
+        grid = np.r_[grid, self._beside_the_slow_rate(grid, columns(grid))]
         values = merit(grid)
         climbs = (
             _climb(merit, grid[i], values[i], 0.5 / (points - 1))
@@ -102,6 +103,18 @@ class Box:
             {key: float(column[0]) for key, column in columns(best[None]).items()},
             method,
         )
+
+    def _beside_the_slow_rate(self, grid: np.ndarray, columns: Columns) -> np.ndarray:
+        """Grid points moved to either side of demand = slow rate, where the optimal cost can jump."""
+        moved = [grid[:0]]
+        for key, other in (("demand_rate", "slow_rate"), ("slow_rate", "demand_rate")):
+            if key in self._rates and self.item.slow_rate is not None:
+                (low, high), level = self.ranges[key], columns.get(other, getattr(self.item, other))
+                for side in (1 - 1e-9, 1 + 1e-9):
+                    shares = grid.copy()
+                    shares[:, self._rates.index(key)] = (side * level - low) / (high - low)
+                    moved.append(shares[((shares >= 0) & (shares <= 1)).all(axis=1)])
+        return np.unique(np.concatenate(moved), axis=0) if len(moved) > 1 else moved[0]
 
 
 def _climb(

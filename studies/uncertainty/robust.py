@@ -14,9 +14,9 @@ from perishlot.models.cycle.policy import LEVELS, Policy, policy_steps
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.evaluation import quantities_at_levels
 from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, with_one_rate
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
-from perishlot.models.inputs.rates import FAST, RATES, SLOW, rates_of
+from perishlot.models.inputs.rates import FAST, RATES, SLOW, rates_of, usable_rates
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.models.notation import Block, Value
 from perishlot.models.problems.item_problem import ItemProblem
@@ -63,7 +63,9 @@ def outcome(plan: Plan, box: Box, formulation: Formulation, quantity: str, colum
     """One of a block's quantities when this plan meets each of these plants."""
     if isinstance(plan, NeverStop):
         with np.errstate(all="ignore"):
-            return never_stop(box.plants(columns), RATES[plan.speed]).quantity(quantity)
+            run = never_stop(box.plants(columns), RATES[plan.speed])
+            keeps_up = np.asarray(run.waste_rate) > 0
+            return np.where(keeps_up, run.cost, inf) if quantity == "cost" else run.quantity(quantity)
     return quantities_at_levels(box.plants(columns), policy_steps(box.item, plan), formulation)[quantity]
 
 
@@ -93,7 +95,7 @@ def robust_case(
     box: Box, formulation: Formulation, limits: Limits, solver: Solver, nominal: WorstCase
 ) -> WorstCase:
     """The plan with the lowest worst-case cost among those that stay reachable and keep the limits everywhere."""
-    guesses = starts(ItemProblem(box.hardest(), formulation, limits))
+    guesses = starts(ItemProblem(_scenario(box, box.hardest()), formulation, limits))
     found = [_exchange(box, formulation, limits, solver, guess.steps) for guess in guesses] + [nominal]
     if formulation.proved_by_closed_form:
         found += [worst_case(way, box, formulation, limits) for way in ways_to_never_stop(box.item)]
@@ -101,9 +103,14 @@ def robust_case(
     return min(sound, key=lambda case: case.worst_cost or inf) if sound else found[0]
 
 
+def _scenario(box: Box, item: Item) -> Item:
+    """A policy for the whole ranges can use the slow rate only if that is above demand throughout."""
+    return item if SLOW in usable_rates(box.hardest()) else with_one_rate(item)
+
+
 def _exchange(box: Box, formulation: Formulation, limits: Limits, solver: Solver, steps: Steps) -> WorstCase:
     """Optimise against a few scenarios, add those where the answer does worst, and repeat until none is new."""
-    scenarios = [box.hardest()]
+    scenarios = [_scenario(box, box.hardest())]
     for _ in range(_MAX_ROUNDS):
         model = _minimax_model(scenarios, formulation, limits, steps)
         result = solve_model(model, solver)
@@ -112,7 +119,7 @@ def _exchange(box: Box, formulation: Formulation, limits: Limits, solver: Solver
                 method=f"no policy was found that suits the whole ranges: {result.status}: {result.message}"
             )
         policy = read_cycle(model.scenario[0], scenarios[0]).policy
-        steps = formulation.steps(box.item, *(getattr(policy, key) for key in LEVELS))
+        steps = formulation.steps(scenarios[0], *(getattr(policy, key) for key in LEVELS))
         case = worst_case(policy, box, formulation, limits)
         missed = list(case.broken_limits.values())
         if (case.worst_cost or inf) > result.objective * (1 + _TOLERANCE):
@@ -120,7 +127,7 @@ def _exchange(box: Box, formulation: Formulation, limits: Limits, solver: Solver
         if not missed:
             method = f"{case.method}. The levels are a certified minimax over scenarios that include it"
             return replace(case, method=method)
-        scenarios += dict.fromkeys(box.item.replace(**at) for at in missed)
+        scenarios += dict.fromkeys(_scenario(box, box.item.replace(**at)) for at in missed)
     return WorstCase(method=f"the scenarios did not settle in {_MAX_ROUNDS} rounds")
 
 

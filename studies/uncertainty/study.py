@@ -11,6 +11,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import CAPS, Limits
+from perishlot.models.inputs.rates import rates_of, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.settings import Solver
@@ -46,6 +47,10 @@ def uncertainty(
     """
     problem = ItemProblem.from_arguments(item, formulation, limits)
     box, chosen, limits = Box(item, ranges), problem.formulation, problem.limits
+    try:
+        chosen.check(box.hardest())
+    except InputError as error:
+        raise InputError(f"ranges: they allow an invalid plant: {error}") from None
     closed_form = chosen.proved_by_closed_form and set(limits.to_dict()) <= set(CAPS)
     draws = (_CLOSED_FORM_DRAWS if closed_form else _IPOPT_DRAWS) if draws is None else draws
     if not 0 < draws <= MAX_DRAWS or seed < 0:
@@ -91,6 +96,10 @@ def uncertainty(
     if unsolved:
         notes.append(
             f"Some plants in the ranges are {' or '.join(sorted(unsolved))}; costs and quantiles leave them out."
+        )
+    if usable_rates(box.hardest()) != rates_of(item):
+        notes.append(
+            "Demand reaches the slow rate within the ranges, so the robust policy leaves that rate out."
         )
     if outside := [key for key, (low, high) in box.ranges.items() if not low <= getattr(item, key) <= high]:
         notes.append(f"The nominal value of {', '.join(outside)} lies outside its range.")

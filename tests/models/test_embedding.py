@@ -114,7 +114,10 @@ def test_a_built_block_refuses_values_that_would_make_it_wrong():
     model = block_model()
     with pytest.raises(ValueError, match="build a new one"):
         model.milk.shortage_cost = math.inf
-    model = block_model()
+    model.milk.shortage_cost, model.milk.demand_rate = 2, 6
+    with pytest.raises(ValueError, match=r"milk\.fast_rate = 6: must be greater"):
+        pl.solve_model(model)
+    model = block_model(formulation="series")
     model.milk.demand_rate = 4.5
     with pytest.raises(ValueError, match=r"milk\.slow_rate = 4: must be greater"):
         pl.solve_model(model)

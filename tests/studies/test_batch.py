@@ -39,7 +39,7 @@ def test_each_row_gets_its_own_treatment():
         {},
         {"formulation": "series"},
         {"max_cycle_time": 10},
-        {"slow_rate": 2},
+        {"slow_rate": 2, "formulation": "series"},
         {"setup_cost": None},
         {"holding_cost": "lots"},
         {"max_stock": 0, "max_backlog": 0},

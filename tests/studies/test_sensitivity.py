@@ -119,7 +119,9 @@ def test_any_param_of_an_own_model():
 def test_the_table_of_changes_drops_no_row(formulation):
     table = pl.sensitivity(EXAMPLE, formulation).set_index(["parameter", "change_percent"])
     assert len(table) == 60
-    assert table.loc[("demand_rate", 50), "note"].startswith("invalid plant: slow_rate")
+    assert table.loc[("fast_rate", -50), "note"].startswith("invalid plant: fast_rate")
+    past_slow_rate = "in the series formulation" if formulation == "series" else "alternating the two rates"
+    assert past_slow_rate in table.loc[("demand_rate", 50), "note"]
     assert table.loc[("slow_unit_cost", 50), "note"].startswith("regime changes")
     again, base = (pl.solve(item, formulation) for item in (EXAMPLE.replace(setup_cost=160), EXAMPLE))
     row = table.loc["setup_cost", -20]
@@ -131,7 +133,7 @@ def test_the_table_of_changes_drops_no_row(formulation):
 
 
 def test_a_sweep_gives_the_regime_at_each_point():
-    table = pl.sweep(NEVER_STOPS, {"slow_rate": [2, 3.05, 4], "slow_unit_cost": [14, 30]})
+    table = pl.sweep(NEVER_STOPS, {"slow_rate": [7, 2, 3.05, 4], "slow_unit_cost": [14, 30]})
     assert list(table["status"][:2]) == ["invalid"] * 2
     for row in table[2:].itertuples():
         assert (

@@ -143,8 +143,8 @@ def test_sobol_indices_of_a_nearly_linear_cost():
         ({}, "there are none"),
         ({"demand_rate": [3.3, 2.7]}, "reversed"),
         (
-            {"demand_rate": [2, 3.6], "slow_rate": [3.5, 5]},
-            "slow_rate = 3.5: must be greater than demand_rate",
+            {"demand_rate": [2, 5.6], "fast_rate": [5.5, 7]},
+            "fast_rate = 5.5: must be greater than demand_rate",
         ),
         ({"setup_cost": [0, 5]}, "setup_cost"),
         ({"demand": [1, 2]}, "did you mean demand_rate"),

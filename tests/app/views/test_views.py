@@ -42,7 +42,7 @@ def test_the_other_figures_show_their_data():
         solution.cost
     )
     assert pl.plot_tornado(pl.sensitivity(EXAMPLE)).axes[0].get_yticklabels()[-1].get_text() == "demand rate"
-    grid = pl.sweep(NEVER_STOPS, {"slow_rate": [2, 3.05, 4], "slow_unit_cost": [14, 30]})
+    grid = pl.sweep(NEVER_STOPS, {"slow_rate": [2, 3.05, 4, 7], "slow_unit_cost": [14, 30]})
     assert {"never stop", "no answer", "fast only, with backlog"} <= texts(pl.plot_regimes(grid))
     spread = pl.uncertainty(EXAMPLE, {"setup_cost": [150, 250]}, draws=200)
     assert sum(bar.get_height() for bar in pl.plot_uncertainty(spread).axes[0].patches) == pytest.approx(1)

@@ -1,0 +1,129 @@
+"""Plant location with single sourcing: cost curves, beside 32 equal segments and beside blocks that can close.
+
+Each route has the same time limit, and each plan is priced at its true cost.
+"""
+
+import sys
+from collections.abc import Callable
+from time import process_time
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from common import show
+
+import perishlot as pl
+from perishlot.models.notation import Block, Expression
+
+DAIRY = pl.load_case("dairy").item
+CAPACITY = 15 / 16  # of the slow rate
+GAP = 1e-4
+
+
+class Outcome(NamedTuple):
+    seconds: float  # of CPU, to build and solve
+    gap: float | None  # the solver's own
+    cost: float  # the true cost of its plan
+
+    def __str__(self) -> str:
+        gap = "no bound" if self.gap is None else f"gap {self.gap:.1e}"
+        return f"{self.seconds:.1f} s, {gap}, " + (
+            f"cost {self.cost:,.0f}" if self.cost < np.inf else "no plan"
+        )
+
+
+def curve(block: Block, item: pl.Item, load: Expression) -> None:
+    pl.build_cost_curve(block, item, demand_rate=load, max_demand=CAPACITY * item.slow_rate)
+
+
+def equal_segments(block: Block, item: pl.Item, load: Expression) -> None:
+    """What an analyst would write with `solve_many` and Pyomo's `Piecewise`."""
+    demands = np.linspace(0, CAPACITY * item.slow_rate, 33).tolist()
+    costs = [0.0, *pl.solve_many(pd.DataFrame(item.to_dict() | {"demand_rate": demands[1:]}))["cost"]]
+    block.demand, block.cost, block.open = (
+        pyo.Var(bounds=(0, demands[-1])),
+        pyo.Var(),
+        pyo.Var(within=pyo.Binary),
+    )
+    block.serves = pyo.Constraint(expr=block.demand == load)
+    block.capacity = pyo.Constraint(expr=block.demand <= demands[-1] * block.open)
+    block.pieces = pyo.Piecewise(
+        block.cost, block.demand, pw_pts=demands, f_rule=costs, pw_constr_type="EQ", pw_repn="INC"
+    )
+
+
+def nonlinear(block: Block, item: pl.Item, load: Expression) -> None:
+    block.runs = pyo.Var(within=pyo.Binary)
+    pl.build_cycle(block, item, demand_rate=load, open=block.runs)
+    block.capacity = pyo.Constraint(expr=load <= CAPACITY * item.slow_rate * block.runs)
+
+
+def solve(
+    build: Callable[[Block, pl.Item, Expression], None], plants: int, markets: int, seed: int, limit: float
+) -> Outcome:
+    """Sites and markets lie at random in a square, and the markets need half of all capacity."""
+    random = np.random.default_rng(seed)
+    items = [
+        DAIRY.replace(slow_rate=16 * size, fast_rate=30 * size, setup_cost=random.uniform(1700, 3100))
+        for size in random.uniform(0.8, 1.3, plants)
+    ]
+    demand = random.uniform(0.3, 1.7, markets)
+    demand *= 0.5 * CAPACITY * sum(item.slow_rate for item in items) / demand.sum()
+    distance = np.linalg.norm(random.random((plants, 1, 2)) - random.random((1, markets, 2)), axis=2)
+    freight, rent = 400 * np.sqrt(plants / 10) * distance * demand, random.uniform(100, 300, plants)
+
+    began, model = process_time(), pyo.ConcreteModel()
+    model.x, model.plant = pyo.Var(range(plants), range(markets), within=pyo.Binary), pyo.Block(range(plants))
+    for i, block in model.plant.items():
+        build(block, items[i], sum(demand[j] * model.x[i, j] for j in range(markets)))
+    model.served = pyo.Constraint(range(markets), rule=lambda m, j: sum(m.x[:, j]) == 1)
+    model.total = pyo.Objective(
+        expr=sum(block.cost + rent[i] * block.open for i, block in model.plant.items())
+        + sum(freight[index] * x for index, x in model.x.items())
+    )
+    options = {"allowable_fraction_gap" if build is nonlinear else "mip_rel_gap": GAP}
+    result = pl.solve_model(model, options=options, time_limit=limit)
+    seconds = process_time() - began
+    try:
+        result.load()
+    except pl.InputError:
+        return Outcome(seconds, None, np.inf)
+    x = np.round([variable.value for variable in model.x.values()]).reshape(plants, markets)
+    loads = [(i, load) for i, load in enumerate(x @ demand) if load]
+    cost = (freight * x).sum() + sum(
+        rent[i] + pl.solve(items[i].replace(demand_rate=a)).cost for i, a in loads
+    )
+    return Outcome(seconds, result.gap, cost)
+
+
+def small(limit: float) -> None:
+    ratios = []
+    for seed in range(3):
+        ours, plain = (solve(build, 10, 100, seed, limit) for build in (curve, equal_segments))
+        ratios.append(plain.seconds / ours.seconds)
+        show(f"10 by 100, network {seed}: 32 segments ÷ curves", ratios[-1], f"{plain}; {ours}")
+    show("10 by 100: the geometric mean of those", float(np.exp(np.log(ratios).mean())), least=1)
+    smooth = solve(nonlinear, 10, 100, seed, limit)
+    show(
+        f"10 by 100, network {seed}: Bonmin ÷ curves",
+        smooth.seconds / ours.seconds,
+        f"{smooth}; {ours}",
+        least=1,
+    )
+
+
+def large(limit: float) -> None:
+    ours, plain = (solve(build, 20, 200, 0, limit) for build in (curve, equal_segments))
+    show(
+        f"20 by 200: the gap after {limit:g} s, in percent",
+        100 * (ours.gap or 0),
+        f"{plain}; {ours}",
+        most=0.3,
+    )
+
+
+if __name__ == "__main__":
+    solve(curve, 2, 4, 0, 60)  # loads the libraries
+    for part in sys.argv[1:2] or ("small", "large"):
+        {"small": small, "large": large}[part](float(sys.argv[2]) if sys.argv[2:] else 60.0)

@@ -1,0 +1,206 @@
+"""A plant that can close.
+
+A cycle has no meaning at zero demand. So the cycle lives on a block of its own, `running[mode]`, which sees a stand-in
+demand while it is not in use, and the plant shows each of its quantities times the binary that puts it in use.
+That goes for demand too, so the relaxation is a perspective of the cost, and needs no big M.
+
+The cost can jump where demand reaches the slow rate. A demand that is a decision therefore has a mode on each side,
+and the solver that chooses the plants chooses the side too.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from math import inf
+from numbers import Real
+from typing import NamedTuple
+
+import pyomo.core as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
+
+from perishlot.models.blocks.constraints import add_limits
+from perishlot.models.blocks.demand import LEAST_DEMAND, demand_is_chosen, keep_rates_in_order
+from perishlot.models.blocks.equations import add_equations, add_scaling
+from perishlot.models.blocks.parameters import add_parameters, item_at_present_values, read_item
+from perishlot.models.blocks.printing import print_expressions_by_name
+from perishlot.models.blocks.values import formulation_of, set_variables
+from perishlot.models.cycle.policy import LEVELS
+from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import Item, with_one_rate
+from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.rates import cheapest_rate, rates_of
+from perishlot.models.notation import Block, Expression, Value
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.models.problems.portfolio import QUANTITIES
+
+_SHOWN = (*(name for name in QUANTITIES if name != "cost"), "stock_area", "backlog_area", "units_lost")
+_BORDER = 0.9999  # of the slow rate, so that a demand equal to that rate is clearly past it
+_FULLEST = 0.999  # of the fast rate. Any closer, and IPOPT mistakes feasible nodes for infeasible ones
+_LONGEST = 1e2  # times the textbook cycle. It stands for never stopping, whose cost it all but reaches
+_AMPLE = 1e3  # times the levels of the start
+_MOST_DEMAND = 1e3  # times the item's own, where neither the fast rate nor the demand's bounds set an end
+
+
+class _Mode(NamedTuple):
+    """A way to run. `item` has its rates, and its stand-in demand."""
+
+    item: Item
+    in_use: Expression
+    demands: tuple[Value, Value] | None  # from and to, if demand is a decision
+
+
+def add_closable_cycle(
+    block: Block, problem: ItemProblem, replacements: Mapping[str, Expression], is_open: Expression
+) -> Block:
+    item, formulation, limits = problem
+    _check_switch(is_open)
+    block.formulation = formulation.name
+    add_parameters(block, item, replacements)
+    keep_rates_in_order(block, item, formulation)
+    block.open = pyo.Expression(expr=is_open)
+    if isinstance(is_open, VarData) and is_open.value is None:
+        is_open.set_value(1)
+    present = item_at_present_values(problem, replacements)
+    modes = (
+        _modes(block, problem, present)
+        if demand_is_chosen(block)
+        else {"always": _Mode(present, block.open, None)}
+    )
+
+    block.running = pyo.Block(list(modes))
+    for name, mode in modes.items():
+        _add_mode(block.running[name], block, mode, limits)
+    running = list(block.running.values())
+    served = sum(each.in_use * each.demand_rate for each in running)
+    if demand_is_chosen(block):
+        block.serves = pyo.Constraint(expr=served == block.demand_rate)
+        served = block.demand_rate
+    for name in (name for name in _SHOWN if hasattr(running[0], name)):
+        block.add_component(
+            name, pyo.Expression(expr=sum(each.in_use * each.component(name) for each in running))
+        )
+    # Most of the cost is c·a. Kept linear, that part of the relaxation is exact.
+    c = cheapest_rate(item).unit_cost(block)
+    rest = sum(each.in_use * (each.cost - c * each.demand_rate) for each in running)
+    block.cost = pyo.Expression(expr=c * served + rest)
+    add_limits(block, limits, block.open)
+    block.definitions = ("serves", "past_slow_rate_only_if_open")
+    print_expressions_by_name(block)
+    return block
+
+
+def _check_switch(is_open: Expression) -> None:
+    if not isinstance(is_open, Real | NumericValue) or getattr(is_open, "is_indexed", bool)():
+        raise InputError(f"open: expected one binary Pyomo variable, not {type(is_open).__name__}")
+    if isinstance(is_open, Real) and is_open not in (0, 1):
+        raise InputError(f"open = {is_open}: must be 0 or 1, or a binary Pyomo variable")
+    if isinstance(is_open, VarData) and not is_open.fixed:
+        low, high = is_open.bounds
+        if low is None or high is None or low < 0 or high > 1:
+            raise InputError(f"open: {is_open.name} must lie between 0 and 1; declare it within=Binary")
+
+
+def _modes(block: Block, problem: ItemProblem, present: Item) -> dict[str, _Mode]:
+    item, least = problem.item, LEAST_DEMAND * problem.item.demand_rate
+    lowest = rates_of(item)[0]
+    most = _FULLEST * block.fast_rate
+    if item.fast_rate == inf:
+        usual, bound = (
+            max(item.slow_rate or 0, item.demand_rate),
+            compute_bounds_on_expr(block.demand_rate)[1],
+        )
+        most = _MOST_DEMAND * usual if bound is None else 3 * max(bound, usual)
+    below = present.replace(demand_rate=min(item.demand_rate, 0.75 * lowest.of(present)))
+    if item.slow_rate is None:
+        return {"always": _Mode(below, block.open, (least, most))}
+    border = _BORDER * block.slow_rate
+    if not problem.formulation.can_leave_out_rates:
+        return {"always": _Mode(below, block.open, (least, border))}
+    block.past_slow_rate = pyo.Var(
+        within=pyo.Binary, initialize=int(present.demand_rate >= lowest.of(present))
+    )
+    block.past_slow_rate_only_if_open = pyo.Constraint(expr=block.past_slow_rate <= block.open)
+    past = with_one_rate(present).replace(demand_rate=2 / (1 / lowest.of(present) + 1 / present.fast_rate))
+    return {
+        "below_slow_rate": _Mode(below, block.open - block.past_slow_rate, (least, border)),
+        "past_slow_rate": _Mode(past, block.past_slow_rate, (border, most)),
+    }
+
+
+def _add_mode(cycle: Block, plant: Block, mode: _Mode, limits: Limits) -> None:
+    formulation, y = formulation_of(plant), mode.in_use
+    cycle.in_use = pyo.Expression(expr=y)
+    for key in mode.item.to_dict():
+        if key != "demand_rate" or mode.demands is None:
+            cycle.add_component(key, pyo.Expression(expr=plant.component(key)))
+    if mode.demands is not None:
+        _add_demand(cycle, mode.item.demand_rate, *mode.demands)
+    add_equations(cycle, mode.item, formulation, any_demand=mode.demands is None)
+    _fresh_start(cycle, mode.item)
+
+    _hold_while_idle(cycle, limits, mode.demands)
+    cycle.definitions = tuple(cycle.component_map(pyo.Constraint))
+    cycle.fresh_start = _fresh_start
+    add_scaling(cycle)
+    print_expressions_by_name(cycle)
+
+
+def _hold_while_idle(cycle: Block, limits: Limits, demands: tuple[Value, Value] | None) -> None:
+    """Out of use, a cycle affects nothing, so it would drift, and no minimum could be certified.
+
+    It is held to the length and the shape of its start, which it can keep whatever the Params become. `freedom`
+    lets it go once it is in use, and only the bound on the cycle's length can then bind.
+    """
+    T, S = cycle.cycle_time, cycle.peak_stock
+    held = {"cycle_time": (T - T.value, _LONGEST * max(T.value, limits.min_cycle_time or 0.0))}
+    levels = [level for level in map(cycle.component, LEVELS) if level is not None and not level.fixed]
+    for level in (level for level in levels if level is not S):
+        ratio = level.value / S.value
+        held[level.local_name] = level - ratio * S, _AMPLE * (1 + ratio) * sum(each.value for each in levels)
+    if demands:
+        (low, high), a = demands, cycle.demand_rate
+        share = pyo.value((a - low) / (high - low))
+        held["demand_rate"] = a - low - share * (high - low), _LONGEST * high
+    cycle.freedom = pyo.Var(list(held), bounds=(-1, 1), initialize=0)
+    cycle.held = pyo.Constraint(list(held))
+    for name, (departure, most) in held.items():
+        cycle.held[name] = departure == most * cycle.in_use * cycle.freedom[name]
+
+
+def _add_demand(cycle: Block, start: float, low: Value, high: Value) -> None:
+    """The demand while in use. Variable bounds hold at every step of a solver, so they serve where they can."""
+    cycle.demand_rate = pyo.Var(bounds=(0, None), initialize=start)
+    if pyo.is_potentially_variable(low):
+        cycle.least_demand = pyo.Constraint(expr=cycle.demand_rate >= low)
+    else:
+        cycle.demand_rate.setlb(low)
+    if pyo.is_potentially_variable(high):
+        cycle.most_demand = pyo.Constraint(expr=cycle.demand_rate <= high)
+    else:
+        cycle.demand_rate.setub(high)
+
+
+def _fresh_start(cycle: Block, item: Item | None = None) -> None:
+    with suppress(InputError):  # parameters that are decisions need not describe a plant just now
+        item = item or read_item(cycle)
+        set_variables(cycle, item, formulation_of(cycle).start(item, Limits()))
+
+
+def cycle_in_use(block: Block) -> Block | None:
+    """Of a solved block, the one that holds its cycle: itself unless it can close, and None if it is closed."""
+    if not hasattr(block, "running"):
+        return block
+    return next((each for each in block.running.values() if pyo.value(each.in_use) > 0.5), None)
+
+
+def partly_open(block: Block) -> str | None:
+    """What is wrong, if a block that can close is neither open nor closed."""
+    for each in block.running.values() if hasattr(block, "running") else ():
+        if abs((share := pyo.value(each.in_use)) - round(share)) > 1e-5:
+            return f"{each.in_use.name} = {share:.6g} is not 0 or 1. Has the model been relaxed?"
+    return None
+
+
+def stands_for_never_stopping(cycle: Block) -> bool:
+    return hasattr(cycle, "freedom") and cycle.freedom["cycle_time"].value > 0.99

@@ -1,0 +1,110 @@
+"""How a block's demand and its rates restrict each other.
+
+The slow rate serves only while it is above demand, and the cost can jump where it drops out. A smooth model
+can be solved on either side of that point, but a local solver does not look across it.
+"""
+
+from itertools import pairwise
+from math import inf
+
+import pyomo.core as pyo
+from pyomo.core.expr import NPV_Expr_ifExpression
+
+from perishlot.models.formulations.base import Formulation
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.rates import FAST, SLOW, rates_of
+from perishlot.models.notation import Block, Expression
+
+SHORT_OF_RATE = 1 - 5e-7  # a chosen demand must be this far below the slow rate for that rate to serve
+LEAST_DEMAND = 1e-5  # as a share of the item's own. The cycle grows without end as demand goes to 0
+_NEAR = 1e-3
+
+
+def keep_rates_in_order(block: Block, item: Item, formulation: Formulation) -> None:
+    """Rates that are data are checked before each solve. Rates that are decisions are constrained."""
+    rates = [rate.of(block) for rate in rates_of(item)]
+    above_demand = rates[-1] if formulation.can_leave_out_rates else rates[0]
+    block.ascending_params = block.ordered_decisions = ()
+    for lower, higher in [*pairwise(rates), (block.demand_rate, above_demand)]:
+        if _is_decision(lower) or _is_decision(higher):
+            name = f"{lower.local_name}_below_{higher.local_name}"
+            block.add_component(name, pyo.Constraint(expr=lower <= higher))
+            block.ordered_decisions += ((lower.local_name, higher.local_name),)
+        else:
+            block.ascending_params += ((lower, higher),)
+
+
+def keep_demand_above_zero(block: Block, item: Item) -> None:
+    if demand_is_chosen(block):
+        block.demand_rate_above_zero = pyo.Constraint(
+            expr=block.demand_rate >= LEAST_DEMAND * item.demand_rate
+        )
+
+
+def leave_out_slow_rate_at_high_demand(block: Block, item: Item, formulation: Formulation) -> None:
+    """Nothing is made at the slow rate unless it is above demand."""
+    made = made_slowly(block)
+    if not made:
+        return
+    a, p1 = block.demand_rate, SLOW.of(block)
+    if _is_decision(a) or _is_decision(p1):
+        # Dividing by m + a typical lot changes no point's feasibility. It keeps this close to a ≤ p1 while the slow
+        # rate is in use, and without it IPOPT takes wild steps.
+        lot = float(formulation.totals(item, formulation.start(item, Limits())).units_made)
+        for name, m in zip(("demand_rate_below_slow_rate", "taper_below_slow_rate"), made, strict=False):
+            block.add_component(name, pyo.Constraint(expr=m / (m + lot) * (a - SHORT_OF_RATE * p1) <= 0))
+    else:
+        for variable in made:
+            variable.setub(NPV_Expr_ifExpression((a < p1, inf, 0)))
+
+
+def made_slowly(block: Block) -> list[Expression]:
+    """The variables for the units made at the slow rate."""
+    found = (block.component(f"{SLOW.name}_{phase}_made") for phase in ("build", "recovery"))
+    return [each for each in found if each is not None and each.ctype is pyo.Var and not each.fixed]
+
+
+def demand_is_chosen(block: Block) -> bool:
+    return _is_decision(block.demand_rate) and _is_decision(block.demand_rate.expr)
+
+
+def _is_decision(parameter: Expression) -> bool:
+    return parameter.is_potentially_variable()
+
+
+def demand_at_zero(block: Block) -> str | None:
+    """What to use, if a demand that is a decision has run down to 0."""
+    floor = block.component("demand_rate_above_zero")
+    if floor is None or floor.body() > floor.lb * (1 + _NEAR):
+        return None
+    return (
+        f"the demand of {block.name} runs to 0, where there is no cycle. To let the plant close, pass a binary "
+        "to build_cycle as open=, or use build_cost_curve"
+    )
+
+
+def demand_advice(block: Block) -> str | None:
+    """What to use, if a demand that is a decision has run to where a smooth block cannot follow it."""
+    if not hasattr(block, "demand_rate_above_zero"):
+        return None
+    a, start = pyo.value(block.demand_rate), f"the demand of {block.name} runs up to its"
+    if a > (1 - _NEAR) * pyo.value(FAST.of(block)):
+        return f"{start} fast rate, where the line never stops. Keep it below that, or use build_cost_curve"
+    if (
+        SLOW in rates_of(block)
+        and 1 - _NEAR < a / pyo.value(SLOW.of(block)) < 1 + 1e-7
+        and _held_by_slow_rate(block)
+    ):
+        way = "Use build_cost_curve, or pass a binary to build_cycle as open="
+        if not hasattr(block, "demand_rate_below_fast_rate"):
+            return (
+                f"{start} slow rate, which the {block.formulation} formulation cannot pass. {way}, with exact"
+            )
+        return f"{start} slow rate, where the cost can jump, and a local solver looks no further. {way}"
+    return demand_at_zero(block)
+
+
+def _held_by_slow_rate(block: Block) -> bool:
+    made = made_slowly(block)
+    return not made or pyo.value(sum(made)) > _NEAR * pyo.value(block.lot_size)

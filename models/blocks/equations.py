@@ -1,0 +1,30 @@
+"""The part of a block that is the cycle itself: its equations and its quantities."""
+
+import pyomo.core as pyo
+
+from perishlot.models.blocks.demand import leave_out_slow_rate_at_high_demand
+from perishlot.models.cycle.totals import quantities
+from perishlot.models.formulations.base import Formulation
+from perishlot.models.inputs.item import Item
+from perishlot.models.notation import Block
+
+
+def add_equations(block: Block, item: Item, formulation: Formulation, any_demand: bool = True) -> None:
+    """The block has the item's parameters. Without `any_demand`, the caller keeps demand below every rate."""
+    others = {*block.component_map(pyo.Constraint), *formulation.validity_bounds}
+    block.formulation = formulation.name
+    totals = formulation.add_model(block, item)
+    if any_demand:
+        leave_out_slow_rate_at_high_demand(block, item, formulation)
+    # A conflict is blamed on limits, never on the equations that define a cycle.
+    block.definitions = tuple(name for name in block.component_map(pyo.Constraint) if name not in others)
+    for name, formula in quantities(totals, block.cycle_time).items():
+        block.add_component(name, pyo.Expression(expr=formula))
+
+
+def add_scaling(block: Block) -> None:
+    """By the variables' present values."""
+    block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for variable in block.component_data_objects(pyo.Var, descend_into=False):
+        if variable.value and not variable.fixed:
+            block.scaling_factor[variable] = 1 / variable.value

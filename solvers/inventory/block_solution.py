@@ -1,0 +1,117 @@
+"""A block of the user's own model, of whichever kind, as a Solution."""
+
+from dataclasses import replace
+
+from perishlot.models.blocks.closing import cycle_in_use, partly_open, stands_for_never_stopping
+from perishlot.models.blocks.constraints import read_limits
+from perishlot.models.blocks.curve import chosen_demand, off_the_curve
+from perishlot.models.blocks.demand import demand_advice, demand_at_zero
+from perishlot.models.blocks.parameters import read_item
+from perishlot.models.blocks.values import broken_definition, formulation_of
+from perishlot.models.cycle.never_stop import cheapest_never_stop
+from perishlot.models.errors import InputError
+from perishlot.models.notation import Block
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.drift import with_exact_cost
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.readback import read_block
+from perishlot.solvers.inventory.solution import Solution
+from perishlot.solvers.inventory.without_solver import closed_form_info
+from perishlot.solvers.nlp.search.result import Result
+from perishlot.solvers.status import Status
+
+
+def read_solution(block: Block, result: Result | None = None) -> Solution:
+    """A block of a solved model as a Solution. A plant that is `closed` has the status `no_cycle`, and costs 0.
+
+    `result` is what `solve_model` returned; leave it out after another solver.
+    For a block of `build_cycle`, the status and certificate are those of the whole model, and prices are in its
+    objective. For a cost curve, this is what `solve` gives at the chosen demand.
+    """
+    _refuse_scaled_copy(block)
+    return _read_curve(block, result) if hasattr(block, "curve") else _read_cycle(block, result)
+
+
+def _refuse_scaled_copy(block: Block) -> None:
+    if hasattr(block.model(), "component_scaling_factor_map"):
+        raise InputError(
+            f"{block.name}: this model was rescaled by core.scale_model, so its values are not in the plant's units. "
+            "Call the transformation's propagate_solution(scaled, original), and read the original's block"
+        )
+
+
+def _read_curve(block: Block, result: Result | None) -> Solution:
+    item, formulation, limits = problem = block.curve.problem
+    result = result or Result(Status.OPTIMAL, "", closed_form_info())
+    if result.status.ok and (fault := off_the_curve(block)):
+        result = replace(result, status=Status.UNCERTIFIED, message=fault)
+    if not result.status.ok:
+        return _no_answer(problem, result)
+    if demand := chosen_demand(block):
+        return solve(item.replace(demand_rate=demand), formulation.name, limits)
+    return _closed(problem, result)
+
+
+def _read_cycle(block: Block, result: Result | None) -> Solution:
+    formulation, cycle = formulation_of(block), cycle_in_use(block)
+    problem = ItemProblem(read_item(block), formulation, read_limits(block))
+    if result is None:
+        result = Result.of_values(block.model())
+    elif not result.status.ok:
+        return _no_answer(problem, result)  # nothing was loaded, so the block still holds its start
+    if fault := partly_open(block) or (result.status.ok and cycle is not None and _broken(cycle)):
+        return _no_answer(problem, replace(result, status=Status.UNCERTIFIED, message=fault))
+    if cycle is None:
+        return _closed(problem, result)
+    solution = with_exact_cost(read_block(block, problem, result, cycle), formulation)
+    if solution.cycle and stands_for_never_stopping(cycle):
+        return _never_stopping(solution, solution.cycle.cost)
+    if advice := demand_advice(block):
+        status = Status.UNCERTIFIED if demand_at_zero(block) else solution.status
+        message = solution.message if advice in solution.message else f"{solution.message}; {advice}"
+        return replace(solution, status=status, message=message)
+    return solution
+
+
+def _broken(cycle: Block) -> str | None:
+    return (name := broken_definition(cycle)) and (
+        f"{name} does not hold, so the block's values are not a cycle. Is the block in a disjunct that was "
+        "not chosen, or has the model been relaxed or changed since it was solved?"
+    )
+
+
+def _no_answer(problem: ItemProblem, result: Result) -> Solution:
+    item, formulation, limits = problem
+    facts = formulation.name, item, limits, result.solver, result.certificate
+    return Solution(result.status, result.message, *facts, conflict=result.conflict)
+
+
+def _closed(problem: ItemProblem, result: Result) -> Solution:
+    return replace(
+        _no_answer(problem, result),
+        status=Status.NO_CYCLE if result.status.ok else result.status,
+        message="the plant is closed" if result.status.ok else f"the plant is closed; {result.message}",
+        cost=0.0,
+        exact_cost=0.0,
+        shadow_prices=dict.fromkeys(problem.limits.to_dict(), 0.0),
+        closed=True,
+    )
+
+
+def _never_stopping(solution: Solution, cost: float) -> Solution:
+    """For a cycle that is as long as its block allows."""
+    run = cheapest_never_stop(solution.item, solution.limits)
+    if run is None or run.cost > cost:
+        message = (
+            "the cycle is as long as this block allows, and a longer one may cost less; use build_cost_curve"
+        )
+        return replace(solution, status=Status.UNCERTIFIED, message=message)
+    return replace(
+        solution,
+        status=Status.NO_CYCLE if solution.status.ok else solution.status,
+        message=f"the cycle grows without end, so never stop: {run}",
+        cost=run.cost,
+        exact_cost=run.cost,
+        cycle=None,
+        never_stop=run,
+    )
