@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from perishlot.solvers.nlp.scaling import Scaling
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Mask, Model, Vector
 
 OptionValue: TypeAlias = Any  # a number or a word; each solver has its own rules

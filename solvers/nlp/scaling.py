@@ -7,6 +7,8 @@ import numpy as np
 from perishlot.solvers.nlp.certificate.sizes import measure
 from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.problem import Nlp
+from perishlot.solvers.nlp.translation.suffixes import exported
+from perishlot.solvers.nlp.translation.types import Model
 
 
 class Scaling(NamedTuple):
@@ -35,6 +37,13 @@ class Scaling(NamedTuple):
         # Between the large parts of the objective and the small ones, so that both get resolved.
         objective = float(np.sqrt(stakes[-1] * stakes[len(stakes) // 8])) if len(stakes) else 1.0
         return cls(typical, np.where(rows > 0, rows, 1.0), objective)
+
+    @classmethod
+    def declared(cls, nlp: Nlp, model: Model) -> "Scaling":
+        """What the model's `scaling_factor` suffixes ask for; none where it has none."""
+        factors = abs(exported(model, "scaling_factor", [*nlp.variables, *nlp.constraints, nlp.objective]))
+        units = 1 / np.where(factors > 0, factors, 1.0)
+        return cls(units[: nlp.n], units[nlp.n : -1], float(units[-1]))
 
     @classmethod
     def none(cls, nlp: Nlp) -> "Scaling":

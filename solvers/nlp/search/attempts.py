@@ -1,11 +1,10 @@
 """Which attempts a search makes, and in what order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import pyomo.core as pyo
 
 from perishlot.solvers.nlp.certificate.checks import Verdict
 from perishlot.solvers.nlp.certificate.kkt import touching
@@ -15,7 +14,7 @@ from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.problem import Nlp
-from perishlot.solvers.nlp.translation.types import Component, Vector
+from perishlot.solvers.nlp.translation.types import Vector
 
 _MAX_ESCAPES = 4
 
@@ -81,7 +80,7 @@ def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[J
     yield starting_from(given, start)
     if search.route.retries:
         # A model that our scaling keeps the solver from finishing gets the solver's own settings next, not last.
-        stock = replace(given, scaling=_declared_scaling(given), stock_settings=True)
+        stock = replace(given, scaling=Scaling.declared(nlp, given.model), stock_settings=True)
         if stuck := search.latest.run.outcome is Outcome.ITERATION_LIMIT:
             yield stock
         # A start far from the answer gives a poor scaling, which the point reached can improve on.
@@ -135,16 +134,3 @@ def start_point(nlp: Nlp, data: Data) -> np.ndarray:
         inset = np.minimum(1.0, (upper - lower) / 2)
         x[unset] = np.clip(0.0, lower + inset, upper - inset)[unset]
     return np.minimum(np.maximum(x, lower), upper)
-
-
-def _declared_scaling(job: Job) -> Scaling:
-    """The scaling that the model's `scaling_factor` suffixes ask for; none where it has none."""
-    factors = pyo.ComponentMap()
-    for suffix in reversed(list(job.model.component_objects(pyo.Suffix, active=True))):
-        if suffix.local_name == "scaling_factor":
-            factors.update(suffix)
-
-    def units(components: Sequence[Component]) -> np.ndarray:
-        return np.array([1 / abs(factors.get(component) or 1.0) for component in components])
-
-    return Scaling(units(job.nlp.variables), units(job.nlp.constraints), float(units([job.nlp.objective])[0]))

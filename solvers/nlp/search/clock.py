@@ -25,6 +25,11 @@ class Clock:
         return self.deadline and max(self.deadline, self._began + _TRANSLATION_SECONDS)
 
     @property
+    def certificate_deadline(self) -> float | None:
+        """A point that was found in time gets a moment to be checked."""
+        return self.deadline and max(self.deadline, perf_counter() + _POLISH_SECONDS)
+
+    @property
     def expired(self) -> bool:
         return self.deadline is not None and perf_counter() >= self.deadline
 

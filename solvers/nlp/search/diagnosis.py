@@ -16,8 +16,9 @@ from perishlot.solvers.nlp.routes.registry import find_route
 from perishlot.solvers.nlp.scaling import Scaling
 from perishlot.solvers.nlp.search.clock import Clock
 from perishlot.solvers.nlp.search.conflict import Conflict
+from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.deadline import Deadline, OutOfTime
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.shapes import Reader
 from perishlot.solvers.nlp.translation.types import Component, Vector
 

@@ -6,7 +6,8 @@ from time import perf_counter
 
 import numpy as np
 
-from perishlot.solvers.nlp.certificate.checks import Hints, Verdict, judge
+from perishlot.solvers.nlp.certificate.candidates import Hints
+from perishlot.solvers.nlp.certificate.checks import Verdict, judge
 from perishlot.solvers.nlp.job import Job, Options, Outcome, Run
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route, route_for_integers
 from perishlot.solvers.nlp.routes.route import Route, Solver
@@ -37,8 +38,9 @@ from perishlot.solvers.nlp.search.integers import (
 )
 from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
+from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
-from perishlot.solvers.nlp.translation.problem import Data, Point
+from perishlot.solvers.nlp.translation.problem import Point
 from perishlot.solvers.nlp.translation.types import Mask, Model
 from perishlot.solvers.status import Status
 
@@ -176,13 +178,12 @@ class Search:
     def _run(self, job: Job, time_limit: float | None) -> Run:
         if not job.data.integer.any() and (job.data.lower == job.data.upper)[self.nlp.m :].all():
             return Run(Outcome.CONVERGED, "every variable is fixed", job.x)
-        began, self.nlp.deadline.moment = perf_counter(), self._clock.translation_deadline
+        began = perf_counter()
         try:
-            run = self.route.run(job if time_limit is None else replace(job, time_limit=time_limit))
+            with self.nlp.deadline.at(self._clock.translation_deadline):
+                run = self.route.run(job if time_limit is None else replace(job, time_limit=time_limit))
         except OutOfTime as error:
             run = Run(Outcome.TIME_LIMIT, str(error))
-        finally:
-            self.nlp.deadline.moment = None
         self.seconds += perf_counter() - began
         if run.iterations is not None:
             self._solver = self._solver._replace(iterations=(self._solver.iterations or 0) + run.iterations)
@@ -192,7 +193,9 @@ class Search:
         """Record an attempt. True if it is a certified answer."""
         verdict = UNJUDGED
         if run.outcome is Outcome.CONVERGED and run.x is not None:
-            verdict = judge(self.nlp, self.data, run.x, Hints(run.y, job.scaling.x, _active(job, run)), reach)
+            hints = Hints(run.y, job.scaling.x, _active(job, run))
+            with self.nlp.deadline.at(self._clock.certificate_deadline):
+                verdict = judge(self.nlp, self.data, run.x, hints, reach)
         self.latest = Attempt(job, run, verdict)
         self.attempts.append(self.latest)
         if self._to_match and verdict.refined and is_clearly_better(self._to_match, verdict.refined.point):

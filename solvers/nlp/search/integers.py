@@ -8,7 +8,8 @@ from perishlot.solvers.nlp.certificate.sizes import FEASIBLE_WITHIN
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.search.incumbent import feasible_point, in_reserve, is_clearly_better
 from perishlot.solvers.nlp.search.result import WITH_INTEGERS_FIXED, Result
-from perishlot.solvers.nlp.translation.problem import Data, Point
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Point
 from perishlot.solvers.nlp.translation.types import Vector
 from perishlot.solvers.status import Status
 

@@ -12,7 +12,8 @@ from perishlot.solvers.nlp.certificate.checks import judge_model
 from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.certificate.sizes import is_feasible
 from perishlot.solvers.nlp.search.conflict import Conflict
-from perishlot.solvers.nlp.translation.problem import Data, Nlp
+from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Component, Model, Variable, Vector
 from perishlot.solvers.status import Status
 

@@ -1,5 +1,7 @@
-"""The time that a translation may take."""
+"""The time that translating a model, or checking a point, may take."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
 
 
@@ -12,6 +14,14 @@ class Deadline:
 
     def __init__(self, moment: float | None = None) -> None:
         self.moment = moment
+
+    @contextmanager
+    def at(self, moment: float | None) -> Iterator[None]:
+        self.moment = moment
+        try:
+            yield
+        finally:
+            self.moment = None
 
     def check(self) -> None:
         if self.moment is not None and perf_counter() > self.moment:

@@ -217,3 +217,12 @@ def test_strict_minima_at_zero_over_many_scales_or_ill_conditioned(problem, opti
     assert (result.status, result.certificate.strict) == ("locally_optimal", True), result.message
     assert [x.value for x in model.x.values()] == pytest.approx(optimum, rel=1e-5, abs=1e-14)
     assert pl.certify(model)
+
+
+def test_the_time_limit_reaches_the_certificate(monkeypatch):
+    monkeypatch.setattr("perishlot.solvers.nlp.search.clock.Clock.certificate_deadline", 0.0)
+    model = at([3, 1], lambda x, y: (x + y - 2) ** 2).build()
+    result = pl.solve_model(model)
+    assert (result.status, "time limit passed" in result.message) == ("uncertified", True)
+    result.load()
+    assert model.f() == pytest.approx(0, abs=1e-12)
