@@ -64,12 +64,12 @@ def test_statuses_and_exit_codes(settings, status, code, cli):
 
 def test_every_fault_is_listed(cli):
     Path("bad.toml").write_text(
-        "[item]\na = 3\np1 = 2\np2 = 1\ntheta = nan\nsetup_cost = -5\nholdin_cost = 1\nC2 = 'x'\nC3 = 1\nC4 = 1\n"
+        "[item]\na = 3\np1 = -2\np2 = 1\ntheta = nan\nsetup_cost = -5\nholdin_cost = 1\nC2 = 'x'\nC3 = 1\nC4 = 1\n"
     )
     ran = cli("solve", "bad.toml", "--json")
     assert (ran.code, ran.out, "Traceback" in ran.err) == (2, "", False)
     faults = [
-        "slow_rate = 2",
+        "slow_rate = -2",
         "fast_rate = 1",
         "deterioration_rate = nan",
         "setup_cost = -5",
@@ -129,7 +129,7 @@ def test_new_writes_a_case_and_never_over_one(cli):
 
 
 def test_batch(cli):
-    table = pd.DataFrame([VALUES, VALUES | {"slow_rate": 2}, VALUES | {"fast_rate": "inf"}]).assign(
+    table = pd.DataFrame([VALUES, VALUES | {"slow_rate": -2}, VALUES | {"fast_rate": "inf"}]).assign(
         name=["007", "bad", "=1+1"], sku="0042"
     )
     table.to_csv("in.csv", index=False)
@@ -141,7 +141,7 @@ def test_batch(cli):
         ["007", "bad", "'=1+1"],
         {"0042"},
     )
-    assert "in.csv: row 3: slow_rate = 2" in ran.err
+    assert "in.csv: row 3: slow_rate = -2" in ran.err
     rows = cli("batch", "in.csv", "--json", "--set", "p1=4").json
     assert [row["cost"] for row in rows] == pytest.approx([60.73539570181] * 2 + [63.41896867153])
     assert {"name", "status", *POLICY} <= set(rows[0])
