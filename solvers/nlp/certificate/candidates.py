@@ -12,7 +12,7 @@ from perishlot.solvers.nlp.certificate.saddle import FAINT
 from perishlot.solvers.nlp.certificate.sizes import measure, relative
 from perishlot.solvers.nlp.certificate.steep_bounds import moved_inward
 from perishlot.solvers.nlp.translation.data import Data
-from perishlot.solvers.nlp.translation.problem import Nlp
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 
@@ -66,12 +66,25 @@ def _guesses(nlp: Nlp, data: Data, x: Vector, hints: Hints) -> Iterator[tuple[Ve
         y = estimate_multipliers(nlp, data, x) if hint is None else hint
         if not (point := nlp.at(data, x, y)).is_finite():
             return
-        for bold in (False, True):
-            active = guess_active(nlp, data, point, hints.typical, bold)
+        for signed, active in _active_sets(nlp, data, point, hints.typical, estimated=hint is None):
             if not any(np.array_equal(active, known) for known in tried):
                 tried.append(active)
-                yield y, active, data
-    # Where the rows on their bounds are dependent, least squares can give any of them the wrong sign.
-    active = (data.lower == data.upper) | touching(data, point, measure(nlp, data, point).rows, 1e-7)
-    if not any(np.array_equal(active, known) for known in tried):
-        yield np.where(nearer_sides(data, point.values) * y < 0, 0.0, y), active, data
+                yield signed, active, data
+
+
+def _active_sets(
+    nlp: Nlp, data: Data, point: Point, typical: Vector | None, estimated: bool
+) -> Iterator[tuple[Vector, Mask]]:
+    def by_position() -> tuple[Vector, Mask]:
+        """Least squares can give a row on its bound the wrong sign, above all where such rows are dependent."""
+        active = (data.lower == data.upper) | touching(data, point, measure(nlp, data, point).rows, 1e-7)
+        return np.where(nearer_sides(data, point.values) * point.y < 0, 0.0, point.y), active
+
+    # An interior-point solver never lands on a bound exactly, so such a point has been refined before.
+    exact = estimated and ((point.values == data.lower) ^ (point.values == data.upper)).any()
+    if exact:
+        yield by_position()
+    for bold in (False, True):
+        yield point.y, guess_active(nlp, data, point, typical, bold)
+    if estimated and not exact:
+        yield by_position()

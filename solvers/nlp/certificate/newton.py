@@ -22,7 +22,7 @@ from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 _EXACT = 1e-11  # Newton stops here
 _MAX_ROUNDS = 15
-_MAX_SLIDES = 60
+_MAX_SLIDES = 30
 _MAX_STALLS = 4  # steps that gain nothing
 
 
@@ -157,5 +157,6 @@ class _Newton:
             self.slides + 1,
             np.inf,
         )
-        self._hold(distances <= distances.min() * (1 + 1e-9), np.sign(changes))
+        # Rows that would stop it soon after are held too. A wrong guess shows in its multiplier, and is released.
+        self._hold(distances <= max(distances.min() * (1 + 1e-9), 0.05), np.sign(changes))
         return True

@@ -119,7 +119,12 @@ def _is_regular(data: Data, refined: Refined) -> bool:
     def is_linear(factor: float) -> bool:
         probe = nlp.at(data, point.x + factor * dx, point.y + factor * dy)
         back, _ = system.solve(lagrangian_gradient(nlp, probe) - gradient, probe.values - point.values)
-        return bool(relative(back + factor * dx, units).max() <= 0.02 * abs(factor))
+        miss = back + factor * dx
+        if (
+            system.curvature is Curvature.FLAT
+        ):  # no solve pins those directions down, and the tie's test covers them
+            miss -= system.flat_part(miss)
+        return bool(relative(miss, units).max() <= 0.02 * abs(factor))
 
     factors = (radius / (length or 1) for radius in (1e-6, 1e-4, 1e-8, 1e-10, 1e-13, 1e-2, 1e-16))
     return length == 0 or any(is_linear(each) and is_linear(-each) for each in factors if each >= least)

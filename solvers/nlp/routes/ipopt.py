@@ -89,6 +89,9 @@ def in_process_options(
     if not job.stock_settings:
         options |= {"min_refinement_steps": 0, **cold_options(job), **({} if job.y is None else _WARM)}
         options |= _MUMPS if has_mumps else {}
+        # Dense patches in the Hessian, as from a plant's demand that sums many flows, mislead QAMD. METIS copes.
+        if has_mumps and len(job.nlp.hessian.rows) > 50 * job.nlp.n:
+            options["mumps_pivot_order"] = 5
     options |= users_options(job.options)
     if job.time_limit is not None:
         name = "max_wall_time" if has_wall_time else "max_cpu_time"

@@ -226,3 +226,11 @@ def test_the_time_limit_reaches_the_certificate(monkeypatch):
     assert (result.status, "time limit passed" in result.message) == ("uncertified", True)
     result.load()
     assert model.f() == pytest.approx(0, abs=1e-12)
+
+
+def test_a_tied_network_whose_long_rows_need_the_sparse_algebra(monkeypatch):
+    monkeypatch.setattr("perishlot.solvers.nlp.certificate.factorise._DENSE_UP_TO", 0)
+    monkeypatch.setattr("perishlot.solvers.nlp.certificate.sparse_saddle.SparseSaddle._LONG_ROW", 6)
+    model = network(0, 5, 30)[0]
+    assert pl.solve_model(model).status == "locally_optimal"
+    assert pl.certify(model)
