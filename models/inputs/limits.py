@@ -15,10 +15,10 @@ from perishlot.models.notation import Value
 class PerCycle(NamedTuple):
     """A quantity that is linear in a cycle's totals, by its coefficients."""
 
-    constant: float = 0.0
-    time_in_stock: float = 0.0
-    time_short: float = 0.0
-    units_lost: float = 0.0
+    constant: Value = 0.0
+    time_in_stock: Value = 0.0
+    time_short: Value = 0.0
+    units_lost: Value = 0.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class LimitRule:
 
     is_maximum: ClassVar[bool]
     quantity: str  # a component of the block, and an attribute of an evaluated cycle
-    excess: Callable[[float, float], PerCycle] | None = None
+    excess: Callable[[float, Value], PerCycle] | None = None
 
     def holds(self, quantity: Value, limit: Value) -> Value:
         return quantity <= limit if self.is_maximum else quantity >= limit

@@ -1,4 +1,4 @@
-"""An item's optimal cost at many demands: by the closed form where that keeps the limits, and else by IPOPT."""
+"""An item's optimal cost at many demands: by the closed form where it can tell, and else by IPOPT."""
 
 from math import inf, nan
 
@@ -17,7 +17,10 @@ from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
 from perishlot.solvers.proofs.feasibility import impossible_demands
 from perishlot.solvers.proofs.item_bound import ClosedForm
+from perishlot.solvers.proofs.one_limit import optima_at_limit
 from perishlot.solvers.status import Status
+
+_WORTH_BISECTING = 12  # for fewer demands than this, IPOPT is quicker
 
 
 def optimal_costs(problem: ItemProblem, demands: np.ndarray) -> np.ndarray:
@@ -30,31 +33,67 @@ def optimal_costs(problem: ItemProblem, demands: np.ndarray) -> np.ndarray:
 
 def closed_form_costs(problem: ItemProblem, demands: np.ndarray) -> np.ndarray:
     """The same without a solver, so NaN wherever one is needed."""
+    others = {name: value for name, value in problem.limits.to_dict().items() if name not in CAPS}
+    found = optima(_plants(problem, demands))
+    costs = np.where(impossible_demands(*problem, demands), inf, found.cost)
+    if not others:
+        return costs
+    quantities = _quantities(problem, demands, found)
+    broken = {name: ~_keeps(quantities, {name: value}) & (costs < inf) for name, value in others.items()}
+    costs[np.logical_or.reduce(list(broken.values()))] = nan
+    for name, rows in broken.items():
+        if LIMIT_RULES[name].excess and np.count_nonzero(rows := rows & np.isnan(costs)) > _WORTH_BISECTING:
+            costs[rows] = _costs_at_limit(problem, demands[rows], name, others)
+    return costs
+
+
+def _costs_at_limit(
+    problem: ItemProblem, demands: np.ndarray, name: str, limits: dict[str, float]
+) -> np.ndarray:
+    """NaN unless this is the only one of `limits` that binds, and the closed form can price it."""
+    rule, limit = LIMIT_RULES[name], limits[name]
+    found = optima_at_limit(
+        _plants(problem, demands),
+        rule,
+        limit,
+        lambda each: _quantities(problem, demands, each)[rule.quantity],
+    )
+    quantities = _quantities(problem, demands, found)
+    just_met = np.isclose(quantities[rule.quantity], limit, rtol=2e-8, atol=0) & np.isfinite(
+        quantities["cost"]
+    )
+    return np.where(just_met & _keeps(quantities, limits), quantities["cost"], nan)
+
+
+def _plants(problem: ItemProblem, demands: np.ndarray) -> Plants:
     item, formulation, limits = problem
     values = item.to_dict() | implied_caps(item, limits)
     columns = {key: np.full(len(demands), values.get(key, nan)) for key in (*ITEM_KEYS, *CAPS)}
-    found = optima(Plants(columns | {"demand_rate": demands}, np.full(len(demands), formulation.tapers)))
-    costs = np.where(_keeps_other_limits(problem, demands, found), found.cost, nan)
-    return np.where(impossible_demands(*problem, demands), inf, costs)
+    return Plants(columns | {"demand_rate": demands}, np.full(len(demands), formulation.tapers))
 
 
-def _keeps_other_limits(problem: ItemProblem, demands: np.ndarray, found: Optima) -> np.ndarray:
+def _quantities(problem: ItemProblem, demands: np.ndarray, found: Optima) -> dict[str, np.ndarray]:
+    """A block's quantities for each answer of the closed form, be it a cycle or never stopping."""
     item, formulation, limits = problem
     plants = with_values(item, {"demand_rate": demands})
-    others = [(LIMIT_RULES[name], value) for name, value in limits.to_dict().items() if name not in CAPS]
-    if not others:
-        return np.ones(len(demands), dtype=bool)
     steps = formulation.steps(plants, *(getattr(found, key) for key in LEVELS))
-    cycles = quantities_at_levels(plants, steps, formulation)
-    kept = np.logical_and.reduce([rule.nearly_holds(cycles[rule.quantity], value) for rule, value in others])
-    for rate in rates_of(item) if item.deterioration_rate else ():
+    quantities = quantities_at_levels(plants, steps, formulation)
+    endless, cheapest = np.isnan(found.cycle_time) & ~np.isnan(found.cost), np.full(len(demands), inf)
+    for rate in rates_of(item) if endless.any() else ():
         with np.errstate(all="ignore"):
             run = never_stop(plants, rate)
-            is_best = np.isnan(found.cycle_time) & np.isclose(run.cost, found.cost, rtol=1e-11, atol=0)
-            for rule, value in others:
-                is_best &= rule.holds(run.quantity(rule.quantity), value)
-        kept |= is_best
-    return kept
+            best = endless & (run.stock_level > 0) & (run.cost < cheapest)
+            best &= run.stock_level <= implied_caps(item, limits)["max_stock"]
+            cheapest = np.where(best, run.cost, cheapest)
+            quantities = {name: np.where(best, run.quantity(name), old) for name, old in quantities.items()}
+    return quantities
+
+
+def _keeps(quantities: dict[str, np.ndarray], limits: dict[str, float]) -> np.ndarray:
+    rules = ((LIMIT_RULES[name], value) for name, value in limits.items())
+    return np.logical_and.reduce(
+        [rule.nearly_holds(quantities[rule.quantity], value) for rule, value in rules]
+    )
 
 
 def _solved_cost(problem: ItemProblem) -> float:

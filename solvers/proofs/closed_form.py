@@ -6,6 +6,7 @@ a formula. Dinkelbach's method repeats λ ← the cost of the policy that attain
 """
 
 from collections.abc import Mapping
+from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,29 +65,38 @@ class Plants:
         self.max_stock = np.fmin(columns["max_stock"], np.inf)
         self.max_backlog = np.where(np.inf == C2, 0.0, np.fmin(columns["max_backlog"], np.inf))
         self.C2 = np.where(np.inf == C2, 1.0, C2)
+        self.cost_while_short = np.zeros(len(a))  # per unit time
 
     def take(self, rows: np.ndarray) -> Self:
         subset = object.__new__(type(self))
         subset.__dict__ = {name: values[rows] for name, values in self.__dict__.items()}
         return subset
 
-    def endless_cost(self, h: np.ndarray) -> np.ndarray:
+    def priced(self, penalty: PerCycle) -> "Plants":
+        """The plants with this added to the cost of each cycle, less a constant for each unit of its time."""
+        priced = copy(self)
+        priced.A, priced.h = self.A + penalty.constant, self.h + self.theta * penalty.units_lost
+        priced.cost_while_short = self.cost_while_short + penalty.time_short - penalty.time_in_stock
+        return priced
+
+    def endless_cost(self) -> np.ndarray:
         """The least net cost of running one rate for ever within the cap on stock; inf if neither can."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             costs = [
                 np.where(
                     (net / self.theta <= self.max_stock) & (net < np.inf),
-                    c * self.a + (h / self.theta + c) * net,
+                    c * self.a + (self.h / self.theta + c) * net,
                     np.inf,
                 )
                 for net, c in ((self.u, self.c1), (self.v, self.c2))
             ]
         return np.fmin(np.fmin(*costs), np.inf)
 
-    def respond(self, h: np.ndarray, trial_in_stock: np.ndarray, trial_short: np.ndarray) -> _Response:
-        """The levels that minimise cycle cost less the trial costs times their times."""
-        Q1, S, stock_cost, time_in_stock = self._stock_side(h, trial_in_stock)
-        Q2, Q3, backlog_cost, time_short = self._backlog_side(trial_short)
+    def respond(self, trial: np.ndarray) -> _Response:
+        """The levels that minimise cycle cost less the trial cost times the cycle time."""
+        Q1, S, stock_cost, time_in_stock = self._stock_side(self.h, trial)
+        Q2, Q3, backlog_cost, time_short = self._backlog_side(trial - self.cost_while_short)
+        backlog_cost += self.cost_while_short * time_short
         return _Response((Q1, S, Q2, Q3), stock_cost + backlog_cost, time_in_stock, time_short)
 
     def _stock_side(self, h: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -148,10 +158,10 @@ def optima(plants: Plants) -> Optima:
     found = np.full((len(Optima._fields), len(plants.a)), np.nan)
     rows = np.arange(len(plants.a))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        endless = plants.endless_cost(plants.h)
+        endless = plants.endless_cost()
         trial, best = np.minimum(plants.first_trial(), endless * (1 - _MARGIN)), endless
         for _ in range(_MAX_ROUNDS):
-            response = plants.respond(plants.h, trial, trial)
+            response = plants.respond(trial)
             cycle_cost, T = plants.A + response.cost, response.time_in_stock + response.time_short
             cost = cycle_cost / T
             best = np.minimum(best, cost)
@@ -176,10 +186,8 @@ def proves(plant: Plants, cost: float, penalty: PerCycle) -> bool:
     `penalty` is the sum of the limits' excesses, each times a multiplier ≥ 0. It is never positive on a
     policy that keeps them, so F with the penalty added is still a lower bound.
     """
-    h = plant.h + plant.theta * penalty.units_lost
-    in_stock, short = cost - plant.steady - penalty.time_in_stock, cost - plant.steady - penalty.time_short
-    if not (in_stock < plant.endless_cost(h)).all():
+    plant, trial = plant.priced(penalty), cost - plant.steady - penalty.time_in_stock
+    if not (trial < plant.endless_cost()).all():
         return False
-    response = plant.respond(h, in_stock, short)
-    earned = in_stock * response.time_in_stock + short * response.time_short
-    return bool((plant.A + penalty.constant + response.cost >= earned).all())
+    response = plant.respond(trial)
+    return bool((plant.A + response.cost >= trial * (response.time_in_stock + response.time_short)).all())
