@@ -1,10 +1,12 @@
 """Plant location with single sourcing: cost curves, beside 32 equal segments and beside blocks that can close.
 
-Each route has the same time limit, and each plan is priced at its true cost.
+Times are of CPU, and each plan is priced at its true cost.
 """
 
 import sys
 from collections.abc import Callable
+from functools import partial
+from statistics import geometric_mean
 from time import process_time
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from perishlot.models.notation import Block, Expression
 DAIRY = pl.load_case("dairy").item
 CAPACITY = 15 / 16  # of the slow rate
 GAP = 1e-4
+LIMIT = 60  # seconds, for what cannot reach that gap
 
 
 class Outcome(NamedTuple):
@@ -33,8 +36,10 @@ class Outcome(NamedTuple):
         )
 
 
-def curve(block: Block, item: pl.Item, load: Expression) -> None:
-    pl.build_cost_curve(block, item, demand_rate=load, max_demand=CAPACITY * item.slow_rate)
+def curve(block: Block, item: pl.Item, load: Expression, tolerance: float = 1e-4) -> None:
+    pl.build_cost_curve(
+        block, item, demand_rate=load, max_demand=CAPACITY * item.slow_rate, tolerance=tolerance
+    )
 
 
 def equal_segments(block: Block, item: pl.Item, load: Expression) -> None:
@@ -97,33 +102,28 @@ def solve(
     return Outcome(seconds, result.gap, cost)
 
 
-def small(limit: float) -> None:
-    ratios = []
-    for seed in range(3):
-        ours, plain = (solve(build, 10, 100, seed, limit) for build in (curve, equal_segments))
-        ratios.append(plain.seconds / ours.seconds)
-        show(f"10 by 100, network {seed}: 32 segments ÷ curves", ratios[-1], f"{plain}; {ours}")
-    show("10 by 100: the geometric mean of those", float(np.exp(np.log(ratios).mean())), least=1)
-    smooth = solve(nonlinear, 10, 100, seed, limit)
-    show(
-        f"10 by 100, network {seed}: Bonmin ÷ curves",
-        smooth.seconds / ours.seconds,
-        f"{smooth}; {ours}",
-        least=1,
-    )
+def small() -> None:
+    """The 32 segments err by about 4e-3, so even the coarse curves are the more accurate."""
+    found = [{name: solve(build, 10, 100, seed, 300) for name, build in LINEAR.items()} for seed in range(3)]
+    for name in ("curves", "coarse curves"):
+        ratio = geometric_mean(each["32 segments"].seconds / each[name].seconds for each in found)
+        times = "; ".join(f"{each['32 segments'].seconds:.1f} s against {each[name]}" for each in found)
+        show(f"10 by 100 to a gap of 1e-4: 32 segments ÷ {name}", ratio, times, least=1)
+    smooth, ours = solve(nonlinear, 10, 100, 0, LIMIT), found[0]["curves"]
+    show("10 by 100: the cost of Bonmin's plan ÷ the curves'", smooth.cost / ours.cost, f"{smooth}; {ours}")
 
 
-def large(limit: float) -> None:
-    ours, plain = (solve(build, 20, 200, 0, limit) for build in (curve, equal_segments))
-    show(
-        f"20 by 200: the gap after {limit:g} s, in percent",
-        100 * (ours.gap or 0),
-        f"{plain}; {ours}",
-        most=0.3,
-    )
+def large() -> None:
+    for name, build in LINEAR.items():
+        found = solve(build, 20, 200, 0, LIMIT)
+        gap = np.inf if found.gap is None else 100 * found.gap
+        target = None if build is equal_segments else 0.3
+        show(f"20 by 200, {name}: percent of gap after {LIMIT} s", gap, str(found), most=target)
 
+
+LINEAR = {"32 segments": equal_segments, "curves": curve, "coarse curves": partial(curve, tolerance=1e-3)}
 
 if __name__ == "__main__":
-    solve(curve, 2, 4, 0, 60)  # loads the libraries
-    for part in sys.argv[1:2] or ("small", "large"):
-        {"small": small, "large": large}[part](float(sys.argv[2]) if sys.argv[2:] else 60.0)
+    solve(curve, 2, 4, 0, LIMIT)  # loads the libraries
+    for part in sys.argv[1:] or ("small", "large"):
+        {"small": small, "large": large}[part]()

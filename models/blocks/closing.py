@@ -71,23 +71,28 @@ def add_closable_cycle(
     block.running = pyo.Block(list(modes))
     for name, mode in modes.items():
         _add_mode(block.running[name], block, mode, limits)
+    _add_totals(block, item)
+    add_limits(block, limits, block.open)
+    block.definitions = ("serves", "past_slow_rate_only_if_open")
+    print_expressions_by_name(block)
+    return block
+
+
+def _add_totals(block: Block, item: Item) -> None:
+    """The plant's demand, quantities and cost are those of the cycle in use."""
     running = list(block.running.values())
     served = sum(each.in_use * each.demand_rate for each in running)
     if demand_is_chosen(block):
         block.serves = pyo.Constraint(expr=served == block.demand_rate)
         served = block.demand_rate
-    for name in (name for name in _SHOWN if hasattr(running[0], name)):
-        block.add_component(
-            name, pyo.Expression(expr=sum(each.in_use * each.component(name) for each in running))
-        )
+    for name in _SHOWN:
+        if hasattr(running[0], name):
+            total = sum(each.in_use * each.component(name) for each in running)
+            block.add_component(name, pyo.Expression(expr=total))
     # Most of the cost is c·a. Kept linear, that part of the relaxation is exact.
     c = cheapest_rate(item).unit_cost(block)
     rest = sum(each.in_use * (each.cost - c * each.demand_rate) for each in running)
     block.cost = pyo.Expression(expr=c * served + rest)
-    add_limits(block, limits, block.open)
-    block.definitions = ("serves", "past_slow_rate_only_if_open")
-    print_expressions_by_name(block)
-    return block
 
 
 def _check_switch(is_open: Expression) -> None:
@@ -106,10 +111,8 @@ def _modes(block: Block, problem: ItemProblem, present: Item) -> dict[str, _Mode
     lowest = rates_of(item)[0]
     most = _FULLEST * block.fast_rate
     if item.fast_rate == inf:
-        usual, bound = (
-            max(item.slow_rate or 0, item.demand_rate),
-            compute_bounds_on_expr(block.demand_rate)[1],
-        )
+        usual = max(item.slow_rate or 0, item.demand_rate)
+        bound = compute_bounds_on_expr(block.demand_rate)[1]
         most = _MOST_DEMAND * usual if bound is None else 3 * max(bound, usual)
     below = present.replace(demand_rate=min(item.demand_rate, 0.75 * lowest.of(present)))
     if item.slow_rate is None:
@@ -138,7 +141,6 @@ def _add_mode(cycle: Block, plant: Block, mode: _Mode, limits: Limits) -> None:
         _add_demand(cycle, mode.item.demand_rate, *mode.demands)
     add_equations(cycle, mode.item, formulation, any_demand=mode.demands is None)
     _fresh_start(cycle, mode.item)
-
     _hold_while_idle(cycle, limits, mode.demands)
     cycle.definitions = tuple(cycle.component_map(pyo.Constraint))
     cycle.fresh_start = _fresh_start

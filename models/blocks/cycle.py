@@ -12,6 +12,7 @@ from perishlot.models.blocks.closing import add_closable_cycle
 from perishlot.models.blocks.constraints import add_limits
 from perishlot.models.blocks.demand import (
     demand_advice,
+    demand_is_chosen,
     keep_demand_above_zero,
     keep_rates_in_order,
 )
@@ -70,12 +71,14 @@ def add_cycle(block: Block, problem: ItemProblem, replacements: Mapping[str, Exp
     item, formulation, limits = problem
     add_parameters(block, item, replacements)
     keep_rates_in_order(block, item, formulation)
-    keep_demand_above_zero(block, item)
     add_equations(block, item, formulation)
     add_limits(block, limits)
     _set_textbook_start(block, problem._replace(item=item_at_present_values(problem, replacements)))
     add_scaling(block)
-    block.fresh_start, block.advice = _fresh_start, demand_advice
+    block.fresh_start = _fresh_start
+    if demand_is_chosen(block):
+        keep_demand_above_zero(block, item)
+        block.advice = demand_advice
     print_expressions_by_name(block)
     return block
 

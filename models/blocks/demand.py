@@ -36,10 +36,7 @@ def keep_rates_in_order(block: Block, item: Item, formulation: Formulation) -> N
 
 
 def keep_demand_above_zero(block: Block, item: Item) -> None:
-    if demand_is_chosen(block):
-        block.demand_rate_above_zero = pyo.Constraint(
-            expr=block.demand_rate >= LEAST_DEMAND * item.demand_rate
-        )
+    block.demand_rate_above_zero = pyo.Constraint(expr=block.demand_rate >= LEAST_DEMAND * item.demand_rate)
 
 
 def leave_out_slow_rate_at_high_demand(block: Block, item: Item, formulation: Formulation) -> None:
@@ -88,23 +85,22 @@ def demand_advice(block: Block) -> str | None:
     """What to use, if a demand that is a decision has run to where a smooth block cannot follow it."""
     if not hasattr(block, "demand_rate_above_zero"):
         return None
-    a, start = pyo.value(block.demand_rate), f"the demand of {block.name} runs up to its"
-    if a > (1 - _NEAR) * pyo.value(FAST.of(block)):
-        return f"{start} fast rate, where the line never stops. Keep it below that, or use build_cost_curve"
-    if (
-        SLOW in rates_of(block)
-        and 1 - _NEAR < a / pyo.value(SLOW.of(block)) < 1 + 1e-7
-        and _held_by_slow_rate(block)
-    ):
-        way = "Use build_cost_curve, or pass a binary to build_cycle as open="
-        if not hasattr(block, "demand_rate_below_fast_rate"):
-            return (
-                f"{start} slow rate, which the {block.formulation} formulation cannot pass. {way}, with exact"
-            )
-        return f"{start} slow rate, where the cost can jump, and a local solver looks no further. {way}"
+    runs_up = f"the demand of {block.name} runs up to its"
+    if pyo.value(block.demand_rate) > (1 - _NEAR) * pyo.value(FAST.of(block)):
+        return f"{runs_up} fast rate, where the line never stops. Keep it below that, or use build_cost_curve"
+    if _held_by_slow_rate(block):
+        return (
+            f"{runs_up} slow rate, where the cost can jump, and the solver looks no further. Use build_cost_curve, "
+            "or pass a binary to build_cycle as open=, in exact or tapered"
+        )
     return demand_at_zero(block)
 
 
 def _held_by_slow_rate(block: Block) -> bool:
-    made = made_slowly(block)
+    if (
+        SLOW not in rates_of(block)
+        or not 1 - _NEAR < pyo.value(block.demand_rate / SLOW.of(block)) < 1 + 1e-7
+    ):
+        return False
+    made = made_slowly(block)  # there is none in a formulation that cannot leave the slow rate out
     return not made or pyo.value(sum(made)) > _NEAR * pyo.value(block.lot_size)

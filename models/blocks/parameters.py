@@ -60,6 +60,8 @@ def read_item(block: Block) -> Item:
         values["demand_rate"] = pyo.value(
             max(block.running.values(), key=lambda each: each.in_use()).demand_rate
         )
+    if hasattr(block, "demand_rate_above_zero"):  # an unsolved block may hold a demand of 0
+        values["demand_rate"] = max(values["demand_rate"], block.demand_rate_above_zero.lb)
     # Rates that are decisions may end up equal, which an Item's may not be.
     for lower, higher in getattr(block, "ordered_decisions", ()):
         values[lower] = min(values[lower], values[higher] * (1 - 1e-15))

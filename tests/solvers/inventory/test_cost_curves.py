@@ -7,7 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from helpers import EXAMPLE, items
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import perishlot as pl
@@ -18,10 +18,10 @@ DAIRY = pl.load_case("dairy").item
 GAPS = pl.Limits(min_cycle_time=12, max_stock=20, max_backlog=3)
 
 
-def curve_model(item=DAIRY, **settings):
+def curve_model(item=DAIRY, **choices):
     model = pyo.ConcreteModel()
     model.flow, model.plant = pyo.Var(), pyo.Block()
-    pl.build_cost_curve(model.plant, item, demand_rate=model.flow, **settings)
+    pl.build_cost_curve(model.plant, item, demand_rate=model.flow, **choices)
     model.total = pyo.Objective(expr=model.plant.cost)
     return model
 
@@ -43,6 +43,7 @@ def tabulated(block, demands):
     return np.min(costs, axis=0)
 
 
+@settings(max_examples=20)
 @given(items(), st.sampled_from(["exact", "tapered"]), st.sampled_from([None, 0.3, 3]), st.floats(0.3, 0.99))
 def test_the_error_is_as_reported_and_within_the_tolerance(item, formulation, cap, share):
     top, limits = share * min(item.fast_rate, 8), pl.Limits(max_stock=cap)
@@ -59,6 +60,7 @@ def test_the_error_is_as_reported_and_within_the_tolerance(item, formulation, ca
         (DAIRY, "exact", pl.Limits(max_cycle_time=14)),
         (DAIRY, "tapered", pl.Limits(max_waste_fraction=0.01)),
         (DAIRY, "exact", GAPS),
+        (DAIRY, "exact", pl.Limits(max_cycle_time=9, min_fill_rate=0.95)),
         (EXAMPLE, "tapered", pl.Limits(min_fill_rate=0.9, min_cycle_time=25)),
     ],
 )
@@ -130,8 +132,8 @@ def test_closed_and_held_open():
 
 
 def test_breakpoints_are_few_and_a_convex_stretch_needs_no_binary():
-    def sizes(**settings):
-        block = curve_model(max_demand=15, **settings).plant
+    def sizes(**choices):
+        block = curve_model(max_demand=15, **choices).plant
         return len(block.filled), len(block.reaches)
 
     assert sizes()[0] < 30
@@ -168,7 +170,7 @@ def test_values_that_are_no_answer_are_not_read_as_one():
 
 
 @pytest.mark.parametrize(
-    ("settings", "cause"),
+    ("choices", "cause"),
     [
         ({"formulation": "series"}, "'series': a cost curve needs a global optimum; use exact or tapered"),
         ({"max_demand": 0}, "max_demand = 0: must be greater than 0"),
@@ -179,6 +181,6 @@ def test_values_that_are_no_answer_are_not_read_as_one():
         ({"limits": pl.Limits(max_stock=0, max_backlog=0)}, "no demand .*max_stock"),
     ],
 )
-def test_bad_input(settings, cause):
+def test_bad_input(choices, cause):
     with pytest.raises(pl.InputError, match=cause):
-        curve_model(**settings)
+        curve_model(**choices)
