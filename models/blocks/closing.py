@@ -187,22 +187,3 @@ def _fresh_start(cycle: Block, item: Item | None = None) -> None:
     with suppress(InputError):  # parameters that are decisions need not describe a plant just now
         item = item or read_item(cycle)
         set_variables(cycle, item, formulation_of(cycle).start(item, Limits()))
-
-
-def cycle_in_use(block: Block) -> Block | None:
-    """Of a solved block, the one that holds its cycle: itself unless it can close, and None if it is closed."""
-    if not hasattr(block, "running"):
-        return block
-    return next((each for each in block.running.values() if pyo.value(each.in_use) > 0.5), None)
-
-
-def partly_open(block: Block) -> str | None:
-    """What is wrong, if a block that can close is neither open nor closed."""
-    for each in block.running.values() if hasattr(block, "running") else ():
-        if abs((share := pyo.value(each.in_use)) - round(share)) > 1e-5:
-            return f"{each.in_use.name} = {share:.6g} is not 0 or 1. Has the model been relaxed?"
-    return None
-
-
-def stands_for_never_stopping(cycle: Block) -> bool:
-    return hasattr(cycle, "freedom") and cycle.freedom["cycle_time"].value > 0.99

@@ -2,7 +2,12 @@
 
 from dataclasses import replace
 
-from perishlot.models.blocks.closing import cycle_in_use, partly_open, stands_for_never_stopping
+from perishlot.models.blocks.closing_values import (
+    cycle_in_use,
+    idle_freedom_fixed,
+    partly_open,
+    stands_for_never_stopping,
+)
 from perishlot.models.blocks.constraints import read_limits
 from perishlot.models.blocks.curve import chosen_demand, off_the_curve
 from perishlot.models.blocks.demand import demand_advice, demand_at_zero
@@ -56,7 +61,8 @@ def _read_cycle(block: Block, result: Result | None) -> Solution:
     formulation, cycle = formulation_of(block), cycle_in_use(block)
     problem = ItemProblem(read_item(block), formulation, read_limits(block))
     if result is None:
-        result = Result.of_values(block.model())
+        with idle_freedom_fixed(block.model()):
+            result = Result.of_values(block.model())
     elif not result.status.ok:
         return _no_answer(problem, result)  # nothing was loaded, so the block still holds its start
     if fault := partly_open(block) or (result.status.ok and cycle is not None and _broken(cycle)):

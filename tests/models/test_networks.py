@@ -134,10 +134,26 @@ def test_open_is_the_ordinary_cycle_with_its_prices(formulation, demand, fast_ra
     found = pl.read_solution(model.plant, pl.solve_model(model))
     changed = item.replace(demand_rate=demand, setup_cost=150)
     expected = pl.solve(changed, formulation, ALL_LIMITS.replace(max_stock=9))
-    assert not found.closed
+    assert (found.closed, pl.read_solution(model.plant).status) == (False, "locally_optimal")
     assert found.policy.to_dict() == pytest.approx(expected.policy.to_dict(), abs=1e-6)
     assert found.shadow_prices == pytest.approx(expected.shadow_prices, abs=1e-6)
     assert pyo.value(model.plant.lot_size) == pytest.approx(expected.cycle.lot_size)
+
+
+def test_split_flows_and_a_shared_store_that_closed_plants_leave_free():
+    model = pyo.ConcreteModel()
+    model.flow, model.y = pyo.Var(PLANTS, bounds=(0, None)), pyo.Var(PLANTS, within=pyo.Binary)
+    model.plant = pyo.Block(
+        PLANTS, rule=lambda block, i: pl.build_cycle(block, DAIRY, demand_rate=model.flow[i], open=model.y[i])
+    )
+    model.served = pyo.Constraint(expr=sum(model.flow[:]) == 12)
+    model.store = pyo.Constraint(expr=sum(block.peak_stock for block in model.plant.values()) <= 30)
+    model.total = pyo.Objective(expr=sum(model.plant[i].cost + 9 * i * model.flow[i] for i in PLANTS))
+    assert pl.solve_model(model).objective == pytest.approx(
+        pl.solve(DAIRY, limits=pl.Limits(max_stock=30)).cost
+    )
+    statuses = [pl.read_solution(block).status for block in model.plant.values()]
+    assert statuses == ["locally_optimal", "no_cycle", "no_cycle"]
 
 
 @pytest.mark.parametrize(("worth", "demand"), [(50, 3), (70, 3), (200, 5)])
