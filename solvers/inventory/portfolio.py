@@ -50,7 +50,9 @@ def solve_together(
             plan = read_plan(portfolio, members, model, search.solve(), endless)
         priced = PricedItems(portfolio, members, plan.shadow_prices or _last_prices(search))
         plans.append(_judged(plan, portfolio, members, endless, priced))
-        if plans[-1].status in (Status.OPTIMAL, Status.NO_CYCLE) or search.stopped:
+        if plans[-1].status in (Status.OPTIMAL, Status.NO_CYCLE):
+            return plans[-1]
+        if search.stopped:
             break
         for guess in (priced.endless, dict[str, NeverStop]()):
             if guess not in guesses and len(guesses) < _MAX_GUESSES:
@@ -94,6 +96,7 @@ def _judged(
                 )
         if (
             status.ok
+            and priced.endless.keys() <= endless.keys()  # else a vast cycle stands in for never stopping
             and priced.lower_bound is not None
             and plan.cost - priced.lower_bound <= GLOBAL_TOLERANCE * plan.cost
         ):
