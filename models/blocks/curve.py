@@ -60,10 +60,11 @@ def add_curve(block: Block, curve: CostCurve, demand: Expression) -> Block:
     entered = [block.open, *block.reaches.values()]
     block.in_order = pyo.ConstraintList()
     for k, points in enumerate(stretches):
-        for share in [block.filled[k, j] for j in range(len(points) - 1)] or [entered[k]]:
-            if share is not entered[k]:
-                block.in_order.add(share <= entered[k])
-            if k + 1 < len(stretches):
+        shares = [block.filled[k, j] for j in range(len(points) - 1)]  # none, if the stretch is one point
+        for share in shares:
+            block.in_order.add(share <= entered[k])
+        if k + 1 < len(stretches):
+            for share in shares or [entered[k]]:
                 block.in_order.add(entered[k + 1] <= share)
 
     # Entering a stretch crosses whatever lies before it: nothing, a jump, or impossible demands.

@@ -12,7 +12,7 @@ from perishlot.solvers.inventory.curve_costs import closed_form_costs, optimal_c
 from perishlot.solvers.proofs.feasibility import impossible_demands
 
 # A MILP solver cannot tell demands apart that are closer than this share of the largest.
-RESOLUTION = 2e-5
+_RESOLUTION = 2e-5
 _GRID = 4096
 _SOLVED_ON_GRID = 32  # the grid's points at which IPOPT is run, where the closed form will not do
 _LEAST_DEMAND = 1e-9
@@ -36,7 +36,7 @@ class Samples(NamedTuple):
 def sample_curve(problem: ItemProblem, max_demand: float, tolerance: float) -> Samples:
     """There are no pieces if the limits allow no demand at all."""
     fast_rate = problem.item.fast_rate
-    top = max_demand if max_demand < fast_rate else fast_rate * (1 - RESOLUTION)
+    top = max_demand if max_demand < fast_rate else fast_rate * (1 - _RESOLUTION)
     known = _first_samples(problem, top)
     if not len(possible := known[1, np.isfinite(known[1])]):
         return Samples([], 0.0, 0.0)
@@ -68,7 +68,7 @@ def _below_slow_rate(problem: ItemProblem, top: float) -> tuple[float, float]:
     slow_rate = problem.item.slow_rate
     if slow_rate is None or slow_rate > top:
         return top, top
-    return slow_rate - min(RESOLUTION * top, slow_rate / 2), slow_rate
+    return slow_rate - min(_RESOLUTION * top, slow_rate / 2), slow_rate
 
 
 def _special_demands(problem: ItemProblem, top: float) -> np.ndarray:
@@ -108,9 +108,9 @@ def _down_to_zero(problem: ItemProblem, known: np.ndarray, within: float, top: f
 
 
 def _is_narrow(problem: ItemProblem, low: np.ndarray, high: np.ndarray, top: float) -> np.ndarray:
-    return (high - low <= RESOLUTION * high) | (high == _below_slow_rate(problem, top)[1]) & (
-        low == _below_slow_rate(problem, top)[0]
-    )
+    """Which of these intervals are not worth splitting."""
+    start, end = _below_slow_rate(problem, top)
+    return (high - low <= _RESOLUTION * high) | ((low == start) & (high == end))
 
 
 def _refined(problem: ItemProblem, known: np.ndarray, within: float, top: float) -> tuple[np.ndarray, float]:
@@ -139,6 +139,7 @@ def _refined(problem: ItemProblem, known: np.ndarray, within: float, top: float)
 def _split(problem: ItemProblem, known: np.ndarray, allowed: float, top: float) -> list[np.ndarray]:
     """At impossible demands and at jumps. The sliver in which a jump lies gets the dearer side's cost."""
     demands, costs = known
+    # A jump is far steeper than what lies on one side of it. A stretch that is merely steep is not.
     with np.errstate(invalid="ignore"):
         slopes = np.r_[
             np.inf, np.nan_to_num(abs(np.diff(costs)) / np.diff(demands), nan=np.inf, posinf=np.inf), np.inf
