@@ -41,22 +41,39 @@ def is_real_tie(data: Data, system: System) -> bool:
         found = {_probe(data, system, sign * distance * direction) for sign in (1, -1)}
         if _Finding.DIFFERS in found:
             return False
-        convinced |= found == {_Finding.TIES} and distance >= _CONVINCING
-    return convinced and bool(direction.any()) and not _slopes_nearer_the_origin(data, system)
+        convinced |= found == {_Finding.TIES} and _CONVINCING <= distance <= _DISTANCES[0]
+    if not (convinced and direction.any()):
+        return False
+    homeward = _findings_nearer_the_origin(data, system)
+    return _Finding.DIFFERS not in homeward and (
+        homeward == {_Finding.TIES} or not _swamps_a_term(system, direction)
+    )
 
 
-def _slopes_nearer_the_origin(data: Data, system: System) -> bool:
+def _swamps_a_term(system: System, direction: Vector) -> bool:
+    """Whether the move is in an equation where some term is lost beside the others, as in a cycle that has run away.
+
+    That term may hold the slope.
+    """
+    J, slopes, sizes = system.nlp.jacobian, abs(system.point.jacobian), system.sizes
+    moved = system.active & (J.times(slopes, abs(direction)) > 1e-3 * sizes.rows)
+    return bool(
+        (moved[J.rows] & (slopes > 0) & (slopes * sizes.x[J.columns] < 1e-9 * sizes.rows[J.rows])).any()
+    )
+
+
+def _findings_nearer_the_origin(data: Data, system: System) -> set[_Finding]:
     """Far out, the slope of e^−x or of (x + 1)/x is lost to rounding. Going back finds it again."""
     x = system.point.x
     homeward = system.flat_part(-x)
     homeward /= max(
         (-homeward / x)[abs(x) > 0.1 * system.sizes.x].max(initial=0.0), 1e-3
     )  # till one reaches 0
-    return any(
-        _probe(data, system, (1 - left) * homeward, rescale) is _Finding.DIFFERS
+    return {
+        _probe(data, system, (1 - left) * homeward, rescale)
         for left in (1e-3, 1e-7, 1e-11)
         for rescale in (False, True)
-    )
+    }
 
 
 def _probe(data: Data, system: System, move: Vector, rescale: bool = False) -> _Finding:
@@ -66,6 +83,7 @@ def _probe(data: Data, system: System, move: Vector, rescale: bool = False) -> _
     least = system.sizes.x * (system.sizes.x > system.sizes.own)
     for _ in range(_MAX_CORRECTIONS):
         nlp.deadline.check()
+        x = np.where(system.active[nlp.m :], origin.x, x)  # on a bound of 0, rounding alone is a large error
         if not (point := nlp.at(data, x, y)).is_finite():
             break
         # A variable's rounding is that of the largest value which it has had on the way.

@@ -14,6 +14,7 @@ from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.search.incumbent import best_feasible, point_of
 from perishlot.solvers.nlp.search.integers import judged_by_bound
 from perishlot.solvers.nlp.search.result import Result, SolverInfo, certified_message, prices_at
+from perishlot.solvers.nlp.translation.types import Vector
 from perishlot.solvers.status import Status
 
 NOT_PROVED = "no feasible point was found, though it is not proved that there is none"
@@ -133,6 +134,20 @@ def _cause(findings: Findings) -> str:
         if names := ", ".join(given.nlp.variables[i].name for i in grown[:3]):
             return f"; {names} ran far from the start, so there may be no optimum without a bound there"
     return ""
+
+
+def with_advice(result: Result, given: Job, x: Vector | None) -> Result:
+    """With what blocks that have an `advice` function say of the point where the solver stopped."""
+    blocks = getattr(given.model, "block_data_objects", lambda active: ())(active=True)
+    advisers = [block for block in blocks if callable(vars(block).get("advice"))]
+    if not advisers or x is None or not np.isfinite(x).all():
+        return result
+    before = [variable.value for variable in given.nlp.variables]
+    given.nlp.load(x)
+    said = [words for block in advisers if (words := block.advice(block))]
+    for variable, value in zip(given.nlp.variables, before, strict=True):
+        variable.set_value(value, skip_validation=True)
+    return replace(result, message="; ".join([result.message, *said[:3]]))
 
 
 def offering_load(result: Result, given: Job) -> Result:

@@ -19,6 +19,7 @@ from perishlot.solvers.nlp.search.conclusion import (
     infeasible_result,
     offering_load,
     result_of,
+    with_advice,
     with_best_point,
 )
 from perishlot.solvers.nlp.search.conflict import Conflict, evident_conflict
@@ -70,7 +71,10 @@ def solve_model(
             search = Search(model, route, options, time_limit, tee, limit_translation=True)
         except OutOfTime as error:
             return Result(Status.FAILED, str(error), SolverInfo(route.name, route.version() or ""))
-        return offering_load(search.solve(), search.job)
+        result = search.solve()
+        refined = search.verdict.refined
+        result = with_advice(result, search.job, refined.point.x if refined else search.run.x)
+        return offering_load(result, search.job)
 
 
 class Search:

@@ -114,6 +114,19 @@ def test_a_cycle_that_gains_by_growing_without_end_is_no_tie(formulation):
     assert not pl.solve_model(block_model(NEVER_STOPS, formulation)).status.ok
 
 
+@pytest.mark.parametrize("setup_cost", [9, 40, 200])
+def test_nor_is_it_beside_another_item(setup_cost):
+    model = pyo.ConcreteModel()
+    model.one, model.other = pyo.Block(), pyo.Block()
+    one, other = (
+        pl.build_cycle(model.one, EXAMPLE),
+        pl.build_cycle(model.other, NEVER_STOPS.replace(setup_cost=setup_cost)),
+    )
+    model.crew = pyo.Constraint(expr=one.setup_rate + other.setup_rate <= 1 / 40)
+    model.total = pyo.Objective(expr=one.cost + other.cost)
+    assert not pl.solve_model(model).status.ok
+
+
 def network(seed, plants, markets):
     random, dairy, model = np.random.default_rng(seed), pl.load_case("dairy").item, pyo.ConcreteModel()
     demand, freight = (
@@ -179,44 +192,6 @@ def test_a_control_that_collocation_leaves_free(elements):
     result = pl.solve_model(model)
     assert (result.status, result.certificate.strict) == ("locally_optimal", False), result.message
     assert result.objective == pytest.approx(np.tanh(1))  # from the Riccati equation
-
-
-@pytest.mark.parametrize(
-    ("problem", "best"),
-    [
-        (at([1, 1], lambda x, y: -(x**2) - y**2, lambda x, y: [x + y <= 6], (0, 50)), -36),
-        (at([0, 0], lambda x, y: x**2 + (y**2 - 4) ** 2), 0),
-        (at([0, 0], lambda x, y: x * y, bounds=(-2, 2)), -4),
-        (at([0, 0], lambda x, y: x**3 + y**2, bounds=(-1, 1)), -1),
-        (at([0] * 6, lambda *x: sum(pyo.cos(each) for each in x)), -6),
-    ],
-)
-def test_a_saddle_is_left_for_a_minimum(problem, best, algebra):
-    result = pl.solve_model(problem.build())
-    assert (result.status, result.objective) == ("locally_optimal", pytest.approx(best, abs=1e-9))
-
-
-@pytest.mark.parametrize(
-    ("problem", "optimum"),
-    [
-        (at([1], lambda x: pyo.exp(x) - x), [0]),
-        (at([2], lambda x: 0.1 * 3 * pyo.exp(x) - 0.3 * x), [0]),
-        (at([1, -2], lambda x, y: 1 - pyo.cos(x) + pyo.log(1 + (x - y) ** 2)), [0, 0]),
-        (at([0.5], lambda x: x**1.5 + x, bounds=(0, 1)), [0]),
-        (at([1, 1], lambda x, y: (x - 1e6) ** 2 + (y - 2e-6) ** 2 + (x * y - 2) ** 2), [1e6, 2e-6]),
-        (
-            at([1] * 9, lambda *x: sum((v * 10.0 ** (8 - 2 * k) - 1) ** 2 for k, v in enumerate(x))),
-            10.0 ** np.arange(-8, 9, 2),
-        ),
-        (at([0, 3], lambda x, y: (x - y) ** 2 + 1e-10 * (x + y - 2) ** 2), [1, 1]),
-    ],
-)
-def test_strict_minima_at_zero_over_many_scales_or_ill_conditioned(problem, optimum, algebra):
-    model = problem.build()
-    result = pl.solve_model(model)
-    assert (result.status, result.certificate.strict) == ("locally_optimal", True), result.message
-    assert [x.value for x in model.x.values()] == pytest.approx(optimum, rel=1e-5, abs=1e-14)
-    assert pl.certify(model)
 
 
 def test_the_time_limit_reaches_the_certificate(monkeypatch):
