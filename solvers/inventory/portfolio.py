@@ -17,9 +17,10 @@ from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.job import Outcome
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.nlp.search.conflict import Conflict
-from perishlot.solvers.nlp.search.driver import Search
+from perishlot.solvers.nlp.search.driver import Search, unsolved
 from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.nlp.translation.cache import exclusive
+from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.portfolio_bound import AS_COST, PricedItems
 from perishlot.solvers.status import Status
@@ -46,7 +47,11 @@ def solve_together(
         model = build_portfolio(portfolio, members, endless)
         set_portfolio_start(model, portfolio, members, alone.optima)
         with exclusive():
-            search = settings.search(model)
+            try:
+                search = settings.search(model, limit_translation=True)
+            except OutOfTime as error:
+                plans.append(read_plan(portfolio, members, None, unsolved(settings.route, error), endless))
+                break
             plan = read_plan(portfolio, members, model, search.solve(), endless)
         priced = PricedItems(portfolio, members, plan.shadow_prices or _last_prices(search))
         plans.append(_judged(plan, portfolio, members, endless, priced))

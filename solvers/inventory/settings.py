@@ -22,8 +22,8 @@ class SolverSettings:
     tee: bool = False
     began: float = field(default_factory=perf_counter)
 
-    def search(self, model: Block) -> Search:
+    def search(self, model: Block, *, limit_translation: bool = False) -> Search:
         left = self.time_limit
         if left is not None and left > 0:  # the search refuses any other
             left = max(left - (perf_counter() - self.began), 1e-6)
-        return Search(model, self.route, self.options, left, self.tee)
+        return Search(model, self.route, self.options, left, self.tee, limit_translation=limit_translation)

@@ -70,11 +70,15 @@ def solve_model(
         try:
             search = Search(model, route, options, time_limit, tee, limit_translation=True)
         except OutOfTime as error:
-            return Result(Status.FAILED, str(error), SolverInfo(route.name, route.version() or ""))
+            return unsolved(route, error)
         result = search.solve()
         refined = search.verdict.refined
         result = with_advice(result, search.job, refined.point.x if refined else search.run.x)
         return offering_load(result, search.job)
+
+
+def unsolved(route: Route, cause: OutOfTime) -> Result:
+    return Result(Status.FAILED, str(cause), SolverInfo(route.name, route.version() or ""))
 
 
 class Search:

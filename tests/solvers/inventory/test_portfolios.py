@@ -139,3 +139,10 @@ def test_no_waste_for_one_item_of_a_portfolio():
     plan = pl.solve_portfolio(pl.Portfolio(items=frame))
     assert (plan.status, plan.items["peak_stock"][0]) == ("optimal", 0)
     assert plan.cost == pytest.approx(COST_WITHOUT_STOCK + 60.73539570181)
+
+
+def test_the_time_limit_covers_the_translation(monkeypatch):
+    monkeypatch.setattr("perishlot.solvers.nlp.search.clock._TRANSLATION_SECONDS", 0.0)
+    plan = pl.solve_portfolio(pl.load_portfolio("dairy-portfolio"), time_limit=1e-9)
+    assert (plan.status, plan.cost, set(plan.items["status"])) == ("failed", None, {"failed"})
+    assert "while the model was being translated" in plan.message
