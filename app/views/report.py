@@ -38,6 +38,7 @@ _VERDICTS = {
     Status.INFEASIBLE: "No plan keeps all the limits.",
     Status.FAILED: "The solver found no plan.",
 }
+_UNPROVED_CONFLICT = "No plan that keeps all the limits was found. That there is none is not proved."
 
 
 def render(problem: Case | Portfolio, solver: Solver, executor: Executor | None) -> tuple[str, Status]:
@@ -59,9 +60,11 @@ def render(problem: Case | Portfolio, solver: Solver, executor: Executor | None)
     }
     template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
     checks = summaries.checks(result.certificate, result.cost)
-    return template.render(
-        problem=problem, verdict=_VERDICTS[result.status], checks=checks, versions=versions, **facts
-    ), result.status
+    verdict = (
+        _UNPROVED_CONFLICT if result.conflict and not result.conflict.proved else _VERDICTS[result.status]
+    )
+    page = template.render(problem=problem, verdict=verdict, checks=checks, versions=versions, **facts)
+    return page, result.status
 
 
 def _image(figure: Figure) -> str:

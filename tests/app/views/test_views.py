@@ -68,6 +68,7 @@ def test_the_rule_in_words():
     [
         ("p1=3.05 θ=0.05 C4=14", "Never stop", 0),
         ("min_cycle_time=9 max_cycle_time=8", "No plan keeps", 1),
+        ("max_stock=1 max_backlog=1 min_cycle_time=50 max_waste_fraction=1e-6", "is not proved", 1),
         ("p1=none C4=none p2=inf C2=inf", "Replenish at once", 0),
     ],
 )
