@@ -14,6 +14,7 @@ BENCHMARKS = {
     "shapes": [[]],
     "start_up": [[]],
     "scale": [["series"], ["exact"], ["tapered"]],
+    "network": [["small"], ["large"]],
 }
 
 print(
