@@ -35,7 +35,7 @@ from perishlot.solvers.nlp.translation.types import Expression, Variable
 
 _BATCH = 600  # few enough terms that their nodes stay in the processor's cache
 # The cost of differentiating a shape grows faster than its size, so a shape is kept within these.
-_LONGEST_SUM, _MOST_VARIABLES, _MOST_TOKENS, _DEEPEST = 12, 24, 2000, 48
+_LONGEST_SUM, _MOST_VARIABLES, _MOST_TOKENS, _DEEPEST = 12, 36, 2000, 48
 _LARGEST_SHARED = 100  # tokens in a part that many terms have in common, and that each would copy
 _MOST_SPLITS = 3  # of one sum, and of sums within sums; a recurrence would otherwise be unrolled for each row
 _COMMON = 30  # terms that repay the cost of a shape
@@ -151,7 +151,7 @@ class Reader(Leaves):
                     raise _ForTheTape
                 if start > _MOST_TOKENS or len(group.variables) > _MOST_VARIABLES:
                     raise _TooLarge
-                name, arguments = self._operation(nodes, kind)
+                name, arguments = self._operation(nodes, kind, depth)
                 for column in zip(*arguments, strict=True):
                     height = max(height, 1 + visit(column, depth + 1))
                 if height > _DEEPEST:  # by way of parts that were met before
@@ -166,11 +166,13 @@ class Reader(Leaves):
         visit(roots, 0)
         return tuple(code)
 
-    def _operation(self, nodes: Sequence[Expression], kind: str) -> tuple[str, list[Sequence[Expression]]]:
+    def _operation(
+        self, nodes: Sequence[Expression], kind: str, depth: int
+    ) -> tuple[str, list[Sequence[Expression]]]:
         if kind is PRODUCT or kind is QUOTIENT:
             return kind, list(map(ARGUMENTS, nodes))
-        if kind is SUM and nodes[0].nargs() > _LONGEST_SUM:
-            _same(node.nargs() > _LONGEST_SUM for node in nodes)
+        if kind is SUM and nodes[0].nargs() > (longest := _longest_sum(nodes, depth)):
+            _same(node.nargs() > longest for node in nodes)
             raise _TooLarge
         name = _same(map(operator_of, nodes)) if kind is OTHER else kind
         if name in STEPWISE and any(node.is_potentially_variable() for node in nodes):
@@ -206,6 +208,12 @@ class Reader(Leaves):
             if kind is PRODUCT and _is_simple(left):
                 return [operator((left, term)) for term in self._split(right, depth - 1)]
         return ()
+
+
+def _longest_sum(nodes: Sequence[Expression], depth: int) -> int:
+    """A linear sum inside many terms, such as a moving total that is squared, is far quicker in a shape."""
+    inner = depth > 0 and len(nodes) >= _COMMON and nodes[0] is not nodes[1]
+    return _MOST_VARIABLES if inner and isinstance(nodes[0], ex.LinearExpression) else _LONGEST_SUM
 
 
 def _is_simple(node: Expression) -> bool:

@@ -126,7 +126,12 @@ def one_large_part_in_every_row(model, x):
     return part
 
 
+def moving_totals(model, x):
+    return sum((sum(x[t - j] for j in range(20)) - 1) ** 2 for t in range(len(x)))
+
+
 BUILDS = [
+    moving_totals,
     squared_sum,
     product_of_sums,
     root_of_a_quadratic,
@@ -164,6 +169,13 @@ def test_the_work_of_translating_grows_with_the_model(build, monkeypatch):
         counts.append(sum(len(shape) * len(group.rows) for shape, group in parts))
         assert sum(len(shape) for shape, _ in parts) < 3000
     assert counts[1] < 5 * counts[0]
+
+
+def test_many_moving_totals_stay_off_the_tape(monkeypatch):
+    """There, the chain rule would multiply out every window's Hessian."""
+    monkeypatch.setattr(shapes.Tape, "add", taped := Mock())
+    translate(built(moving_totals, 100))
+    assert not taped.called
 
 
 @pytest.mark.parametrize("seed", range(12))
