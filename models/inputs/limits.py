@@ -111,3 +111,8 @@ def implied_caps(item: Item, limits: Limits) -> dict[str, float]:
         "max_stock": 0.0 if waste_forbids_stock(item, limits) else given["max_stock"],
         "max_backlog": 0.0 if limits.min_fill_rate == 1 else given["max_backlog"],
     }
+
+
+def has_only_caps(limits: Limits) -> bool:
+    """The closed form keeps the caps by itself, so its optimum then needs no solver."""
+    return set(limits.to_dict()) <= set(CAPS)

@@ -8,18 +8,16 @@ from perishlot.models.blocks.closing_values import (
     partly_open,
     stands_for_never_stopping,
 )
-from perishlot.models.blocks.constraints import read_limits
 from perishlot.models.blocks.curve import chosen_demand, off_the_curve
 from perishlot.models.blocks.demand import demand_advice, demand_at_zero
-from perishlot.models.blocks.parameters import read_item
-from perishlot.models.blocks.values import broken_definition, formulation_of
+from perishlot.models.blocks.values import broken_definition, read_block_problem
 from perishlot.models.cycle.never_stop import cheapest_never_stop
 from perishlot.models.errors import InputError
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import with_exact_cost
 from perishlot.solvers.inventory.item import solve
-from perishlot.solvers.inventory.readback import read_block
+from perishlot.solvers.inventory.readback import read_block, without_cycle
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.search.result import Result
@@ -51,25 +49,24 @@ def _read_curve(block: Block, result: Result | None) -> Solution:
     if result.status.ok and (fault := off_the_curve(block)):
         result = replace(result, status=Status.UNCERTIFIED, message=fault)
     if not result.status.ok:
-        return _no_answer(problem, result)
+        return without_cycle(problem, result)
     if demand := chosen_demand(block):
         return solve(item.replace(demand_rate=demand), formulation.name, limits)
     return _closed(problem, result)
 
 
 def _read_cycle(block: Block, result: Result | None) -> Solution:
-    formulation, cycle = formulation_of(block), cycle_in_use(block)
-    problem = ItemProblem(read_item(block), formulation, read_limits(block))
+    problem, cycle = read_block_problem(block), cycle_in_use(block)
     if result is None:
         with idle_freedom_fixed(block.model()):
             result = Result.of_values(block.model())
     elif not result.status.ok:
-        return _no_answer(problem, result)  # nothing was loaded, so the block still holds its start
+        return without_cycle(problem, result)  # nothing was loaded, so the block still holds its start
     if fault := partly_open(block) or (result.status.ok and cycle is not None and _broken(cycle)):
-        return _no_answer(problem, replace(result, status=Status.UNCERTIFIED, message=fault))
+        return without_cycle(problem, replace(result, status=Status.UNCERTIFIED, message=fault))
     if cycle is None:
         return _closed(problem, result)
-    solution = with_exact_cost(read_block(block, problem, result, cycle), formulation)
+    solution = with_exact_cost(read_block(block, problem, result, cycle), problem.formulation)
     if solution.cycle and stands_for_never_stopping(cycle):
         return _never_stopping(solution, solution.cycle.cost)
     if advice := demand_advice(block):
@@ -86,15 +83,9 @@ def _broken(cycle: Block) -> str | None:
     )
 
 
-def _no_answer(problem: ItemProblem, result: Result) -> Solution:
-    item, formulation, limits = problem
-    facts = formulation.name, item, limits, result.solver, result.certificate
-    return Solution(result.status, result.message, *facts, conflict=result.conflict)
-
-
 def _closed(problem: ItemProblem, result: Result) -> Solution:
     return replace(
-        _no_answer(problem, result),
+        without_cycle(problem, result),
         status=Status.NO_CYCLE if result.status.ok else result.status,
         message="the plant is closed" if result.status.ok else f"the plant is closed; {result.message}",
         cost=0.0,

@@ -7,7 +7,7 @@ import numpy as np
 from perishlot.models.cycle.never_stop import cheapest_never_stop, never_stop
 from perishlot.models.cycle.policy import LEVELS
 from perishlot.models.evaluation import quantities_at_levels
-from perishlot.models.inputs.item import ITEM_KEYS, with_values
+from perishlot.models.inputs.item import with_values
 from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, implied_caps
 from perishlot.models.inputs.rates import rates_of
 from perishlot.models.problems.item_problem import ItemProblem
@@ -16,7 +16,7 @@ from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
 from perishlot.solvers.proofs.feasibility import impossible_demands
-from perishlot.solvers.proofs.item_bound import ClosedForm
+from perishlot.solvers.proofs.item_bound import ClosedForm, item_columns
 from perishlot.solvers.proofs.one_limit import optima_at_limit
 from perishlot.solvers.status import Status
 
@@ -67,9 +67,8 @@ def _costs_at_limit(
 
 def _plants(problem: ItemProblem, demands: np.ndarray) -> Plants:
     item, formulation, limits = problem
-    values = item.to_dict() | implied_caps(item, limits)
-    columns = {key: np.full(len(demands), values.get(key, nan)) for key in (*ITEM_KEYS, *CAPS)}
-    return Plants(columns | {"demand_rate": demands}, np.full(len(demands), formulation.tapers))
+    columns = item_columns(item, limits, len(demands)) | {"demand_rate": demands}
+    return Plants(columns, np.full(len(demands), formulation.tapers))
 
 
 def _quantities(problem: ItemProblem, demands: np.ndarray, found: Optima) -> dict[str, np.ndarray]:

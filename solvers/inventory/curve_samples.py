@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.models.inputs.limits import CAPS
+from perishlot.models.inputs.limits import has_only_caps
 from perishlot.models.inputs.rates import rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.curve_costs import closed_form_costs, optimal_costs
@@ -43,7 +43,7 @@ def sample_curve(problem: ItemProblem, max_demand: float, tolerance: float) -> S
     # Past the fast rate there is no cost to take a share of, and just short of it there may be next to none.
     allowed = max(tolerance * (possible[-1] if top == max_demand else possible.max()), 1e-8 * possible.max())
     # The closed form's samples cost next to nothing, so they can leave more of the error to the fit.
-    within = allowed * (0.005 if set(problem.limits.to_dict()) <= set(CAPS) else 0.1)
+    within = allowed * (0.005 if has_only_caps(problem.limits) else 0.1)
     known, doubt = _refined(problem, _down_to_zero(problem, known, allowed / 10, top), within, top)
     at_zero = known[1, 0] if known[1, 0] > allowed / 2 else 0.0
     return Samples(_split(problem, np.c_[[0.0, at_zero], known], allowed, top), allowed, 2 * doubt)

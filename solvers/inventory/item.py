@@ -11,7 +11,7 @@ from perishlot.models.formulations.exact import EXACT
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import CAPS, Limits
+from perishlot.models.inputs.limits import Limits, has_only_caps
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import Optimum, with_exact_cost
 from perishlot.solvers.inventory.item_search import cheapest_cycle
@@ -66,7 +66,7 @@ def _optimum(
     capped = closed_form.optimum(formulation)
     if capped.levels:
         steps = formulation.steps(item, *capped.levels)
-        if set(limits.to_dict()) <= set(CAPS) or _keeps(problem, steps):
+        if has_only_caps(limits) or _keeps(problem, steps):
             return Optimum(*(getattr(capped, name) for name in Optimum._fields))
     ipopt = find_route("cyipopt" if settings.route.name == "cyipopt" else "ipopt-casadi")
     found = cheapest_cycle(problem, replace(settings, route=ipopt, options=None, tee=False), closed_form)

@@ -23,12 +23,18 @@ def read_block(block: Block, problem: ItemProblem, result: Result, holder: Block
     except (InputError, ArithmeticError):  # what an uncertified point holds need not be a cycle
         cycle = None
     if cycle is None:
-        return Solution(result.status, result.message, *facts, conflict=result.conflict)
+        return without_cycle(problem, result)
     if reason := formulation.artefact(holder):
         return Solution(Status.UNCERTIFIED, reason, *facts, cycle.cost, cycle)
     prices = _limit_prices(block, problem, result) if result.status.ok else {}
     warnings = alternation_advice(item, limits, cycle.cost)
     return Solution(result.status, result.message, *facts, cycle.cost, cycle, prices, warnings=warnings)
+
+
+def without_cycle(problem: ItemProblem, result: Result) -> Solution:
+    item, formulation, limits = problem
+    facts = formulation.name, item, limits, result.solver, result.certificate
+    return Solution(result.status, result.message, *facts, conflict=result.conflict)
 
 
 def _limit_prices(block: Block, problem: ItemProblem, result: Result) -> dict[str, float]:

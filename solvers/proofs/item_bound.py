@@ -37,14 +37,18 @@ class CappedOptimum(NamedTuple):
         return self.switch_level, self.peak_stock, self.peak_backlog, self.backlog_switch_level
 
 
+def item_columns(item: Item, limits: Limits, rows: int) -> dict[str, np.ndarray]:
+    """What `Plants` takes, with this item and its caps in every row."""
+    values = item.to_dict() | implied_caps(item, limits)
+    return {key: np.full(rows, values.get(key, nan)) for key in (*ITEM_KEYS, *CAPS)}
+
+
 class ClosedForm:
     """What the closed form knows about one item. It finds the paper's cycle and the tapered one together."""
 
     def __init__(self, item: Item, limits: Limits) -> None:
-        values = item.to_dict() | implied_caps(item, limits)
         self._item, self._limits = item, limits
-        columns = {key: np.full(2, values.get(key, nan)) for key in (*ITEM_KEYS, *CAPS)}
-        self._plants = Plants(columns, tapered=np.array([False, True]))
+        self._plants = Plants(item_columns(item, limits, 2), tapered=np.array([False, True]))
         self._optima = optima(self._plants)
 
     def optimum(self, formulation: Formulation) -> CappedOptimum:

@@ -10,7 +10,7 @@ from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import CAPS, Limits
+from perishlot.models.inputs.limits import Limits, has_only_caps
 from perishlot.models.inputs.rates import rates_of, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
@@ -51,7 +51,7 @@ def uncertainty(
         chosen.check(box.hardest())
     except InputError as error:
         raise InputError(f"ranges: they allow an invalid plant: {error}") from None
-    closed_form = chosen.proved_by_closed_form and set(limits.to_dict()) <= set(CAPS)
+    closed_form = chosen.proved_by_closed_form and has_only_caps(limits)
     draws = (_CLOSED_FORM_DRAWS if closed_form else _IPOPT_DRAWS) if draws is None else draws
     if not 0 < draws <= MAX_DRAWS or seed < 0:
         raise InputError(

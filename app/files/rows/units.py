@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from perishlot.files.keys import is_money, is_share
-from perishlot.files.numbers import BLANKS
+from perishlot.files.numbers import BLANKS, PERCENT_OF_WHAT
 from perishlot.models.errors import InputError
 
 # Within each family, a table must keep to one unit.
@@ -74,7 +74,7 @@ def as_shares(key: str, unit: str, values: np.ndarray, is_bare: np.ndarray) -> n
     """A column whose unit is a percentage, as fractions. `is_bare` has the cells with no sign of their own."""
     where = f"column {key} is in {unit!r}"
     if is_money(key):
-        raise InputError(f"{where}: a percentage of what? Give the cost in money")
+        raise InputError(f"{where}: {PERCENT_OF_WHAT}")
     bare = values[is_bare & (values > 0)]
     if not len(bare):
         return values

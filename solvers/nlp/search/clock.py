@@ -41,5 +41,4 @@ class Clock:
         return self.left(1 - _POLISH_SHARE)
 
     def allow_polish(self) -> None:
-        if self.deadline is not None:
-            self.deadline = max(self.deadline, perf_counter() + _POLISH_SECONDS)
+        self.deadline = self.certificate_deadline

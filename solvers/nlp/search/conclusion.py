@@ -142,11 +142,10 @@ def with_advice(result: Result, given: Job, x: Vector | None) -> Result:
     advisers = [block for block in blocks if callable(vars(block).get("advice"))]
     if not advisers or x is None or not np.isfinite(x).all():
         return result
-    before = [variable.value for variable in given.nlp.variables]
+    before = given.nlp.values()
     given.nlp.load(x)
     said = [words for block in advisers if (words := block.advice(block))]
-    for variable, value in zip(given.nlp.variables, before, strict=True):
-        variable.set_value(value, skip_validation=True)
+    given.nlp.load(before)
     return replace(result, message="; ".join([result.message, *said[:3]]))
 
 
