@@ -5,7 +5,6 @@ from .files.sheets import write_table as write_table
 from .files.tables import read_table as read_table
 from .frames import solve_many as solve_many
 from .frames import solve_portfolio as solve_portfolio
-from .models.blocks.cycle import build_cycle as build_cycle
 from .models.cycle.policy import Policy as Policy
 from .models.cycle.record import Cycle as Cycle
 from .models.errors import InputError as InputError
@@ -17,6 +16,7 @@ from .models.problems.portfolio import Portfolio as Portfolio
 from .models.problems.portfolio import Resource as Resource
 from .solvers.inventory.block_solution import read_solution as read_solution
 from .solvers.inventory.cost_curve import build_cost_curve as build_cost_curve
+from .solvers.inventory.embedding import build_cycle as build_cycle
 from .solvers.inventory.item import solve as solve
 from .solvers.inventory.portfolio_solution import PortfolioSolution as PortfolioSolution
 from .solvers.inventory.solution import Solution as Solution

@@ -1,24 +1,28 @@
 """Pricing a given policy."""
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, isclose
 
 import numpy as np
 
+from perishlot.models.cycle.law import deepest_backlog
+from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.policy import LEVELS, Policy, policy_steps
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.cycle.steps import Step, Steps
 from perishlot.models.cycle.totals import costs_by_part, quantities
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.rates import SLOW, usable_rates
 from perishlot.models.notation import Plant, Value
 
+_ROUNDING = 1e-9
+
 
 def evaluate(item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION) -> Cycle:
-    """Price a policy, given by its levels. Raises `InputError` for levels that the line cannot reach.
+    """Price a policy, given by its levels or its steps. Raises `InputError` for levels that the line cannot reach.
 
     Decay is exact unless `formulation` is "series". A policy with a `backlog_switch_level` is tapered.
     """
@@ -26,11 +30,28 @@ def evaluate(item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION)
 
 
 def price_policy(item: Item, policy: Policy, formulation: Formulation) -> Cycle:
-    formulation.check(item)
-    steps = policy_steps(item, policy)
-    if faults := [*_contradictions(item, policy), *formulation.refusals(item, steps)]:
-        raise InputError(*(f"{key} = {getattr(policy, key):.15g}: {reason}" for key, reason in faults))
+    steps = checked_steps(item, policy, formulation)
     return cycle_from_totals(item, steps, formulation.totals(item, steps))
+
+
+def checked_steps(item: Item, policy: Policy, formulation: Formulation) -> Steps:
+    """The policy's steps in this plant, with the time out of stock that its `cycle_time` asks for."""
+    formulation.check(item)
+    fills = policy.cycle_time is not None and (not item.backlog_fraction or not _gives_backlog(policy))
+    if fills:  # the backlog is at least what the policy clears slowly
+        policy = policy.model_copy(
+            update={"peak_backlog": max(policy.peak_backlog, policy.backlog_switch_level)}
+        )
+    steps = policy_steps(item, policy)
+    faults = [*(_unlike_steps(item, policy, steps) if policy.steps else _misordered(item, policy))]
+    faults += [*_impossible_backlog(item, steps), *formulation.refusals(item, steps)]
+    if steps.peak_stock == steps.peak_backlog == 0 and not (
+        fills and policy.cycle_time and item.backlog_fraction
+    ):
+        faults.append(("peak_stock", 0.0, "with no stock and no backlog the cycle has no length"))
+    if faults:
+        raise InputError(*(f"{key} = {value:.15g}: {reason}" for key, value, reason in faults))
+    return _lasting(item, steps, policy.cycle_time or 0.0, formulation) if fills else steps
 
 
 def quantities_at_levels(plant: Plant, steps: Steps, formulation: Formulation) -> dict[str, Value]:
@@ -39,27 +60,79 @@ def quantities_at_levels(plant: Plant, steps: Steps, formulation: Formulation) -
         totals = formulation.totals(plant, steps)
         T = totals.cycle_time
         cost = np.divide(sum(costs_by_part(plant, totals).values()), T)
-        return {
-            **quantities(totals, T),
-            **{key: getattr(steps, key) for key in LEVELS},
-            "cycle_time": T,
-            "cost": np.where((T > 0) & formulation.reaches(plant, steps), cost, inf),
-        }
+        cost = np.where((T > 0) & formulation.reaches(plant, steps), cost, inf)
+        levels = {key: getattr(steps, key) for key in LEVELS}
+        return {**quantities(plant, totals, T, cost), **levels, "cycle_time": T, "cost": cost}
 
 
-def _contradictions(item: Item, policy: Policy) -> Iterator[tuple[str, str]]:
-    """The levels that no formulation could run, each with the reason."""
+def _gives_backlog(policy: Policy) -> bool:
+    return policy.steps is not None or "peak_backlog" in policy.model_fields_set
+
+
+def _lasting(item: Item, steps: Steps, T: float, formulation: Formulation) -> Steps:
+    """The steps, with as much more time out of stock as makes the cycle last T."""
+
+    def restarting_at(depth: float) -> Steps:
+        return steps._replace(in_backlog=(Step(-depth, steps.in_backlog[0].rate), *steps.in_backlog[1:]))
+
+    def spare(depth: float) -> float:
+        return T - formulation.totals(item, restarting_at(depth)).cycle_time
+
+    least = spare(steps.peak_backlog)
+    if abs(least) <= _ROUNDING * T:
+        return steps
+    if least < 0 or (item.backlog_fraction and not can_have_backlog(item)):
+        cause = "" if least < 0 else ", and shortage_cost is infinite"
+        raise InputError(
+            f"cycle_time = {T:.15g}: these levels give a cycle of {T - least:.6g} with no more backlog{cause}; "
+            "change peak_stock, or leave cycle_time out"
+        )
+    if not item.backlog_fraction:
+        return steps._replace(rest=least)
+    from scipy.optimize import brentq
+
+    most = min(steps.peak_backlog + 2 * item.demand_rate * T, (1 - 1e-15) * deepest_backlog(item))
+    if spare(most) > 0:  # the backlog has long since settled, so its depth no longer tells the time
+        return restarting_at(most)._replace(rest=spare(most))
+    depth = brentq(spare, steps.peak_backlog, most, xtol=1e-300, rtol=1e-15)
+    return restarting_at(depth)._replace(rest=spare(depth))
+
+
+def _misordered(item: Item, policy: Policy) -> Iterator[tuple[str, float, str]]:
+    """The paper's levels that no formulation could run, each with its value and the reason."""
     Q1, S, Q2, Q3 = (getattr(policy, key) for key in LEVELS)
     if Q1 > S:
-        yield "switch_level", f"must not exceed peak_stock = {S:.15g}"
+        yield "switch_level", Q1, f"must not exceed peak_stock = {S:.15g}"
     if Q3 > Q2:
-        yield "backlog_switch_level", f"must not exceed peak_backlog = {Q2:.15g}"
-    if S == Q2 == 0:
-        yield "peak_stock", "with no stock and no backlog the cycle has no length"
-    if Q2 > 0 and item.shortage_cost == inf:
-        yield "peak_backlog", "must be 0, as shortage_cost is infinite"
-    for key in ("switch_level", "backlog_switch_level"):
-        if item.slow_rate is None and getattr(policy, key) > 0:
-            yield key, "must be 0 on a line with one rate"
-        elif SLOW not in usable_rates(item) and getattr(policy, key) > 0:
-            yield key, f"must be 0, as the slow rate is not above demand_rate = {item.demand_rate:.15g}"
+        yield "backlog_switch_level", Q3, f"must not exceed peak_backlog = {Q2:.15g}"
+    for key, level in (("switch_level", Q1), ("backlog_switch_level", Q3)):
+        if item.slow_rate is None and level > 0:
+            yield key, level, "must be 0 on a line with one rate"
+        elif SLOW not in usable_rates(item) and level > 0:
+            yield (
+                key,
+                level,
+                f"must be 0, as the slow rate is not above demand_rate = {item.demand_rate:.15g}",
+            )
+
+
+def _unlike_steps(item: Item, policy: Policy, steps: Steps) -> Iterator[tuple[str, float, str]]:
+    """The same for a policy that is given by its steps."""
+    if (last := steps.in_stock[-1].level) > steps.peak_stock:
+        yield "peak_stock", steps.peak_stock, f"must not be below the last step's level, {last:.15g}"
+    for key in LEVELS:
+        given, implied = getattr(policy, key), getattr(steps, key)
+        if given and not isclose(given, implied, rel_tol=_ROUNDING):
+            yield key, given, f"the steps make it {implied:.15g}; change the steps, or leave it out"
+    for rate in dict.fromkeys(
+        phase.rate for phase in phases(steps) if phase.rate and phase.start != phase.end
+    ):
+        if rate not in usable_rates(item):
+            reason = f"is not above demand_rate = {item.demand_rate:.15g}, so no step can take it"
+            yield rate.key, rate.of(item), reason
+
+
+def _impossible_backlog(item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:
+    if steps.peak_backlog > 0 and not can_have_backlog(item):
+        cause = "shortage_cost is infinite" if item.backlog_fraction else "backlog_fraction is 0"
+        yield "peak_backlog", steps.peak_backlog, f"must be 0, as {cause}"

@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternating_cost
-from perishlot.models.cycle.policy import LEVELS, NEVER_STOP, POLICY_KEYS, REGIMES, regime_code
+from perishlot.models.cycle.policy import POLICY_KEYS
+from perishlot.models.cycle.regime import MAKE_NOTHING, NEVER_STOP, REGIMES, regime_code
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
-from perishlot.models.inputs.item import ITEM_KEYS, Item, valid_items, with_values
+from perishlot.models.inputs.columns import Columns, plants_in, valid_items
+from perishlot.models.inputs.item import DEFAULTS
 from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, Limits
-from perishlot.models.inputs.record import LARGEST
+from perishlot.models.inputs.rates import FAST, RATES
+from perishlot.models.inputs.record import LARGEST, SMALLEST
+from perishlot.models.notation import Value
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.table import (
     check_columns,
@@ -24,8 +28,9 @@ from perishlot.models.problems.table import (
     row_label,
     with_results,
 )
-from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
+from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import ClosedForm
+from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.status import Status
 from perishlot.studies.parallel.chunks import run_all
 
@@ -34,7 +39,10 @@ if TYPE_CHECKING:
 
 _NUMBERS = ("cost", *POLICY_KEYS, "lower_bound")
 RESULT_COLUMNS = ("status", *_NUMBERS, "regime", "message")
-_CHUNK = 8192  # rows at a time, which keeps the working arrays in the processor's cache
+_SLOW_RATE_LAST = (
+    "stock is built at the fast rate first, and then at the slow; solve this row alone for its steps"
+)
+_CHUNK = 8192  # rows times rates at a time, which keeps the working arrays in the processor's cache
 
 
 def solve_table(
@@ -49,20 +57,14 @@ def solve_table(
     check_columns(frame)
     if formulation is not None:
         find_formulation(formulation)
-    faults, size = faults or {}, len(frame)
+    faults = faults or {}
     tapered, takes = _formulations(frame, formulation)
     takes[list(faults)] = False
     columns = number_columns(frame)
-    numbers = dict(zip(Optima._fields, _closed_form(columns, tapered, takes), strict=True))
-    cycles, solved = ~np.isnan(numbers["cycle_time"]), ~np.isnan(numbers["cost"])
-    status = np.array([Status.NO_CYCLE.value, Status.OPTIMAL.value], dtype=object)[cycles.astype(np.int8)]
-    regime = np.array(REGIMES, dtype=object)[
-        np.where(cycles, regime_code(*(numbers[key] for key in LEVELS)), NEVER_STOP)
-    ]
-    results = {"status": status, **{key: numbers[key] for key in _NUMBERS}}
-    results |= {"regime": regime, "message": np.full(size, "", dtype=object)}
+    results = _closed_form(columns, tapered, takes)
+    status, regime = results["status"], results["regime"]
 
-    tasks, left = {}, np.flatnonzero(~solved).tolist()
+    tasks, left = {}, np.flatnonzero(np.isnan(results["cost"])).tolist()
     for position, cells in zip(left, records(frame, left) if left else [], strict=True):
         found = list(faults.get(position, ()))
         try:
@@ -82,8 +84,8 @@ def solve_table(
     if tasks:
         answers = run_all(partial(_solve_rows, solver), list(tasks.values()), executor, progress)
         for position, answer in zip(tasks, answers, strict=True):
-            for key, value in answer.items():
-                results[key][position] = value
+            for key in answer.keys() & results.keys():
+                results[key][position] = answer[key]
     _advise_alternation(columns, results)
     if formulation is not None and "formulation" in frame:
         frame = frame.assign(formulation=formulation)
@@ -91,9 +93,9 @@ def solve_table(
 
 
 def _advise_alternation(columns: Mapping[str, np.ndarray], results: Mapping[str, np.ndarray]) -> None:
-    rows = np.flatnonzero(columns["demand_rate"] >= columns["slow_rate"])
-    plants = with_values(Item.model_construct(), {key: columns[key][rows] for key in ITEM_KEYS})
-    cheaper = alternating_cost(plants, columns["max_cycle_time"][rows]) < results["cost"][rows]
+    rows = np.flatnonzero(columns["demand_rate"] >= columns.get("slow_rate", np.nan))
+    chosen = {key: values[rows] for key, values in columns.items()}
+    cheaper = alternating_cost(plants_in(chosen), chosen) < results["cost"][rows]
     results["message"][rows[cheaper & (results["message"][rows] == "")]] = ALTERNATING_IS_CHEAPER
 
 
@@ -111,35 +113,56 @@ def _formulations(frame: pd.DataFrame, formulation: str | None) -> tuple[np.ndar
 
 
 @cache
-def _allows_infinity(limit: str) -> bool:
+def _allows(limit: str, value: float) -> bool:
     try:
-        Limits(**{limit: np.inf})
+        Limits(**{limit: value})
     except InputError:
         return False
     return True
 
 
-def _closed_form(columns: Mapping[str, np.ndarray], tapered: np.ndarray, takes: np.ndarray) -> np.ndarray:
-    """The fields of `Optima` for every row; NaN for a row that is not valid or needs IPOPT."""
-    found = np.full((len(Optima._fields), len(takes)), np.nan)
-    for first in range(0, len(takes), _CHUNK):
-        chunk = slice(first, first + _CHUNK)
-        part = {key: np.ascontiguousarray(values[chunk]) for key, values in columns.items()}
-        fit = takes[chunk] & valid_items(part)
-        for key in LIMIT_KEYS:
-            absent = np.isnan(part[key]) | ((part[key] == np.inf) & _allows_infinity(key))
-            fit &= absent | ((part[key] >= 0) & (part[key] <= LARGEST)) if key in CAPS else absent
-        if fit.all():
-            found[:, chunk] = optima(Plants(part, tapered[chunk]))
-        elif fit.any():
-            rows = np.flatnonzero(fit)
-            found[:, first + rows] = optima(
-                Plants({key: values[rows] for key, values in part.items()}, tapered[first + rows])
-            )
-    return found
+def _has_only_caps(columns: Columns) -> Value:
+    """Which rows have valid caps, and no other limit."""
+    fit: Value = True
+    for key in columns.keys() & LIMIT_KEYS:
+        values, lowest = columns[key], 0.0 if _allows(key, 0.0) else SMALLEST
+        absent = np.isnan(values) | ((values == np.inf) & _allows(key, np.inf))
+        fit = fit & (absent | ((values >= lowest) & (values <= LARGEST) & (key in CAPS)))
+    return fit
 
 
-def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, str | float | None]]:
+def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> dict[str, np.ndarray]:
+    """The result columns. The cost is NaN in a row that is not valid or needs IPOPT.
+
+    There are `steps` too where the table has a key beyond the paper's, whose levels may not describe the policy.
+    """
+    size, general = len(takes), not columns.keys().isdisjoint(DEFAULTS)
+    numbers, regimes = np.full((len(_NUMBERS), size), np.nan), np.zeros(size, dtype=np.int8)
+    steps, messages = np.full(size if general else 0, None, dtype=object), np.full(size, "", dtype=object)
+    chunk = _CHUNK // sum(rate.key in columns for rate in RATES.values())
+    for first in range(0, size, chunk):
+        rows: slice | np.ndarray = slice(first, first + chunk)
+        part = {key: np.ascontiguousarray(values[rows]) for key, values in columns.items()}
+        if not (fit := takes[rows] & valid_items(part) & _has_only_caps(part)).any():
+            continue
+        if not fit.all():
+            rows, part = first + np.flatnonzero(fit), {key: values[fit] for key, values in part.items()}
+        found = optima(Plants.of(part, tapered[rows]))
+        numbers[:, rows] = [getattr(found, key) for key in _NUMBERS]
+        endless = np.where(found.makes_nothing, REGIMES.index(MAKE_NOTHING), REGIMES.index(NEVER_STOP))
+        regimes[rows] = np.where(np.isnan(found.cycle_time), endless, regime_code(found.depths, found.tops))
+        if general:
+            steps[rows] = np.fromiter(found.listed_steps(part), dtype=object)
+        elif (late := (found.tops[FAST] > 0) & (found.tops[FAST] < found.switch_level)).any():
+            messages[rows] = np.where(late, _SLOW_RATE_LAST, "")
+    results = dict(zip(_NUMBERS, numbers, strict=True))
+    statuses = np.array([Status.OPTIMAL.value, Status.NO_CYCLE.value], dtype=object)
+    words = {"regime": np.array(REGIMES, dtype=object)[regimes], "message": messages}
+    status = statuses[np.isnan(results["cycle_time"]).astype(np.int8)]
+    return {"status": status, **results, **({"steps": steps} if general else {}), **words}
+
+
+def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, object]]:
     # A table that the closed form covers never loads Pyomo.
     from perishlot.solvers.inventory.item_search import cheapest_cycle
     from perishlot.solvers.inventory.settings import SolverSettings
@@ -149,11 +172,12 @@ def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[st
     return (result_row(cheapest_cycle(row, settings, ClosedForm(row.item, row.limits))) for row in rows)
 
 
-def result_row(solution: "Solution") -> dict[str, str | float | None]:
+def result_row(solution: "Solution") -> dict[str, object]:
     """A Solution's cells in RESULT_COLUMNS, less the numbers that it lacks."""
-    numbers = {"cost": solution.cost, "lower_bound": solution.certificate.lower_bound}
-    numbers |= solution.policy.to_dict() if solution.policy else {}
-    words = {
+    numbers: dict[str, object] = {"cost": solution.cost, "lower_bound": solution.certificate.lower_bound}
+    if solution.policy:
+        numbers |= {key: getattr(solution.policy, key) for key in POLICY_KEYS} | {"steps": solution.steps}
+    words: dict[str, object] = {
         "status": solution.status.value,
         "regime": solution.regime,
         "message": "" if solution.status.ok else solution.message,

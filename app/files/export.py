@@ -11,10 +11,10 @@ import pyomo.environ  # noqa: F401  (registers the writers)
 from anyascii import anyascii
 
 from perishlot.files.output import replacing
-from perishlot.models.blocks.problem import problem_model
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
+from perishlot.solvers.inventory.problem_model import problem_model
 
 MODEL_SUFFIXES = (".nl", ".gms")
 

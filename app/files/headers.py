@@ -7,7 +7,6 @@ from difflib import get_close_matches
 from perishlot.files.keys import (
     COLUMN_KEYS,
     FIRST_KEYS,
-    REQUIRED_KEYS,
     explain_unknown_key,
     fold,
     match_column,
@@ -19,6 +18,7 @@ from perishlot.files.synonyms import looks_like_a_limit, naming_header, synonym_
 from perishlot.files.text import warn
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import REQUIRED_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
 
 _OUR_RESULTS = {"status", "cost", "regime", "message"}

@@ -6,13 +6,12 @@ from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
 from perishlot.files.synonyms import synonym_key
-from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS, Item
+from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
 from perishlot.models.inputs.limits import LIMIT_KEYS
 
 VALUE_KEYS = (*ITEM_KEYS, *LIMIT_KEYS)
 TEXT_KEYS = ("name", "formulation")
 COLUMN_KEYS = (*VALUE_KEYS, *TEXT_KEYS)
-REQUIRED_KEYS = tuple(key for key in ITEM_KEYS if Item.model_fields[key].is_required())
 # The keys of the first release. Never add to these: stored tables have columns of their own near any later key.
 FIRST_KEYS = (
     *("demand_rate", "slow_rate", "fast_rate", "deterioration_rate", "setup_cost", "holding_cost"),

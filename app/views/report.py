@@ -78,7 +78,7 @@ def _case_facts(case: Case, solver: Solver, executor: Executor | None) -> dict[s
     settings = case.formulation, case.limits, solver
     solution = solve(case.item, *settings)
     inputs = [
-        (key, SYMBOLS[key].replace("theta", "θ"), value, *case.ranges.get(key, ("", "")))
+        (key, SYMBOLS.get(key, "").replace("theta", "θ"), value, *case.ranges.get(key, ("", "")))
         for key, value in case.item.to_dict().items()
     ]
     inputs += [(key, "", value, "", "") for key, value in case.limits.to_dict().items()]

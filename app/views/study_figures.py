@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from perishlot.models.cycle.policy import OUTPUT_SYMBOLS, REGIMES
+from perishlot.models.cycle.policy import OUTPUT_SYMBOLS
+from perishlot.models.cycle.regime import REGIMES
 from perishlot.models.errors import InputError, suggest
 from perishlot.studies.uncertainty.record import Uncertainty
 from perishlot.views.style import (
@@ -29,7 +30,25 @@ from perishlot.views.style import (
 from perishlot.views.summaries import number
 
 _REGIME_COLOURS = dict(
-    zip((*REGIMES, "no answer"), (YELLOW, ORANGE, PINK, GREEN, SKY, BLUE, GREY, "#EEEEEE"), strict=True)
+    zip(
+        (*REGIMES, "no answer"),
+        (
+            YELLOW,
+            ORANGE,
+            PINK,
+            GREEN,
+            SKY,
+            BLUE,
+            "#C9B6E4",
+            "#7B52AB",
+            "#D9B38C",
+            "#8C5A2B",
+            GREY,
+            "#333333",
+            "#EEEEEE",
+        ),
+        strict=True,
+    )
 )
 
 

@@ -10,7 +10,6 @@ import pyomo.core as pyo
 from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.expr import NPV_Expr_ifExpression
 
-from perishlot.models.cycle.policy import LEVELS
 from perishlot.models.inputs.rates import rates_of
 from perishlot.models.inputs.record import SMALLEST
 from perishlot.models.notation import Block, Expression
@@ -60,7 +59,7 @@ def set_implied_bounds(block: Block) -> None:
 
 
 def _is_inf_or_zero(bound: Expression) -> bool:
-    """The bound that leaves the slow rate out at high demand."""
+    """The bound that leaves a rate out at high demand."""
     return isinstance(bound, NPV_Expr_ifExpression) and bound.args[1:] == (inf, 0)
 
 
@@ -69,7 +68,7 @@ def _implied(block: Block) -> dict[tuple[str, str], Expression]:
     highest = {name: _LOOSE * most for name, most in _highest(block, limits).items() if most is not None}
     bounds = {(name, "upper"): most for name, most in highest.items()}
     # These cannot be negative either, but a bound of 0 would bind beside the constraint that says so.
-    for name in LEVELS:
+    for name in (*block.sequence.depth_names, *block.sequence.top_names):
         if name in highest and getattr(block.component(name), "lower", 0) is None:
             bounds[name, "lower"] = (1 - _LOOSE) * highest[name]
     if "min_cycle_time" in limits:
@@ -81,6 +80,9 @@ def _highest(block: Block, limits: dict[str, Expression]) -> dict[str, Expressio
     """The most that each variable can be; None where the limits do not say."""
     T, S, Q2 = (limits.get(name) for name in ("max_cycle_time", "max_stock", "max_backlog"))
     a, theta, p2 = (_data(block, key) for key in ("demand_rate", "deterioration_rate", "fast_rate"))
+    if block.component("demand_per_stock") is not None:  # it drains the stock as decay does
+        b = _data(block, "demand_per_stock")
+        theta = None if theta is None or b is None else theta + b
     p2 = None if p2 is None or p2.value == inf else p2
     a = p2 if a is None else a  # a demand that is a decision stays below the fast rate
     lot = None
@@ -94,8 +96,8 @@ def _highest(block: Block, limits: dict[str, Expression]) -> dict[str, Expressio
             S = a * T * pyo.exp(theta * T) if S is None else S  # more would not run out within the cycle
             lot = (a + theta * S) * T
     made = {f"{rate.name}_{phase}_made": lot for rate in rates_of(block) for phase in ("build", "recovery")}
-    levels = {"switch_level": S, "peak_stock": S, "peak_backlog": Q2, "backlog_switch_level": Q2}
-    return {**levels, **made, "cycle_time": T, "run_down_time": T}
+    levels = dict.fromkeys(block.sequence.top_names, S) | dict.fromkeys(block.sequence.depth_names, Q2)
+    return {**levels, **made, "cycle_time": T, "run_down_time": T, "backlog_grows_time": T}
 
 
 def _data(block: Block, key: str) -> Expression | None:

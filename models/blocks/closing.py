@@ -4,12 +4,13 @@ A cycle has no meaning at zero demand. So the cycle lives on a block of its own,
 demand while it is not in use, and the plant shows each of its quantities times the binary that puts it in use.
 That goes for demand too, so the relaxation is a perspective of the cost, and needs no big M.
 
-The cost can jump where demand reaches the slow rate. A demand that is a decision therefore has a mode on each side,
-and the solver that chooses the plants chooses the side too.
+The cost can jump where demand reaches a rate. A demand that is a decision therefore has a mode on each side of each
+rate, and the solver that chooses the plants chooses the mode too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from math import inf
 from numbers import Real
 from typing import NamedTuple
@@ -24,18 +25,25 @@ from perishlot.models.blocks.demand import LEAST_DEMAND, demand_is_chosen, keep_
 from perishlot.models.blocks.equations import add_equations, add_scaling
 from perishlot.models.blocks.parameters import add_parameters, item_at_present_values, read_item
 from perishlot.models.blocks.printing import print_expressions_by_name
-from perishlot.models.blocks.values import formulation_of, set_variables
-from perishlot.models.cycle.policy import LEVELS
+from perishlot.models.blocks.values import formulation_of, level_variables, set_variables
+from perishlot.models.cycle.law import times
+from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import Item, with_one_rate
+from perishlot.models.inputs.item import ITEM_KEYS, Item, optional
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import cheapest_rate, rates_of
+from perishlot.models.inputs.rates import cheapest_rate, rates_of, usable_rates
 from perishlot.models.notation import Block, Expression, Value
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.portfolio import QUANTITIES
 
-_SHOWN = (*(name for name in QUANTITIES if name != "cost"), "stock_area", "backlog_area", "units_lost")
-_BORDER = 0.9999  # of the slow rate, so that a demand equal to that rate is clearly past it
+_SHOWN = (
+    *(name for name in QUANTITIES if name != "cost"),
+    "stock_area",
+    "backlog_area",
+    "units_lost",
+    "lost_sales",
+)
+_BORDER = 0.9999  # of a rate, so that a demand equal to that rate is clearly past it
 _FULLEST = 0.999  # of the fast rate. Any closer, and IPOPT mistakes feasible nodes for infeasible ones
 _LONGEST = 1e2  # times the textbook cycle. It stands for never stopping, whose cost it all but reaches
 _AMPLE = 1e3  # times the levels of the start
@@ -43,7 +51,7 @@ _MOST_DEMAND = 1e3  # times the item's own, where neither the fast rate nor the 
 
 
 class _Mode(NamedTuple):
-    """A way to run. `item` has its rates, and its stand-in demand."""
+    """A way to run. `item` has its stand-in demand."""
 
     item: Item
     in_use: Expression
@@ -51,12 +59,16 @@ class _Mode(NamedTuple):
 
 
 def add_closable_cycle(
-    block: Block, problem: ItemProblem, replacements: Mapping[str, Expression], is_open: Expression
+    block: Block,
+    problem: ItemProblem,
+    sequence_for: Callable[[Item], RateSequence],
+    replacements: Mapping[str, Expression],
+    is_open: Expression,
 ) -> Block:
     item, formulation, limits = problem
     _check_switch(is_open)
     block.formulation = formulation.name
-    add_parameters(block, item, replacements)
+    add_parameters(block, problem, replacements)
     keep_rates_in_order(block, item, formulation)
     block.open = pyo.Expression(expr=is_open)
     if isinstance(is_open, VarData) and is_open.value is None:
@@ -70,10 +82,10 @@ def add_closable_cycle(
 
     block.running = pyo.Block(list(modes))
     for name, mode in modes.items():
-        _add_mode(block.running[name], block, mode, limits)
+        _add_mode(block.running[name], block, mode, sequence_for(mode.item), limits)
     _add_totals(block, item)
     add_limits(block, limits, block.open)
-    block.definitions = ("serves", "past_slow_rate_only_if_open")
+    block.definitions = ("serves", *(f"past_{rate.key}_only_if_open" for rate in rates_of(item)))
     print_expressions_by_name(block)
     return block
 
@@ -86,13 +98,14 @@ def _add_totals(block: Block, item: Item) -> None:
         block.serves = pyo.Constraint(expr=served == block.demand_rate)
         served = block.demand_rate
     for name in _SHOWN:
-        if hasattr(running[0], name):
-            total = sum(each.in_use * each.component(name) for each in running)
+        if having := [each for each in running if hasattr(each, name)]:
+            total = sum(each.in_use * each.component(name) for each in having)
             block.add_component(name, pyo.Expression(expr=total))
     # Most of the cost is c·a. Kept linear, that part of the relaxation is exact.
     c = cheapest_rate(item).unit_cost(block)
     rest = sum(each.in_use * (each.cost - c * each.demand_rate) for each in running)
     block.cost = pyo.Expression(expr=c * served + rest)
+    block.profit = pyo.Expression(expr=times(optional(block, "unit_revenue"), served) - block.cost)
 
 
 def _check_switch(is_open: Expression) -> None:
@@ -107,39 +120,38 @@ def _check_switch(is_open: Expression) -> None:
 
 
 def _modes(block: Block, problem: ItemProblem, present: Item) -> dict[str, _Mode]:
-    item, least = problem.item, LEAST_DEMAND * problem.item.demand_rate
-    lowest = rates_of(item)[0]
+    """One below the slow rate, and one past each rate but the fast, with a binary such as `past_slow_rate`."""
+    item, rates = problem.item, rates_of(problem.item)
     most = _FULLEST * block.fast_rate
     if item.fast_rate == inf:
-        usual = max(item.slow_rate or 0, item.demand_rate)
+        usual = max([item.demand_rate, *(rate.of(item) for rate in rates[:-1])])
         bound = compute_bounds_on_expr(block.demand_rate)[1]
         most = _MOST_DEMAND * usual if bound is None else 3 * max(bound, usual)
-    below = present.replace(demand_rate=min(item.demand_rate, 0.75 * lowest.of(present)))
-    if item.slow_rate is None:
-        return {"always": _Mode(below, block.open, (least, most))}
-    border = _BORDER * block.slow_rate
-    if not problem.formulation.can_leave_out_rates:
-        return {"always": _Mode(below, block.open, (least, border))}
-    block.past_slow_rate = pyo.Var(
-        within=pyo.Binary, initialize=int(present.demand_rate >= lowest.of(present))
-    )
-    block.past_slow_rate_only_if_open = pyo.Constraint(expr=block.past_slow_rate <= block.open)
-    past = with_one_rate(present).replace(demand_rate=2 / (1 / lowest.of(present) + 1 / present.fast_rate))
-    return {
-        "below_slow_rate": _Mode(below, block.open - block.past_slow_rate, (least, border)),
-        "past_slow_rate": _Mode(past, block.past_slow_rate, (border, most)),
-    }
+    ends = [LEAST_DEMAND * item.demand_rate, *(_BORDER * rate.of(block) for rate in rates[:-1]), most]
+    below = present.replace(demand_rate=min(item.demand_rate, 0.75 * rates[0].of(present)))
+    if len(rates) == 1 or not problem.formulation.can_leave_out_rates:
+        return {"always": _Mode(below, block.open, (ends[0], ends[1]))}
+    modes, at_most = {}, block.open
+    for (rate, higher), demands in zip(pairwise(rates), pairwise(ends[1:]), strict=True):
+        low, high = rate.of(present), higher.of(present)
+        past = pyo.Var(within=pyo.Binary, initialize=int(low <= present.demand_rate < high))
+        block.add_component(name := f"past_{rate.key}", past)
+        block.add_component(f"{name}_only_if_open", pyo.Constraint(expr=past <= at_most))
+        modes[name] = _Mode(present.replace(demand_rate=2 / (1 / low + 1 / high)), past, demands)
+        at_most = at_most - past
+    return {"below_slow_rate": _Mode(below, at_most, (ends[0], ends[1])), **modes}
 
 
-def _add_mode(cycle: Block, plant: Block, mode: _Mode, limits: Limits) -> None:
+def _add_mode(cycle: Block, plant: Block, mode: _Mode, sequence: RateSequence, limits: Limits) -> None:
     formulation, y = formulation_of(plant), mode.in_use
     cycle.in_use = pyo.Expression(expr=y)
-    for key in mode.item.to_dict():
-        if key != "demand_rate" or mode.demands is None:
+    for key in ITEM_KEYS:
+        if plant.component(key) is not None and (key != "demand_rate" or mode.demands is None):
             cycle.add_component(key, pyo.Expression(expr=plant.component(key)))
     if mode.demands is not None:
         _add_demand(cycle, mode.item.demand_rate, *mode.demands)
-    add_equations(cycle, mode.item, formulation, any_demand=mode.demands is None)
+        sequence = sequence.among(usable_rates(mode.item))
+    add_equations(cycle, mode.item, formulation, sequence, any_demand=mode.demands is None)
     _fresh_start(cycle, mode.item)
     _hold_while_idle(cycle, limits, mode.demands)
     cycle.definitions = tuple(cycle.component_map(pyo.Constraint))
@@ -156,10 +168,15 @@ def _hold_while_idle(cycle: Block, limits: Limits, demands: tuple[Value, Value] 
     """
     T, S = cycle.cycle_time, cycle.peak_stock
     held = {"cycle_time": (T - T.value, _LONGEST * max(T.value, limits.min_cycle_time or 0.0))}
-    levels = [level for level in map(cycle.component, LEVELS) if level is not None and not level.fixed]
+    levels = [level for level in level_variables(cycle).values() if not level.fixed]
     for level in (level for level in levels if level is not S):
         ratio = level.value / S.value
         held[level.local_name] = level - ratio * S, _AMPLE * (1 + ratio) * sum(each.value for each in levels)
+    if (
+        cycle.peak_backlog.fixed
+        and getattr(rest := cycle.component("backlog_grows_time"), "ctype", None) is pyo.Var
+    ):
+        held["rest"] = rest, held["cycle_time"][1]  # nobody waits, so no level tells this time
     if demands:
         (low, high), a = demands, cycle.demand_rate
         share = pyo.value((a - low) / (high - low))
@@ -186,4 +203,4 @@ def _add_demand(cycle: Block, start: float, low: Value, high: Value) -> None:
 def _fresh_start(cycle: Block, item: Item | None = None) -> None:
     with suppress(InputError):  # parameters that are decisions need not describe a plant just now
         item = item or read_item(cycle)
-        set_variables(cycle, item, formulation_of(cycle).start(item, Limits()))
+        set_variables(cycle, item, formulation_of(cycle).start(item, Limits(), cycle.sequence))

@@ -1,9 +1,11 @@
 """An item's limits as constraints on its block."""
 
+from math import isfinite
+
 import pyomo.core as pyo
 
 from perishlot.models.blocks.bounds import LimitConstraint
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits
+from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
 from perishlot.models.notation import Block, Expression
 
 
@@ -15,9 +17,22 @@ def add_limits(block: Block, limits: Limits, is_open: Expression = None) -> None
         quantity = getattr(block, rule.quantity)
         if name == "max_waste_fraction":
             quantity = quantity + _no_waste_allowed(block) * block.peak_stock
+        if name in MULTIPLES:
+            count = pyo.Var(within=pyo.Integers, bounds=(1 if is_open is None else 0, None), initialize=1)
+            block.add_component(f"{name}_count", count)
+            block.add_component(name, LimitConstraint(expr=quantity == block.limit[name] * count))
+            continue
         if is_open is not None and not rule.is_maximum:  # a closed plant's quantities are 0
             quantity = quantity + 2 * block.limit[name] * (1 - is_open)
         block.add_component(name, LimitConstraint(expr=rule.holds(quantity, block.limit[name])))
+
+
+def set_counts(block: Block) -> None:
+    """Set the integer of each whole-number rule to what is nearest for the block's present cycle."""
+    for name in MULTIPLES:
+        if (count := block.component(f"{name}_count")) is not None and not count.fixed:
+            times = pyo.value(block.component(LIMIT_RULES[name].quantity) / block.limit[name])
+            count.set_value(max(1, round(times)) if isfinite(times) else 1)
 
 
 def _no_waste_allowed(block: Block) -> Expression:

@@ -1,6 +1,6 @@
 """How a block's demand and its rates restrict each other.
 
-The slow rate serves only while it is above demand, and the cost can jump where it drops out. A smooth model
+A rate serves only while it is above demand, and the cost can jump where it drops out. A smooth model
 can be solved on either side of that point, but a local solver does not look across it.
 """
 
@@ -11,12 +11,13 @@ import pyomo.core as pyo
 from pyomo.core.expr import NPV_Expr_ifExpression
 
 from perishlot.models.formulations.base import Formulation
+from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import FAST, SLOW, rates_of
+from perishlot.models.inputs.rates import FAST, Rate, rates_of
 from perishlot.models.notation import Block, Expression
 
-SHORT_OF_RATE = 1 - 5e-7  # a chosen demand must be this far below the slow rate for that rate to serve
+SHORT_OF_RATE = 1 - 5e-7  # a chosen demand must be this far below a rate for that rate to serve
 LEAST_DEMAND = 1e-5  # as a share of the item's own. The cycle grows without end as demand goes to 0
 _NEAR = 1e-3
 
@@ -26,7 +27,7 @@ def keep_rates_in_order(block: Block, item: Item, formulation: Formulation) -> N
     rates = [rate.of(block) for rate in rates_of(item)]
     above_demand = rates[-1] if formulation.can_leave_out_rates else rates[0]
     block.ascending_params = block.ordered_decisions = ()
-    for lower, higher in [*pairwise(rates), (block.demand_rate, above_demand)]:
+    for lower, higher in [*reversed(list(pairwise(rates))), (block.demand_rate, above_demand)]:
         if _is_decision(lower) or _is_decision(higher):
             name = f"{lower.local_name}_below_{higher.local_name}"
             block.add_component(name, pyo.Constraint(expr=lower <= higher))
@@ -39,27 +40,27 @@ def keep_demand_above_zero(block: Block, item: Item) -> None:
     block.demand_rate_above_zero = pyo.Constraint(expr=block.demand_rate >= LEAST_DEMAND * item.demand_rate)
 
 
-def leave_out_slow_rate_at_high_demand(block: Block, item: Item, formulation: Formulation) -> None:
-    """Nothing is made at the slow rate unless it is above demand."""
-    made = made_slowly(block)
-    if not made:
-        return
-    a, p1 = block.demand_rate, SLOW.of(block)
-    if _is_decision(a) or _is_decision(p1):
-        # Dividing by m + a typical lot changes no point's feasibility. It keeps this close to a ≤ p1 while the slow
-        # rate is in use, and without it IPOPT takes wild steps.
-        lot = float(formulation.totals(item, formulation.start(item, Limits())).units_made)
-        for name, m in zip(("demand_rate_below_slow_rate", "taper_below_slow_rate"), made, strict=False):
-            block.add_component(name, pyo.Constraint(expr=m / (m + lot) * (a - SHORT_OF_RATE * p1) <= 0))
-    else:
-        for variable in made:
-            variable.setub(NPV_Expr_ifExpression((a < p1, inf, 0)))
+def leave_out_rates_below_demand(block: Block, item: Item, formulation: Formulation) -> None:
+    """Nothing is made at a rate unless it is above demand."""
+    for rate in rates_of(item)[:-1]:
+        a, p, made = block.demand_rate, rate.of(block), made_at(block, rate)
+        if made and (_is_decision(a) or _is_decision(p)):
+            # Dividing by m + a typical lot changes no point's feasibility. It keeps this close to a ≤ p while the
+            # rate is in use, and without it IPOPT takes wild steps.
+            typical = formulation.start(item, Limits(), formulation.full_sequence(item))
+            lot = float(formulation.totals(item, typical).units_made)
+            for phase, m in made.items():
+                name = f"{'demand_rate' if phase == 'build' else 'taper'}_below_{rate.key}"
+                block.add_component(name, pyo.Constraint(expr=m / (m + lot) * (a - SHORT_OF_RATE * p) <= 0))
+        else:
+            for variable in made.values():
+                variable.setub(NPV_Expr_ifExpression((a < p, inf, 0)))
 
 
-def made_slowly(block: Block) -> list[Expression]:
-    """The variables for the units made at the slow rate."""
-    found = (block.component(f"{SLOW.name}_{phase}_made") for phase in ("build", "recovery"))
-    return [each for each in found if each is not None and each.ctype is pyo.Var and not each.fixed]
+def made_at(block: Block, rate: Rate) -> dict[str, Expression]:
+    """The variables for the units made at this rate, by phase."""
+    found = {phase: block.component(f"{rate.name}_{phase}_made") for phase in ("build", "recovery")}
+    return {phase: each for phase, each in found.items() if each is not None and each.ctype is pyo.Var}
 
 
 def demand_is_chosen(block: Block) -> bool:
@@ -88,19 +89,17 @@ def demand_advice(block: Block) -> str | None:
     runs_up = f"the demand of {block.name} runs up to its"
     if pyo.value(block.demand_rate) > (1 - _NEAR) * pyo.value(FAST.of(block)):
         return f"{runs_up} fast rate, where the line never stops. Keep it below that, or use build_cost_curve"
-    if _held_by_slow_rate(block):
+    if rate := next((rate for rate in rates_of(block)[:-1] if _holds_demand_back(block, rate)), None):
         return (
-            f"{runs_up} slow rate, where the cost can jump, and the solver looks no further. Use build_cost_curve, "
-            "or pass a binary to build_cycle as open=, in exact or tapered"
+            f"{runs_up} {rate.name.replace('_', ' ')} rate, where the cost can jump, and the solver looks no further. "
+            "Use build_cost_curve, or pass a binary to build_cycle as open=, in exact or tapered"
         )
     return demand_at_zero(block)
 
 
-def _held_by_slow_rate(block: Block) -> bool:
-    if (
-        SLOW not in rates_of(block)
-        or not 1 - _NEAR < pyo.value(block.demand_rate / SLOW.of(block)) < 1 + 1e-7
-    ):
+def _holds_demand_back(block: Block, rate: Rate) -> bool:
+    if not 1 - _NEAR < pyo.value(block.demand_rate / rate.of(block)) < 1 + 1e-7:
         return False
-    made = made_slowly(block)  # there is none in a formulation that cannot leave the slow rate out
-    return not made or pyo.value(sum(made)) > _NEAR * pyo.value(block.lot_size)
+    if not find_formulation(block.formulation).can_leave_out_rates:
+        return True
+    return pyo.value(sum(made_at(block, rate).values())) > _NEAR * pyo.value(block.lot_size)

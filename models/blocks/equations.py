@@ -2,24 +2,28 @@
 
 import pyomo.core as pyo
 
-from perishlot.models.blocks.demand import leave_out_slow_rate_at_high_demand
+from perishlot.models.blocks.demand import leave_out_rates_below_demand
+from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.cycle.totals import quantities
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.notation import Block
 
 
-def add_equations(block: Block, item: Item, formulation: Formulation, any_demand: bool = True) -> None:
-    """The block has the item's parameters. Without `any_demand`, the caller keeps demand below every rate."""
+def add_equations(
+    block: Block, item: Item, formulation: Formulation, sequence: RateSequence, any_demand: bool = True
+) -> None:
+    """The block has the item's parameters. Without `any_demand`, the caller keeps demand below the rates in use."""
     others = {*block.component_map(pyo.Constraint), *formulation.validity_bounds}
-    block.formulation = formulation.name
-    totals = formulation.add_model(block, item)
+    block.formulation, block.sequence = formulation.name, sequence
+    totals = formulation.add_model(block, item, sequence)
     if any_demand:
-        leave_out_slow_rate_at_high_demand(block, item, formulation)
+        leave_out_rates_below_demand(block, item, formulation)
     # A conflict is blamed on limits, never on the equations that define a cycle.
     block.definitions = tuple(name for name in block.component_map(pyo.Constraint) if name not in others)
-    for name, formula in quantities(totals, block.cycle_time).items():
-        block.add_component(name, pyo.Expression(expr=formula))
+    for name, formula in quantities(block, totals, block.cycle_time, block.cost).items():
+        if block.component(name) is None:
+            block.add_component(name, pyo.Expression(expr=formula))
 
 
 def add_scaling(block: Block) -> None:

@@ -6,26 +6,32 @@ from math import inf
 import pyomo.core as pyo
 
 from perishlot.models.errors import InputError, suggest
-from perishlot.models.inputs.item import ITEM_KEYS, Item
+from perishlot.models.inputs.item import DEFAULTS, ITEM_KEYS, Item, can_have_backlog
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
 
 
-def add_parameters(block: Block, item: Item, replacements: Mapping[str, Expression]) -> None:
-    """A mutable Param for each of the item's keys, or an Expression where the user has replaced it."""
-    values = item.to_dict()
-    if unknown := [key for key in replacements if key not in values]:
-        raise InputError(*(f"{key}: not a parameter of this item; {suggest(key, values)}" for key in unknown))
+def add_parameters(block: Block, problem: ItemProblem, replacements: Mapping[str, Expression]) -> None:
+    """A mutable Param for each key that the item sets, or an Expression where the user has replaced it."""
+    item, values = problem.item, problem.item.to_dict()
+    known = values | {key: default for key, default in DEFAULTS.items() if default is not None}
+    if unknown := [key for key in replacements if key not in known]:
+        raise InputError(*(f"{key}: not a parameter of this item; {suggest(key, known)}" for key in unknown))
+    problem.formulation.check_keys(replacements)
     if "shortage_cost" in replacements and item.shortage_cost == inf:
         raise InputError("shortage_cost: the item forbids shortages; give it a finite value to replace")
-    block.shortages = item.shortage_cost < inf
-    for key, value in values.items():
+    if "backlog_fraction" in replacements and not item.backlog_fraction:
+        raise InputError("backlog_fraction: the item can have no backlog; give it a value above 0 to replace")
+    block.shortages, block.customers_wait = item.shortage_cost < inf, item.backlog_fraction > 0
+    for key, value in (values | dict(replacements)).items():
         if key in replacements:
-            block.add_component(key, pyo.Expression(expr=replacements[key]))
+            block.add_component(key, pyo.Expression(expr=value))
         else:
-            rule = _keeps_shortages_as_built if key == "shortage_cost" else None
             block.add_component(
-                key, pyo.Param(initialize=value, mutable=True, within=pyo.NonNegativeReals, validate=rule)
+                key,
+                pyo.Param(
+                    initialize=value, mutable=True, within=pyo.NonNegativeReals, validate=_AS_BUILT.get(key)
+                ),
             )
 
 
@@ -33,6 +39,15 @@ def _keeps_shortages_as_built(block: Block, cost: float, *index: object) -> bool
     if block.shortages != (cost < inf):
         raise InputError("shortage_cost cannot change to or from inf on a built block; build a new one")
     return True
+
+
+def _keeps_waiting_as_built(block: Block, share: float, *index: object) -> bool:
+    if block.customers_wait != (share > 0):
+        raise InputError("backlog_fraction cannot change to or from 0 on a built block; build a new one")
+    return True
+
+
+_AS_BUILT = {"shortage_cost": _keeps_shortages_as_built, "backlog_fraction": _keeps_waiting_as_built}
 
 
 def item_at_present_values(problem: ItemProblem, replacements: Mapping[str, Expression]) -> Item:
@@ -43,19 +58,28 @@ def item_at_present_values(problem: ItemProblem, replacements: Mapping[str, Expr
     item = problem.item
     present = {key: pyo.value(expression, exception=False) for key, expression in replacements.items()}
     for key, expression in replacements.items():
-        if present[key] is None and getattr(expression, "is_variable_type", bool)():
+        if present[key] is None and key in ITEM_KEYS and getattr(expression, "is_variable_type", bool)():
             expression.set_value(getattr(item, key), skip_validation=True)
     known = {key: value for key, value in present.items() if value is not None}
     try:
         problem.formulation.check(changed := item.replace(**known) if known else item)
     except InputError:
         return item
-    return changed
+    # A value that would change the block's structure is no guide to it.
+    return changed if can_have_backlog(changed) == can_have_backlog(item) else item
 
 
 def read_item(block: Block) -> Item:
     """The item that the block's parameters describe now."""
-    values = {key: pyo.value(getattr(block, key)) for key in ITEM_KEYS if hasattr(block, key)}
+    given = {key: vars(block)[key] for key in ITEM_KEYS if key in vars(block)}
+    if late := [key for key in given if block.component(key) is None]:
+        raise InputError(
+            *(
+                f"{key}: set on {block.name} after it was built, so the model ignores it; give it to the item"
+                for key in late
+            )
+        )
+    values = {key: pyo.value(parameter) for key, parameter in given.items()}
     if hasattr(block, "running"):  # a closed plant has no demand, so it is described at its stand-in
         values["demand_rate"] = pyo.value(
             max(block.running.values(), key=lambda each: each.in_use()).demand_rate

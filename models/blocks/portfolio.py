@@ -7,13 +7,17 @@ import pyomo.core as pyo
 
 from perishlot.models.blocks.cycle import add_cycle
 from perishlot.models.cycle.never_stop import NeverStop
+from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.notation import Block, Value
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 
 
 def build_portfolio(
-    portfolio: Portfolio, members: Members, endless: Mapping[str, NeverStop] | None = None
+    portfolio: Portfolio,
+    members: Members,
+    sequences: Mapping[str, RateSequence],
+    endless: Mapping[str, NeverStop] | None = None,
 ) -> Block:
     """A model with a block `item[name]` for each item, and a constraint `resource[name]` for each resource.
 
@@ -23,7 +27,7 @@ def build_portfolio(
     model = pyo.ConcreteModel(name="perishlot")
     model.item = pyo.Block([name for name in members.rows if name not in endless])
     for name, block in model.item.items():
-        add_cycle(block, members.rows[name], {})
+        add_cycle(block, members.rows[name], sequences[name])
 
     def quantity(name: str, which: str) -> Value:
         return endless[name].quantity(which) if name in endless else getattr(model.item[name], which, 0)

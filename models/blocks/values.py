@@ -2,16 +2,15 @@
 
 import pyomo.core as pyo
 
-from perishlot.models.blocks.constraints import read_limits
+from perishlot.models.blocks.constraints import read_limits, set_counts
 from perishlot.models.blocks.parameters import read_item
-from perishlot.models.cycle.policy import LEVELS
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.notation import Block
+from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
 
 
@@ -27,25 +26,46 @@ def read_block_problem(block: Block) -> ItemProblem:
     return ItemProblem(read_item(block), formulation, read_limits(block))
 
 
+def level_variables(block: Block) -> dict[str, Expression]:
+    """The variables for the levels of the block's sequence, from the restart upward."""
+    return {name: block.component(name) for name in (*block.sequence.depth_names, *block.sequence.top_names)}
+
+
 def set_variables(block: Block, item: Item, steps: Steps) -> None:
-    """Set the block's variables to the cycle that these steps produce."""
-    levels = {key: getattr(steps, key) for key in LEVELS if hasattr(block, key)}
+    """Set the block's variables to the cycle that these steps produce, as nearly as its sequence can hold them."""
+    steps = block.sequence.fit(steps)
+    levels = dict(zip(level_variables(block), (*steps.depths, *steps.tops), strict=True))
     for name, value in (levels | formulation_of(block).variable_values(item, steps)).items():
-        if not (variable := getattr(block, name)).fixed:
+        variable = block.component(name)
+        if variable is not None and variable.ctype is pyo.Var and not variable.fixed:
             variable.set_value(float(value), skip_validation=True)
+    set_counts(block)
+
+
+def read_steps(block: Block) -> Steps:
+    """The levels that the block's variables have now, with rounding noise taken off."""
+    sequence = block.sequence
+    depths, tops = (
+        [block.component(name).value for name in names]
+        for names in (sequence.depth_names, sequence.top_names)
+    )
+    return sequence.steps(_snapped(depths[::-1])[::-1], _snapped(tops))
 
 
 def read_cycle(block: Block, item: Item) -> Cycle:
-    """The cycle that the block's variables describe now, with rounding noise taken off its levels."""
-    formulation = formulation_of(block)
-    Q1, S, Q2, Q3 = (max(0.0, getattr(block, key).value) if hasattr(block, key) else 0.0 for key in LEVELS)
-    steps = formulation.steps(item, _snapped(Q1, S), S, Q2, _snapped(Q3, Q2))
-    return cycle_from_totals(item, *formulation.read(block, item, steps))
+    """The cycle that the block's variables describe now. It pays only for the changes of rate that it makes."""
+    return cycle_from_totals(item, *formulation_of(block).read(block, item, read_steps(block)))
 
 
-def _snapped(level: float, peak: float) -> float:
-    """A level within rounding of 0 or of the peak is put there."""
-    return peak if level > peak * (1 - 1e-12) else 0.0 if level < peak * 1e-12 else level
+def _snapped(outward: list[float]) -> list[float]:
+    """A level within rounding of the one before it, or of the peak, is put there."""
+    peak, levels = max(0.0, outward[-1]), [0.0]
+    for level in outward[:-1]:
+        before = levels[-1]
+        levels.append(
+            peak if level > peak * (1 - 1e-12) else before if level < before + peak * 1e-12 else level
+        )
+    return [*levels[1:], peak]
 
 
 def broken_definition(block: Block) -> str | None:

@@ -16,6 +16,7 @@ class Phase(NamedTuple):
     start: Value
     end: Value
     in_stock: bool
+    rest: Value = 0.0  # time spent at level zero besides, where nobody waits
 
 
 class Flow(NamedTuple):
@@ -27,7 +28,8 @@ class Flow(NamedTuple):
     sold: Value
     area: Value
     decayed: Value = 0
-    turned_away: Value = 0
+    turned_away: Value = 0  # sales lost or cancelled
+    drawn: Value = 0  # sales beyond a, to customers drawn by the stock on show
 
 
 def phases(steps: Steps) -> list[Phase]:
@@ -35,7 +37,7 @@ def phases(steps: Steps) -> list[Phase]:
     return [
         *_rising(steps.in_stock, steps.peak_stock, "build", in_stock=True),
         Phase("run_down", None, steps.peak_stock, 0, in_stock=True),
-        Phase("backlog_grows", None, 0, steps.in_backlog[0].level, in_stock=False),
+        Phase("backlog_grows", None, 0, steps.in_backlog[0].level, in_stock=False, rest=steps.rest),
         *_rising(steps.in_backlog, 0, "recovery", in_stock=False),
     ]
 

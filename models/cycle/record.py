@@ -1,13 +1,16 @@
 """What a policy does in a plant, as results show it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from itertools import accumulate
+from math import nan
 from typing import Any
 
-from perishlot.models.cycle.policy import LEVELS, REGIMES, Policy, regime_code
+from perishlot.models.cycle.policy import LEVELS, Policy, listed_steps, policy_of
+from perishlot.models.cycle.regime import REGIMES, regime_code
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.cycle.totals import Totals, costs_by_part, quantities
 from perishlot.models.inputs.item import Item
+from perishlot.models.json_values import to_json_value
 
 
 @dataclass(frozen=True)
@@ -15,10 +18,13 @@ class Cycle:
     """What a policy does in a plant. Costs are per unit time.
 
     Attributes:
-        costs: by part: setup, holding, shortage, deterioration and production.
-        times: t1 to t4, the ends of the slow build, fast build, run down and growing backlog.
+        costs: by part: setup, holding, shortage, deterioration and production; and where the plant has them,
+            rate_changes, lost_sales and lost_revenue, which is negative if stock on show sells more than is lost.
+        times: t1 to t4, the ends of the slow build, the whole build, the run down and the growing backlog.
         durations: of each phase, in order.
-        lot_size, units_lost, production_time: per cycle.
+        lot_size, units_lost, lost_sales, production_time: per cycle.
+        steps: [level, rate] from the restart upward. The line takes that rate at that level.
+        profit: `unit_revenue` × `demand_rate` − cost.
         regime: the rates in use and whether there is a backlog, in words.
     """
 
@@ -37,30 +43,39 @@ class Cycle:
     waste_fraction: float
     setup_rate: float
     regime: str
+    _: KW_ONLY
+    steps: list[list[float]] = field(default_factory=list)
+    lost_sales: float = 0.0
+    time_in_stock: float = nan
+    max_age_sold: float = nan
+    sales_rate: float = nan
+    profit: float = nan
 
     def quantity(self, name: str) -> float:
         """The value of one of a block's quantities, levels included."""
         return getattr(self.policy if name in LEVELS else self, name)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "policy": self.policy.to_dict()}
+        return asdict(self) | to_json_value({"policy": self.policy, "steps": self.steps})
 
 
 def cycle_from_totals(item: Item, steps: Steps, totals: Totals) -> Cycle:
     durations = {name: max(0.0, float(time)) for name, time in totals.durations.items()}
-    T, levels = sum(durations.values()), {key: getattr(steps, key) for key in LEVELS}
+    T = sum(durations.values())
     costs = {part: float(cost / T) for part, cost in costs_by_part(item, totals).items()}
-    ends = accumulate(
-        durations.get(name, 0.0) for name in ("slow_build", "fast_build", "run_down", "backlog_grows")
-    )
+    cost, ends = sum(costs.values()), dict(zip(durations, accumulate(durations.values()), strict=True))
+    built = max((end for name, end in ends.items() if name.endswith("_build")), default=0.0)
+    times = ends.get("slow_build", 0.0), built, ends["run_down"], ends["backlog_grows"]
     return Cycle(
-        policy=Policy(**levels).model_copy(update={"cycle_time": T}),
-        cost=sum(costs.values()),
+        policy=policy_of(item, steps, T),
+        cost=cost,
         costs=costs,
-        times=dict(zip(("t1", "t2", "t3", "t4"), ends, strict=True)),
+        times=dict(zip(("t1", "t2", "t3", "t4"), times, strict=True)),
         durations=durations,
         cycle_time=T,
         units_lost=float(totals.units_lost),
-        regime=REGIMES[regime_code(*levels.values())],
-        **{name: float(value) for name, value in quantities(totals, T).items()},
+        regime=REGIMES[regime_code(*steps.extents())],
+        steps=listed_steps(item, steps),
+        lost_sales=float(totals.lost_sales),
+        **{name: float(value) + 0.0 for name, value in quantities(item, totals, T, cost).items()},
     )

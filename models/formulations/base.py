@@ -1,22 +1,26 @@
 """What a formulation supplies, and what it gets by default."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf, sqrt
 from typing import ClassVar, NamedTuple
 
-from perishlot.models.cycle.steps import Steps, two_rate_steps
+import numpy as np
+
+from perishlot.models.cycle.law import deepest_backlog
+from perishlot.models.cycle.phases import phases
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of, usable_rates
+from perishlot.models.inputs.item import PAPER_KEYS, Item, can_have_backlog, net_holding_cost
+from perishlot.models.inputs.limits import Limits, highest_stock
+from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of, stock_drain, usable_rates
 from perishlot.models.notation import Block, Expression, Plant, Value
 
 
 class Ceiling(NamedTuple):
-    """While the line builds stock at `rate`, θ times the stock must stay below `net_rate`."""
+    """While the line builds stock at `rate`, θ + b times the stock must stay below `net_rate`."""
 
     rate: Rate
     net_rate: Value
@@ -32,7 +36,7 @@ class Formulation(ABC):
     Attributes:
         proved_by_closed_form: the closed form's bound and its test for never stopping hold for this model.
             Without that, no answer is ever called `optimal`.
-        tapers: the line may clear the last of the backlog at the slow rate, from `backlog_switch_level`.
+        tapers: the line may clear the backlog at any rate, and not only at the fast one.
         approximates_exact: answers are priced again with exact decay, and get a warning where they drift.
     """
 
@@ -41,6 +45,8 @@ class Formulation(ABC):
     tapers: bool = False
     approximates_exact: bool = False
 
+    # The item's keys that it models. Any other is refused.
+    keys: ClassVar[tuple[str, ...]] = PAPER_KEYS
     # The constraints that only keep the model where it is valid. Its others define the cycle.
     validity_bounds: ClassVar[tuple[str, ...]] = ()
     # Whether it holds at a demand that reaches the slow rate, given that nothing is then made at that rate.
@@ -53,68 +59,111 @@ class Formulation(ABC):
 
     def check(self, item: Item) -> None:
         """Refuse an item that this formulation cannot describe."""
+        self.check_keys(item.to_dict())
         if not self.can_leave_out_rates and usable_rates(item) != rates_of(item):
             raise InputError(
                 f"slow_rate = {item.slow_rate:.15g}: must be greater than demand_rate = {item.demand_rate:.15g} "
                 f"in the {self.name} formulation; use exact or tapered"
             )
 
+    def check_keys(self, keys: Iterable[str]) -> None:
+        if foreign := [key for key in keys if key not in self.keys]:
+            reason = f"the {self.name} formulation does not model this; use exact or tapered"
+            raise InputError(*(f"{key}: {reason}" for key in foreign))
+
     @abstractmethod
-    def add_model(self, block: Block, item: Item) -> Totals:
+    def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
         """Add the variables, the constraints and `cost` to a block that has the item's parameters.
 
-        `item` gives the structure: which rates there are, and whether shortages are allowed.
+        `sequence` gives the order of the rates, and names the variables for its levels.
         """
 
     @abstractmethod
     def totals(self, plant: Plant, steps: Steps) -> Totals:
         """The cycle that these steps produce, for numbers or arrays."""
 
-    def steps(self, plant: Plant, Q1: Value, S: Value, Q2: Value, Q3: Value = 0.0) -> Steps:
-        """The order in which the line takes its rates."""
-        return two_rate_steps(plant, Q1, S, Q2, Q3 if self.tapers else None)
+    def full_sequence(self, item: Item) -> RateSequence:
+        """Every rate, the slowest nearest to level zero. A phase may have no length, so it holds shorter runs too."""
+        rates = tuple(rates_of(item))
+        return RateSequence(rates[::-1] if self.tapers else (FAST,), rates, can_have_backlog(item))
+
+    def sequence_for(self, item: Item, steps: Steps) -> RateSequence:
+        """One that holds these steps and pays for no other change of rate."""
+        full = self.full_sequence(item)
+        if not item.rate_change_cost and full.holds(steps):
+            return full
+        depths, tops = steps.extents()
+        # A side of zero that the steps do not visit stays open to the solver, where that needs no change.
+        in_stock = tuple(tops) or tuple(depths)[-1:]
+        if depths or (in_stock[0] in full.in_backlog and full.has_backlog):
+            return RateSequence(tuple(depths) or in_stock[:1], in_stock)
+        return RateSequence((FAST,), in_stock, has_backlog=False)
 
     def ceilings(self, plant: Plant) -> list[Ceiling]:
         """What limits the stock that can be reached."""
         reason = "cannot be reached; at the {} rate decay holds stock below"
         return [
-            Ceiling(rate, rate.of(plant) - plant.demand_rate, reason.format(rate.name))
+            Ceiling(rate, rate.of(plant) - plant.demand_rate, reason.format(rate.name.replace("_", " ")))
             for rate in rates_of(plant)
         ]
 
     def reaches(self, plant: Plant, steps: Steps) -> Value:
-        """Whether the steps stay under every ceiling, for numbers or arrays."""
-        within = (steps.backlog_switch_level == 0) | (rates_of(plant)[0].of(plant) > plant.demand_rate)
-        for rate, net_rate, _ in self.ceilings(plant):
-            top = steps.top_of(rate)
-            within = within & ((top == 0) | (plant.deterioration_rate * top < net_rate))
+        """Whether the line can follow the steps, for numbers or arrays."""
+        within = (steps.peak_backlog == 0) | (steps.peak_backlog < deepest_backlog(plant))
+        ceilings, drain = self.ceilings(plant), stock_drain(plant)
+        for phase in phases(steps):
+            for rate, net_rate, _ in ceilings:
+                if rate == phase.rate:
+                    within = within & (
+                        (phase.start == phase.end) | (drain * np.maximum(phase.end, 0) < net_rate)
+                    )
         return within
 
-    def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, str]]:
-        """Each level of a user's policy that cannot be priced, with the reason."""
-        theta = item.deterioration_rate
+    def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:
+        """Each level of a user's policy that cannot be priced: its name, its value and the reason."""
+        drain = stock_drain(item)
         for rate, net_rate, reason in self.ceilings(item):
-            if 0 < net_rate <= theta * steps.top_of(rate):
-                yield "switch_level" if rate == SLOW else "peak_stock", f"{reason} {net_rate / theta:.6g}"
+            for step, top in zip(steps.in_stock, steps.tops, strict=True):
+                if step.rate == rate and top > step.level and 0 < net_rate <= drain * top:
+                    name = (
+                        "switch_level"
+                        if rate == SLOW
+                        else "peak_stock"
+                        if top == steps.peak_stock
+                        else "steps"
+                    )
+                    yield name, top, f"{reason} {net_rate / drain:.6g}"
+        if 0 < (deepest := deepest_backlog(item)) <= steps.peak_backlog:
+            yield (
+                "peak_backlog",
+                steps.peak_backlog,
+                f"cannot be reached; cancellations hold it below {deepest:.6g}",
+            )
 
-    def start(self, item: Item, limits: Limits) -> Steps:
+    def start(self, item: Item, limits: Limits, sequence: RateSequence) -> Steps:
         """Levels of the right size: the textbook lot at the fast rate, kept well within reach and the caps."""
-        a, theta = item.demand_rate, item.deterioration_rate
-        holding = item.holding_cost + theta * (item.deterioration_cost + item.fast_unit_cost)
-        stock_share = 1 / (1 + holding / item.shortage_cost)
+        a, drain, holding = item.demand_rate, stock_drain(item), net_holding_cost(item, item.fast_unit_cost)
+        shortage = item.shortage_cost if sequence.has_backlog else inf
+        stock_share = 1 / (1 + holding / shortage)
         swing = sqrt(2 * item.setup_cost * a * (1 - a / item.fast_rate) / (holding * stock_share))
-        ceilings = self.ceilings(item) if theta else []
-
-        def within_reach(level: float, rate: Rate) -> float:
-            return min([level, *(0.5 * each.net_rate / theta for each in ceilings if each.rate == rate)])
-
-        S = min(within_reach(swing * stock_share, FAST), 0.9 * (limits.max_stock or inf))
-        Q2 = min(swing * holding / (holding + item.shortage_cost), 0.9 * (limits.max_backlog or inf))
-        Q1 = within_reach(S / 2, SLOW) / 2 if SLOW in usable_rates(item) else 0.0
-        return self.steps(item, Q1, S, Q2, min(Q2 / 4, Q1))
+        last = (
+            each for each in self.ceilings(item) if each.rate == sequence.in_stock[-1] and each.net_rate > 0
+        )
+        reach = [0.5 * each.net_rate / drain for each in last if drain]
+        S = min([swing * stock_share, 0.9 * (highest_stock(item, limits.to_dict()) or inf), *reach])
+        Q2 = min(
+            swing * holding / (holding + shortage),
+            0.9 * (limits.max_backlog or inf),
+            deepest_backlog(item) / 2,
+        )
+        steps = spread_steps(item, sequence, S, Q2, 0.25)
+        # A rate that is barely above demand gets as little of the backlog as it gets of the stock.
+        most = dict(zip(sequence.in_stock[:-1], steps.tops, strict=False))
+        depths = map(min, steps.depths[1:], (most.get(rate, inf) for rate in sequence.in_backlog[1:]))
+        return sequence.steps([Q2, *depths], steps.tops)
 
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:
-        """The values that the block's other variables have in the cycle of these steps."""
+        """The values that a block's other variables, of those that it may have, take in the cycle of these steps."""
         return {"cycle_time": self.totals(item, steps).cycle_time}
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
@@ -128,3 +177,14 @@ class Formulation(ABC):
     def hessian_elimination(self, block: Block) -> tuple[Expression, Expression] | None:
         """A variable and the constraint that gives it, if results are to show the Hessian without that variable."""
         return None
+
+
+def spread_steps(item: Item, sequence: RateSequence, S: Value, Q2: Value, share: float) -> Steps:
+    """Steps with these peaks, which may be arrays. The outermost rates leave this share of each to the others."""
+    inner, tapering = sequence.in_stock[:-1], sequence.in_backlog[:0:-1]
+    tops, depths = [0.0], [0.0]
+    for n, rate in enumerate(inner, 1):
+        tops.append(np.maximum(tops[-1], share * np.minimum(S * n / len(inner), rate.ceiling(item))))
+    for n, rate in enumerate(tapering, 1):
+        depths.append(share * Q2 * n / len(tapering) if rate in usable_rates(item) else depths[-1])
+    return sequence.steps([Q2, *depths[:0:-1]], [*tops[1:], S])

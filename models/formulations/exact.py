@@ -1,29 +1,30 @@
-"""The `exact` formulation: stock obeys dQ/dt = p − a − θ·max(Q, 0), with no truncation.
+"""The `exact` formulation: the level obeys dx/dt = p − demand − drain·x (see cycle/law.py), with no truncation.
+
+On the paper's plant these are the phases. Each further rate adds a build, and a recovery if the cycle tapers.
 
     phase           rate   level        its variable
     slow_build      p1     0 → Q1       slow_build_made
     fast_build      p2     Q1 → S       fast_build_made
     run_down        0      S → 0        run_down_time
-    backlog_grows   0      0 → −Q2
-    fast_recovery   p2     −Q2 → 0
+    backlog_grows   0      0 → −Q2      backlog_grows_time, if sales can be lost
+    fast_recovery   p2     −Q2 → 0      fast_recovery_made, likewise
 
-A phase with stock has the units made as its variable, or its time while the line is idle. The level follows by
-an exponential, which is defined wherever a solver may step, and an infinite rate is a phase of no duration.
+A phase has the units made as its variable, or its time while the line is idle. The level follows by an
+exponential, which is defined wherever a solver may step, and an infinite rate is a phase of no duration.
 """
 
 from collections.abc import Callable
-from math import exp, inf
-
-import numpy as np
+from math import exp
 
 from perishlot.models import lazy_pyomo as pyo
-from perishlot.models.cycle.decay import exp_remainder, steady_time, time_and_area
+from perishlot.models.cycle.decay import exp_remainder
+from perishlot.models.cycle.law import flow, flow_between_levels, is_zero, law, times
 from perishlot.models.cycle.phases import Flow, Phase, phases
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals, add_up
 from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import SLOW, cheapest_rate, lowest_unit_cost, usable_rates
+from perishlot.models.inputs.item import PLANT_KEYS, Item, optional
+from perishlot.models.inputs.rates import FAST, SLOW, cheapest_rate, lowest_unit_cost, usable_rates
 from perishlot.models.notation import Block, Expression, Plant, Value
 
 # Gives a part of a phase's equations a name of its own, such as `fast_build_area`, and returns it.
@@ -31,85 +32,127 @@ Namer = Callable[[str, Value], Value]
 
 
 class Exact(Formulation):
+    keys = PLANT_KEYS
     can_leave_out_rates = True
 
-    def add_model(self, block: Block, item: Item) -> Totals:
-        steps = self.add_decisions(block, item)
-        flows = [self.add_phase(block, phase) for phase in phases(steps)]
+    def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
+        steps = self.add_decisions(block, sequence)
+        flows = [self.add_phase(block, item, sequence, phase) for phase in phases(steps)]
         c = cheapest_rate(item).unit_cost(block)
-        totals, T = add_up(block, flows, c), block.cycle_time
+        totals, T = add_up(block, flows, c, sequence.changes), block.cycle_time
         block.cycle_closes = pyo.Constraint(expr=block.cycle_time == totals.cycle_time)
 
-        a, A = block.demand_rate, block.setup_cost
-        C1, C3 = block.holding_cost, block.deterioration_cost
-        C2 = block.shortage_cost if item.shortage_cost < inf else 0
+        a, A, Kn = block.demand_rate, block.setup_cost, totals.change_cost
+        C1, C2, C3 = (
+            block.holding_cost,
+            block.shortage_cost if sequence.has_backlog else 0,
+            block.deterioration_cost,
+        )
+        C6, s = optional(block, "lost_sale_cost"), optional(block, "unit_revenue")
         I = block.stock_area = pyo.Expression(expr=totals.stock_area)
         B = block.backlog_area = pyo.Expression(expr=totals.backlog_area)
         D = block.units_lost = pyo.Expression(expr=totals.units_lost)
+        L, E = totals.lost_sales, totals.drawn_sales
+        if not is_zero(L):
+            L = block.lost_sales = pyo.Expression(expr=L)
         # Every policy pays c·a for the demand, with c the lowest unit cost. Keeping that out of the quotient
         # stops it from drowning the part that a policy changes. P is the rest of the production cost.
         runs = [(flow.phase.rate.unit_cost(block), flow.made) for flow in flows if flow.phase.rate]
-        P = c * D + sum((unit_cost - c) * made for unit_cost, made in runs if unit_cost is not c)
-        block.cost = pyo.Expression(expr=c * a + (A + C1 * I + C2 * B + C3 * D + P) / T)  # (3.26)
-        return totals._replace(stock_area=I, backlog_area=B, units_lost=D)
+        P = c * (D + E - L) + sum(
+            times(unit_cost - c, made) for unit_cost, made in runs if unit_cost is not c
+        )
+        per_cycle = A + C1 * I + times(C2, B) + C3 * D + P + Kn + times(C6, L) + times(s, L - E)
+        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # (3.26), with the last three terms added
+        return totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
 
-    def add_decisions(self, block: Block, item: Item) -> Steps:
-        Q1 = block.switch_level = pyo.Var()  # 0 ≤ Q1 ≤ S follows, as neither phase makes less than nothing
-        S = block.peak_stock = pyo.Var(bounds=(0, None))
-        Q2 = block.peak_backlog = pyo.Var(bounds=(0, None))
+    def add_decisions(self, block: Block, sequence: RateSequence) -> Steps:
+        # The levels need no bounds to stay in order, as no phase makes less than nothing.
+        for name in (*sequence.top_names, *sequence.depth_names):
+            block.add_component(name, pyo.Var())
         block.cycle_time = pyo.Var(bounds=(0, None))
-        if item.slow_rate is None:
-            Q1.fix(0)
-        if item.shortage_cost == inf:
-            Q2.fix(0)
-        return self.steps(block, Q1, S, Q2)
+        tops, depths = (
+            list(map(block.component, names)) for names in (sequence.top_names, sequence.depth_names)
+        )
+        block.peak_stock.setlb(0)
+        if not sequence.has_backlog:
+            for depth in depths:
+                depth.fix(0)
+        elif len(depths) == 1:
+            block.peak_backlog.setlb(0)
+        _add_papers_level(block, "switch_level", block.peak_stock if SLOW in sequence.in_stock else None)
+        if self.tapers:
+            first = block.peak_backlog if SLOW in sequence.in_backlog else None
+            _add_papers_level(block, "backlog_switch_level", first)
+        return sequence.steps(depths, tops)
 
-    def add_phase(self, block: Block, phase: Phase) -> Flow:
+    def add_phase(self, block: Block, item: Item, sequence: RateSequence, phase: Phase) -> Flow:
         def named(part: str, formula: Value) -> Expression:
             block.add_component(f"{phase.name}_{part}", expression := pyo.Expression(expr=formula))
             return expression
 
-        if not _has_variable(phase):
-            return backlog_flow(block, phase, named)
+        if not (phase.in_stock or sequence.has_backlog):
+            if phase.rate or item.backlog_fraction:
+                return Flow(phase, 0, 0, 0, 0)
+            block.add_component(_variable_name(phase), rest := pyo.Var(bounds=(0, None)))
+            return flow(block, phase, rest, 0, 0)  # nobody waits, so the level rests at zero
+        if _levels_tell_the_time(block, phase):
+            if phase.rate and not is_zero(phase.end):
+                block.switch_within_backlog = pyo.Constraint(expr=-phase.end <= -phase.start)
+            return straight_flow(block, phase, named)
         block.add_component(_variable_name(phase), variable := pyo.Var(bounds=(0, None)))
-        flow = variable_flow(block, phase, variable, pyo.exp, named)
-        balance = phase.end == phase.start + _surplus(block, phase, variable) - flow.decayed
+        found = variable_flow(block, phase, variable, pyo.exp, named)
+        balance = phase.end == phase.start + _rise(block, phase, variable, found.area)
         block.add_component(f"{phase.name}_balance", pyo.Constraint(expr=balance))
-        return flow
+        return found
 
     # The same model in numbers: to price given levels, to start a solver, and to read its answer.
 
     def totals(self, plant: Plant, steps: Steps) -> Totals:
-        flows = [_flow_between_levels(plant, phase) for phase in phases(steps)]
+        flows = [flow_between_levels(plant, phase) for phase in phases(steps)]
         return add_up(plant, flows, lowest_unit_cost(plant))
 
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:
-        flows = [_flow_between_levels(item, phase) for phase in phases(steps)]
-        values = {
-            _variable_name(f.phase): f.made if f.phase.rate else f.duration
-            for f in flows
-            if _has_variable(f.phase)
-        }
+        flows = [flow_between_levels(item, phase) for phase in phases(steps)]
+        values = {_variable_name(f.phase): f.made if f.phase.rate else f.duration for f in flows}
         return values | {"cycle_time": sum(flow.duration for flow in flows)}
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
         """Near its ceiling a level no longer tells the time, so the phases' own variables are read."""
-        rates = (None, *usable_rates(item))
-        values = {
-            phase.name: max(0.0, block.component(_variable_name(phase)).value) if phase.rate in rates else 0.0
-            for phase in filter(_has_variable, phases(steps))
-        }
-        # Where the slow rate makes nothing its level is 0, whatever rounding left in it.
-        Q1 = steps.switch_level if values.get("slow_build") else 0.0
-        Q3 = steps.backlog_switch_level if values.get("slow_recovery") else 0.0
-        steps = self.steps(item, Q1, steps.peak_stock, steps.peak_backlog, Q3)
+        values = _phase_values(block, item, phases(steps))
+        depths, tops = steps.extents()
+        for phase in phases(steps):
+            if phase.rate is None or phase.name not in values:
+                continue
+            extents, near = (tops, phase.start) if phase.in_stock else (depths, -phase.end)
+            if not values[phase.name]:  # whatever rounding left in its levels
+                extents.pop(phase.rate, None)
+            elif (
+                phase.rate not in extents
+            ):  # a rate barely above demand can run long and hardly move the level
+                area = variable_flow(item, phase, values[phase.name], exp).area
+                extents[phase.rate] = near + _rise(item, phase, values[phase.name], area)
+        steps = steps.sequence.at_extents(depths, tops)
         flows = [
             variable_flow(item, phase, values[phase.name], exp)
             if phase.name in values
-            else backlog_flow(item, phase)
+            else flow_between_levels(item, phase)
             for phase in phases(steps)
         ]
-        return steps, add_up(item, flows, lowest_unit_cost(item))
+        rest = 0.0 if item.backlog_fraction else values.get("backlog_grows", 0.0)
+        return steps._replace(rest=rest), add_up(item, flows, lowest_unit_cost(item))
+
+
+def _phase_values(block: Block, item: Item, cycle: list[Phase]) -> dict[str, float]:
+    """The value of each phase's variable, where it has one. What is made is 0 if it is only rounding."""
+    variables = ((phase, block.component(_variable_name(phase))) for phase in cycle)
+    values = {
+        phase: max(0.0, each.value) for phase, each in variables if getattr(each, "ctype", None) is pyo.Var
+    }
+    noise, usable = 1e-12 * sum(value for phase, value in values.items() if phase.rate), usable_rates(item)
+    return {
+        phase.name: value if phase.rate is None or (phase.rate in usable and value > noise) else 0.0
+        for phase, value in values.items()
+    }
 
 
 def _unnamed(part: str, formula: Value) -> Value:
@@ -120,24 +163,30 @@ def variable_flow(
     plant: Plant, phase: Phase, variable: Value, exp: Callable[[Value], Value], named: Namer = _unnamed
 ) -> Flow:
     """A phase that has a variable. From level x, it makes m units in time τ."""
-    a, theta, x = plant.demand_rate, plant.deterioration_rate, phase.start
+    x, drain = phase.start, law(plant, phase.in_stock).drain
     m, tau = (variable, named("time", 1 / phase.rate.of(plant) * variable)) if phase.rate else (0, variable)
-    if not phase.in_stock:
-        return Flow(phase, tau, made=m, sold=a * tau, area=(-x - phase.end) * tau / 2)
-    z = named("z", theta * tau)
+    if is_zero(drain):
+        return flow(plant, phase, tau, m, (x + phase.end if phase.in_stock else -x - phase.end) * tau / 2)
+    z = named("z", drain * tau)
     phi = named("phi", exp_remainder(z, exp))  # (e^−z − 1 + z)/z²
-    area = named("area", tau * (x + (_surplus(plant, phase, variable) - z * x) * phi))
-    return Flow(phase, tau, made=m, sold=a * tau, area=area, decayed=theta * area)
+    area = tau * (x + (_surplus(plant, phase, variable) - z * x) * phi)
+    return flow(plant, phase, tau, m, named("area", area if phase.in_stock else -area))
 
 
 def _surplus(plant: Plant, phase: Phase, variable: Value) -> Value:
-    """m − a·τ, in a form that keeps its digits where the rate is barely above demand."""
-    a = plant.demand_rate
-    return (1 - a * (1 / phase.rate.of(plant))) * variable if phase.rate else -a * variable
+    """m − demand·τ, in a form that keeps its digits where the rate is barely above demand."""
+    demand = law(plant, phase.in_stock).demand
+    return (1 - demand * (1 / phase.rate.of(plant))) * variable if phase.rate else -demand * variable
 
 
-def backlog_flow(plant: Plant, phase: Phase, named: Namer = _unnamed) -> Flow:
-    """A backlog does not decay, so it moves in a straight line."""
+def _rise(plant: Plant, phase: Phase, variable: Value, area: Value) -> Value:
+    """The change in level. The drain takes stock and backlog alike toward zero."""
+    surplus, drained = _surplus(plant, phase, variable), times(law(plant, phase.in_stock).drain, area)
+    return surplus - drained if phase.in_stock else surplus + drained
+
+
+def straight_flow(plant: Plant, phase: Phase, named: Namer) -> Flow:
+    """Where every customer waits, a backlog moves in a straight line."""
     a, x, y = plant.demand_rate, phase.start, phase.end
     if phase.rate is None:
         m, tau = 0, named("time", (x - y) / a)
@@ -145,30 +194,27 @@ def backlog_flow(plant: Plant, phase: Phase, named: Namer = _unnamed) -> Flow:
         p = phase.rate.of(plant)
         m = named("made", (y - x) / (1 - a * (1 / p)))
         tau = named("time", (1 / p) * m)
-    return Flow(phase, tau, made=m, sold=a * tau, area=(-x - y) * tau / 2)
+    return flow(plant, phase, tau, m, (-x - y) * tau / 2)
 
 
-def _flow_between_levels(plant: Plant, phase: Phase) -> Flow:
-    """It is not finite where the end is out of reach."""
-    a, p = plant.demand_rate, phase.rate.of(plant) if phase.rate else 0
-    x, y, theta = phase.start, phase.end, plant.deterioration_rate if phase.in_stock else 0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if phase.in_stock:
-            tau, area = time_and_area(x, y, p - a, theta)
-        else:
-            tau = steady_time(y - x, p - a)
-            area = (-x - y) * tau / 2
-        made = y - x + a * tau + theta * area if phase.rate else 0
-        return Flow(phase, tau, made, sold=a * tau, area=area, decayed=theta * area)
-
-
-def _has_variable(phase: Phase) -> bool:
-    """At the slow rate the net rate may be 0, so even in backlog the levels do not tell the time."""
-    return phase.in_stock or phase.rate == SLOW
+def _levels_tell_the_time(block: Block, phase: Phase) -> bool:
+    """The phase then needs no variable. They do not at a slower rate, whose net rate may be 0."""
+    all_wait = is_zero(1 - optional(block, "backlog_fraction")) and is_zero(
+        optional(block, "cancellation_rate")
+    )
+    return all_wait and not phase.in_stock and phase.rate in (None, FAST)
 
 
 def _variable_name(phase: Phase) -> str:
     return f"{phase.name}_made" if phase.rate else f"{phase.name}_time"
+
+
+def _add_papers_level(block: Block, name: str, peak: Expression) -> None:
+    """Q1 or Q3, where it is no decision of its own: the peak if the slow rate goes that far, and else 0."""
+    if block.component(name) is None:
+        block.add_component(name, pyo.Var() if peak is None else pyo.Expression(expr=peak))
+        if peak is None:
+            block.component(name).fix(0)
 
 
 EXACT = Exact("exact", proved_by_closed_form=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from perishlot.models import lazy_pyomo as pyo
 from perishlot.models.cycle.divisor import Divisor
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals
 from perishlot.models.formulations.base import Ceiling, Formulation
 from perishlot.models.inputs.item import Item
@@ -59,7 +59,7 @@ def paper_totals(plant: Plant, Q1: Value, S: Value, Q2: Value, c: Value = 0) -> 
 class Series(Formulation):
     validity_bounds = tuple(_VALIDITY_BOUNDS)
 
-    def add_model(self, block: Block, item: Item) -> Totals:
+    def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
         Q1 = block.switch_level = pyo.Var(bounds=(0, None))
         S = block.peak_stock = pyo.Var(bounds=(0, None))
         Q2 = block.peak_backlog = pyo.Var(bounds=(0, None))  # which gives T ≥ t3
@@ -97,9 +97,15 @@ class Series(Formulation):
         up_to_a = np.nextafter(plant.demand_rate, inf)  # θ·S = a is still allowed
         return [Ceiling(FAST, up_to_a, "the series holds only up to"), *super().ceilings(plant)]
 
-    def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, str]]:
+    def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:
         if steps.backlog_switch_level > 0:
-            yield "backlog_switch_level", "must be 0 in the series formulation"
+            yield "backlog_switch_level", steps.backlog_switch_level, "must be 0 in the series formulation"
+        elif not self.full_sequence(item).holds(steps) or len(steps.in_stock) > 2:
+            yield (
+                "steps",
+                steps.in_stock[-1].level,
+                "the series formulation builds stock slowly, and then fast",
+            )
         yield from super().refusals(item, steps)
 
     def artefact(self, block: Block) -> str | None:

@@ -1,15 +1,19 @@
 """The parameters of one product on one line."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from math import inf
+from typing import Any, Self
 
-import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from perishlot.models.inputs.record import LARGEST, SMALLEST, Input, NonNegative, Positive, PositiveOrInf
+from perishlot.models.errors import InputError
+from perishlot.models.inputs.rate_lists import RATE_KEYS, RATE_LISTS, with_rate_lists_spread
+from perishlot.models.inputs.rates import FAST, MIDDLE, RATES, lowest_unit_cost, rates_of, stock_drain
+from perishlot.models.inputs.record import SMALLEST, Input, NonNegative, Positive, PositiveOrInf, Share
 from perishlot.models.notation import Plant, Value
 
-# Each key of an item, with its symbol in the paper.
-SYMBOLS = {
+_PAPER_SYMBOLS = {
     "demand_rate": "a",
     "slow_rate": "p1",
     "fast_rate": "p2",
@@ -21,27 +25,46 @@ SYMBOLS = {
     "slow_unit_cost": "C4",
     "fast_unit_cost": "C5",
 }
-ITEM_KEYS = tuple(SYMBOLS)
-SLOW_KEYS = ("slow_rate", "slow_unit_cost")  # left out together on a line with one rate
+_GENERAL_SYMBOLS = {
+    "rate_change_cost": "K",
+    "unit_revenue": "s",
+    "demand_per_stock": "b",
+    "backlog_fraction": "beta",
+    "cancellation_rate": "delta",
+    "lost_sale_cost": "C6",
+}
+SYMBOLS = _PAPER_SYMBOLS | _GENERAL_SYMBOLS
+PAPER_KEYS = tuple(_PAPER_SYMBOLS)
+# The plant that the closed form covers.
+PLANT_KEYS = (*PAPER_KEYS, *(key for rate in MIDDLE for key in (rate.key, rate.cost_key)), *_GENERAL_SYMBOLS)
+ITEM_KEYS = PLANT_KEYS
 
 
 class Item(Input):
-    """One deteriorating product on a line with one or two production rates.
+    """One deteriorating product on a line with one or more production rates.
 
-    Any units will do, as long as all values share them.
+    Any units will do, as long as all values share them. In place of the keys for rates and their unit costs,
+    `rates=[4, 5, 6]` and `unit_costs=[15, 13.5, 13]` may list them, slowest first.
 
     Attributes:
         demand_rate: a, units per unit time.
-        slow_rate: p1. Leave it out, with `slow_unit_cost`, for a line with one rate. At or below demand it cannot
-            build stock, so the cycle does without it.
+        slow_rate: p1. Leave it out, with `slow_unit_cost`, for a line with one rate. A rate at or below demand
+            cannot build stock, so the cycle does without it.
         fast_rate: p2, above p1 and a. `inf` is instant replenishment.
         deterioration_rate: θ, the share of the stock lost per unit time.
         setup_cost: A, once a cycle.
         holding_cost: C1, per unit in stock and unit time.
-        shortage_cost: C2, per unit backlogged and unit time. `inf` forbids shortages.
+        shortage_cost: C2, per unit backlogged and unit time. `inf` forbids a backlog.
         deterioration_cost: C3, per unit lost.
         slow_unit_cost: C4, per unit made at the slow rate.
         fast_unit_cost: C5, per unit made at the fast rate.
+        middle_rate_1, middle_unit_cost_1: and so on up to 6. More rates, rising, between the slow and the fast.
+        rate_change_cost: K, at each change of rate within a run.
+        unit_revenue: s, per unit sold. The cost counts the revenue lost or gained against selling exactly a.
+        demand_per_stock: b. Demand is a + b·stock while there is stock.
+        backlog_fraction: β, the share of customers who wait while there is no stock. The rest are lost.
+        cancellation_rate: δ, the share of the backlog that cancels per unit time.
+        lost_sale_cost: C6, per sale lost or cancelled, on top of its revenue.
     """
 
     # A field is checked against those above it, so their order matters.
@@ -54,7 +77,32 @@ class Item(Input):
     deterioration_cost: NonNegative
     slow_unit_cost: NonNegative | None = Field(default=None, validate_default=True)
     fast_unit_cost: NonNegative
+    middle_rate_1: Positive | None = None
+    middle_unit_cost_1: NonNegative | None = None
+    middle_rate_2: Positive | None = None
+    middle_unit_cost_2: NonNegative | None = None
+    middle_rate_3: Positive | None = None
+    middle_unit_cost_3: NonNegative | None = None
+    middle_rate_4: Positive | None = None
+    middle_unit_cost_4: NonNegative | None = None
+    middle_rate_5: Positive | None = None
+    middle_unit_cost_5: NonNegative | None = None
+    middle_rate_6: Positive | None = None
+    middle_unit_cost_6: NonNegative | None = None
+    rate_change_cost: NonNegative = 0.0
+    unit_revenue: NonNegative = 0.0
+    demand_per_stock: NonNegative = 0.0
+    backlog_fraction: Share = 1.0
+    cancellation_rate: NonNegative = 0.0
+    lost_sale_cost: NonNegative = 0.0
     holding_cost: NonNegative
+
+    def __init__(self, /, **values: Any) -> None:
+        if not values.keys().isdisjoint(RATE_LISTS):
+            values = with_rate_lists_spread(values)
+        super().__init__(
+            **{key: value for key, value in values.items() if value is not None or key not in DEFAULTS}
+        )
 
     @field_validator("fast_rate")
     @classmethod
@@ -78,36 +126,92 @@ class Item(Input):
     def _stock_is_not_free(cls, cost: float, info: ValidationInfo) -> float:
         data = info.data
         if {"deterioration_rate", "deterioration_cost", "fast_unit_cost"} <= data.keys():
-            unit_cost = min(c for c in (data.get("slow_unit_cost"), data["fast_unit_cost"]) if c is not None)
-            if cost + data["deterioration_rate"] * (data["deterioration_cost"] + unit_cost) < SMALLEST:
+            unit_cost = min(c for rate in RATES.values() if (c := data.get(rate.cost_key)) is not None)
+            wasted = data["deterioration_rate"] * (data["deterioration_cost"] + unit_cost)
+            if cost + wasted < SMALLEST and data.get("demand_per_stock") == 0:
                 raise ValueError("must be greater than 0 unless decay costs something; no lot is too large")
         return cost
 
+    @model_validator(mode="after")
+    def _is_a_sound_plant(self) -> Self:
+        if not self.model_fields_set.isdisjoint(DEFAULTS) and (
+            faults := [*_middle_rate_faults(self)] or [*_likely_slips(self)]
+        ):
+            raise InputError(*faults)
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some values changed. None takes a key back to its default."""
+        replaced = () if changes.keys().isdisjoint(RATE_LISTS) else RATE_KEYS
+        kept = {key: value for key, value in self.to_dict().items() if key not in replaced}
+        return type(self)(**kept | changes)
+
     def to_dict(self) -> dict[str, float]:
-        """The values that are set, by key, in the order of a case file."""
-        return {key: self.__dict__[key] for key in ITEM_KEYS if self.__dict__[key] is not None}
+        """The values that are set and are not defaults, by key, in the order of a case file."""
+        values = self.__dict__
+        return {key: values[key] for key in ITEM_KEYS if values[key] != DEFAULTS.get(key)}
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        values = self.__dict__.items()
+        return ((key, value) for key, value in values if key not in DEFAULTS or value != DEFAULTS[key])
 
 
-def valid_items(columns: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Which rows `Item` would accept, for whole columns at once. NaN stands for a key left out."""
-    a, p1, p2, theta, A, C1, C2, C3, C4, C5 = (columns[key] for key in ITEM_KEYS)
-
-    def within(values: np.ndarray, lowest: float) -> np.ndarray:
-        return (values >= lowest) & (values <= LARGEST)
-
-    one_rate = np.isnan(p1) & np.isnan(C4)
-    valid = one_rate | (within(p1, SMALLEST) & (p2 > p1) & within(C4, 0))
-    valid &= within(a, SMALLEST) & within(A, SMALLEST) & (p2 > a)
-    for values in (theta, C1, C3, C5):
-        valid &= within(values, 0)
-    for values in (p2, C2):
-        valid &= within(values, SMALLEST) | (values == np.inf)
-    with np.errstate(invalid="ignore", over="ignore"):
-        return valid & (C1 + theta * (C3 + np.fmin(C4, C5)) >= SMALLEST)
+# What each key beyond the paper's is when left out.
+DEFAULTS = {key: Item.model_fields[key].default for key in ITEM_KEYS if key not in PAPER_KEYS}
+REQUIRED_KEYS = tuple(key for key in ITEM_KEYS if Item.model_fields[key].is_required())
 
 
-def with_one_rate(item: Item) -> Item:
-    return item.replace(**dict.fromkeys(SLOW_KEYS))
+def _middle_rate_faults(item: Item) -> Iterator[str]:
+    for rate in MIDDLE:
+        if (rate.of(item) is None) != (rate.unit_cost(item) is None):
+            absent = rate.key if rate.of(item) is None else rate.cost_key
+            yield f"{absent}: missing; give {rate.key} and {rate.cost_key} together, or neither"
+    rates = rates_of(item)
+    if rates[0] in MIDDLE:
+        yield f"slow_rate: missing; {rates[0].key} must lie between it and fast_rate"
+    for below, rate in pairwise(rates[:-1]):
+        if not below.of(item) < rate.of(item) < FAST.of(item):
+            ends = " and ".join(f"{end.key} = {end.of(item):.15g}" for end in (below, FAST))
+            yield f"{rate.key} = {rate.of(item):.15g}: must lie between {ends}"
+
+
+def _likely_slips(item: Item) -> Iterator[str]:
+    c = lowest_unit_cost(item)
+    if item.demand_per_stock and net_holding_cost(item, c) < SMALLEST:
+        yield (
+            f"demand_per_stock = {item.demand_per_stock:.15g}: stock would pay for itself. The sales that a unit on "
+            "show brings earn at least what it costs to hold; check unit_revenue and holding_cost too"
+        )
+    if can_lose_sales(item) and (lost := item.lost_sale_cost + item.unit_revenue) <= c:
+        yield (
+            f"unit_revenue = {item.unit_revenue:.15g}: with lost_sale_cost, a lost sale costs {lost:.15g}, which is "
+            f"no more than making the unit, {c:.15g}"
+            + "; is unit_revenue left out?"
+            * (not item.unit_revenue)
+        )
+
+
+def optional(plant: Plant, key: str) -> Value:
+    """The value of a key beyond the paper's. A block has no Param for one that its item leaves out."""
+    return vars(plant).get(key, DEFAULTS[key])
+
+
+def net_holding_cost(plant: Plant, unit_cost: Value) -> Value:
+    """What a unit in stock costs per unit time, if what drains from it is made again at this unit cost."""
+    own = plant.holding_cost + plant.deterioration_rate * plant.deterioration_cost
+    earned = optional(plant, "unit_revenue") * optional(plant, "demand_per_stock")
+    return own - earned + stock_drain(plant) * unit_cost
+
+
+def can_have_backlog(plant: Plant) -> Value:
+    return (plant.shortage_cost < inf) & (optional(plant, "backlog_fraction") > 0)
+
+
+def can_lose_sales(plant: Plant) -> Value:
+    share = optional(plant, "backlog_fraction")
+    return (share == 0) | (
+        can_have_backlog(plant) & ((share < 1) | (optional(plant, "cancellation_rate") > 0))
+    )
 
 
 def with_values(item: Item, values: Mapping[str, Value]) -> Plant:

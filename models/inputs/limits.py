@@ -1,15 +1,24 @@
 """Limits on a cycle. A new one is one row of `Limits`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
 from typing import Annotated, ClassVar, NamedTuple, Protocol
 
-from pydantic import Field, field_validator
+import numpy as np
+from pydantic import field_validator
 
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.record import Input, NonNegative, NonNegativeOrInf, PositiveOrInf
-from perishlot.models.notation import Value
+from perishlot.models.inputs.rates import stock_drain
+from perishlot.models.inputs.record import (
+    Input,
+    NonNegative,
+    NonNegativeOrInf,
+    Positive,
+    PositiveOrInf,
+    Share,
+)
+from perishlot.models.notation import Plant, Value
 
 
 class PerCycle(NamedTuple):
@@ -19,20 +28,21 @@ class PerCycle(NamedTuple):
     time_in_stock: Value = 0.0
     time_short: Value = 0.0
     units_lost: Value = 0.0
+    units_made: Value = 0.0
+    production_time: Value = 0.0
 
 
 @dataclass(frozen=True)
 class LimitRule:
     """What a limit restricts.
 
-    `excess(limit, demand_rate)` restates the limit as `PerCycle <= 0`, which lets the global proof price it.
-    Without that, a result on which the limit binds is only locally optimal. The caps need none: the proof
-    clips the levels instead.
+    `excess(limit)` restates the limit as `PerCycle <= 0`, which lets the global proof price it. Without that, a
+    result on which the limit binds is only locally optimal. The caps need none: the proof clips the levels instead.
     """
 
     is_maximum: ClassVar[bool]
     quantity: str  # a component of the block, and an attribute of an evaluated cycle
-    excess: Callable[[float, Value], PerCycle] | None = None
+    excess: Callable[[float], PerCycle] | None = None
 
     def holds(self, quantity: Value, limit: Value) -> Value:
         return quantity <= limit if self.is_maximum else quantity >= limit
@@ -40,6 +50,9 @@ class LimitRule:
     def nearly_holds(self, quantity: Value, limit: float, within: float = 1e-9) -> Value:
         """The same for computed values, which may pass a limit by rounding."""
         return self.holds(quantity, limit * (1 + (within if self.is_maximum else -within)))
+
+    def just_holds(self, quantity: float, limit: float) -> bool:
+        return abs(quantity - limit) <= 1e-8 * limit
 
 
 class AtMost(LimitRule):
@@ -50,11 +63,25 @@ class AtLeast(LimitRule):
     is_maximum = False
 
 
+class MultipleOf(LimitRule):
+    """A whole number of times the limit, and at least once. A quantity without end keeps it."""
+
+    is_maximum = False
+
+    def holds(self, quantity: Value, limit: Value) -> Value:
+        return self.nearly_holds(quantity, limit)
+
+    def nearly_holds(self, quantity: Value, limit: float, within: float = 1e-9) -> Value:
+        with np.errstate(invalid="ignore"):
+            times = np.divide(quantity, limit)
+            return (times == inf) | (abs(times - np.maximum(np.round(times), 1)) <= max(within, 1e-9) * times)
+
+    def just_holds(self, quantity: float, limit: float) -> bool:
+        return bool(self.nearly_holds(quantity, limit, 1e-8))
+
+
 class HasQuantities(Protocol):
     def quantity(self, name: str) -> float: ...
-
-
-Share = Annotated[NonNegative, Field(le=1)]
 
 
 class Limits(Input):
@@ -64,22 +91,37 @@ class Limits(Input):
         max_stock: cap on S.
         max_backlog: cap on Q2.
         min_cycle_time, max_cycle_time: bounds on T.
-        min_fill_rate: least share of demand met from stock, t3 / T.
+        min_fill_rate: least share of the time with stock, t3 / T, and so of the demand a met from it.
         max_waste_fraction: cap on units lost / units made.
+        max_age: shelf life, a cap on the age of the oldest unit sold.
+        min_lot_size, max_lot_size: bounds on the units made in a run.
+        min_run_time, max_run_time: bounds on how long the line runs without a stop.
+        lot_multiple, cycle_multiple: the lot size, or T, is a whole number of times this.
     """
 
     max_stock: Annotated[NonNegativeOrInf | None, AtMost("peak_stock")] = None
     max_backlog: Annotated[NonNegativeOrInf | None, AtMost("peak_backlog")] = None
-    min_cycle_time: Annotated[NonNegative | None, AtLeast("cycle_time", lambda T, a: PerCycle(T, -1, -1))] = (
-        None
-    )
-    max_cycle_time: Annotated[PositiveOrInf | None, AtMost("cycle_time", lambda T, a: PerCycle(-T, 1, 1))] = (
-        None
-    )
-    min_fill_rate: Annotated[Share | None, AtLeast("fill_rate", lambda f, a: PerCycle(0, f - 1, f))] = None
+    min_cycle_time: Annotated[NonNegative | None, AtLeast("cycle_time", lambda T: PerCycle(T, -1, -1))] = None
+    max_cycle_time: Annotated[PositiveOrInf | None, AtMost("cycle_time", lambda T: PerCycle(-T, 1, 1))] = None
+    min_fill_rate: Annotated[Share | None, AtLeast("fill_rate", lambda f: PerCycle(0, f - 1, f))] = None
     max_waste_fraction: Annotated[
-        Share | None, AtMost("waste_fraction", lambda w, a: PerCycle(0, -w * a, -w * a, 1 - w))
+        Share | None, AtMost("waste_fraction", lambda w: PerCycle(units_lost=1, units_made=-w))
     ] = None
+    max_age: Annotated[PositiveOrInf | None, AtMost("max_age_sold")] = None
+    min_lot_size: Annotated[NonNegative | None, AtLeast("lot_size", lambda L: PerCycle(L, units_made=-1))] = (
+        None
+    )
+    max_lot_size: Annotated[
+        PositiveOrInf | None, AtMost("lot_size", lambda L: PerCycle(-L, units_made=1))
+    ] = None
+    min_run_time: Annotated[
+        NonNegative | None, AtLeast("production_time", lambda t: PerCycle(t, production_time=-1))
+    ] = None
+    max_run_time: Annotated[
+        PositiveOrInf | None, AtMost("production_time", lambda t: PerCycle(-t, production_time=1))
+    ] = None
+    lot_multiple: Annotated[Positive | None, MultipleOf("lot_size")] = None
+    cycle_multiple: Annotated[Positive | None, MultipleOf("cycle_time")] = None
 
     @field_validator("*")
     @classmethod
@@ -96,7 +138,8 @@ class Limits(Input):
 
 LIMIT_RULES: dict[str, LimitRule] = {name: field.metadata[-1] for name, field in Limits.model_fields.items()}
 LIMIT_KEYS = tuple(LIMIT_RULES)
-CAPS = ("max_stock", "max_backlog")
+CAPS = ("max_stock", "max_backlog", "max_age")
+MULTIPLES = tuple(name for name, rule in LIMIT_RULES.items() if isinstance(rule, MultipleOf))
 
 
 def waste_forbids_stock(item: Item, limits: Limits) -> bool:
@@ -105,12 +148,23 @@ def waste_forbids_stock(item: Item, limits: Limits) -> bool:
 
 
 def implied_caps(item: Item, limits: Limits) -> dict[str, float]:
-    """The two caps, with those that other limits amount to. `inf` is no cap."""
+    """The caps, with those that other limits amount to. `inf` is no cap."""
     given = dict.fromkeys(CAPS, inf) | limits.to_dict()
     return {
         "max_stock": 0.0 if waste_forbids_stock(item, limits) else given["max_stock"],
         "max_backlog": 0.0 if limits.min_fill_rate == 1 else given["max_backlog"],
+        "max_age": given["max_age"],
     }
+
+
+def highest_stock(plant: Plant, caps: Mapping[str, Value]) -> Value:
+    """The cap on S, for numbers or arrays. The oldest unit sold is as old as the run-down is long."""
+    age, cap = caps.get("max_age", inf), np.fmin(caps.get("max_stock", inf), inf)
+    if not np.isfinite(age).any():
+        return cap
+    with np.errstate(invalid="ignore", over="ignore"):
+        z = stock_drain(plant) * np.asarray(age)
+        return np.fmin(cap, plant.demand_rate * age * np.where(z > 0, np.expm1(z) / z, 1.0))
 
 
 def has_only_caps(limits: Limits) -> bool:

@@ -24,21 +24,28 @@ class Rate(NamedTuple):
         return getattr(plant, self.cost_key)
 
     def ceiling(self, plant: Plant) -> float:
-        """The stock at which decay takes all that this rate makes beyond demand; 0 if it makes no more."""
-        theta = plant.deterioration_rate
+        """The stock that uses up all that this rate makes beyond demand; 0 if it makes no more."""
         if self.of(plant) <= plant.demand_rate:
             return 0.0
-        return (self.of(plant) - plant.demand_rate) / theta if theta else inf
+        drain = stock_drain(plant)
+        return (self.of(plant) - plant.demand_rate) / drain if drain else inf
 
 
 SLOW = Rate("slow", "slow_rate", "slow_unit_cost")
+MIDDLE = tuple(Rate(f"middle_{n}", f"middle_rate_{n}", f"middle_unit_cost_{n}") for n in range(1, 7))
 FAST = Rate("fast", "fast_rate", "fast_unit_cost")
-RATES = {rate.name: rate for rate in (SLOW, FAST)}
+RATES = {rate.name: rate for rate in (SLOW, *MIDDLE, FAST)}
+
+
+def stock_drain(plant: Plant) -> Value:
+    """θ + b: the share of the stock that decays, or sells because it is on show, per unit time."""
+    return plant.deterioration_rate + vars(plant).get("demand_per_stock", 0)
 
 
 def rates_of(plant: Plant) -> list[Rate]:
     """The rates that this plant has, slowest first."""
-    return [rate for rate in RATES.values() if getattr(plant, rate.key, None) is not None]
+    values = vars(plant)
+    return [rate for rate in RATES.values() if values.get(rate.key) is not None]
 
 
 def usable_rates(plant: Plant) -> list[Rate]:
@@ -52,4 +59,4 @@ def cheapest_rate(plant: Plant) -> Rate:
 
 
 def lowest_unit_cost(plant: Plant) -> Value:
-    return reduce(np.minimum, (rate.unit_cost(plant) for rate in rates_of(plant)))
+    return reduce(np.fmin, (rate.unit_cost(plant) for rate in rates_of(plant)))

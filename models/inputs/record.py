@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from perishlot.models.errors import InputError, suggest
 
@@ -41,6 +41,7 @@ Positive = Annotated[float, _number(zero=False, infinite=False)]
 PositiveOrInf = Annotated[float, _number(zero=False, infinite=True)]
 NonNegative = Annotated[float, _number(zero=True, infinite=False)]
 NonNegativeOrInf = Annotated[float, _number(zero=True, infinite=True)]
+Share = Annotated[NonNegative, Field(le=1)]
 
 
 class Input(BaseModel):

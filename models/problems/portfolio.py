@@ -23,6 +23,9 @@ QUANTITIES = (
     "waste_rate",
     "waste_fraction",
     "setup_rate",
+    "time_in_stock",
+    "max_age_sold",
+    "sales_rate",
 )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
-from perishlot.models.inputs.item import ITEM_KEYS, Item
+from perishlot.models.inputs.item import ITEM_KEYS, REQUIRED_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
 from perishlot.models.problems.item_problem import ItemProblem
 
@@ -18,7 +18,7 @@ _Part = TypeVar("_Part")
 def check_columns(frame: object) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame with one item a row, not {type(frame).__name__}")
-    if missing := [key for key in ITEM_KEYS if key not in frame and Item.model_fields[key].is_required()]:
+    if missing := [key for key in REQUIRED_KEYS if key not in frame]:
         raise InputError(*(f"column {key}: missing" for key in missing))
 
 
@@ -28,9 +28,9 @@ def row_label(frame: pd.DataFrame, position: int) -> str:
 
 
 def number_columns(frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Each item key and limit as floats: NaN where left out, and −1, which no key allows, for other text."""
-    columns = dict.fromkeys((*ITEM_KEYS, *LIMIT_KEYS), np.broadcast_to(np.nan, len(frame)))
-    for key in columns.keys() & set(frame.columns):
+    """The table's item keys and limits as floats: NaN where left out, and −1, which no key allows, for other text."""
+    columns = {}
+    for key in {*ITEM_KEYS, *LIMIT_KEYS}.intersection(frame.columns):
         cells = frame[key]
         if cells.dtype.kind not in "fiu":
             cells = cells.map(

@@ -4,20 +4,23 @@ from math import inf, nan
 
 import numpy as np
 
+from perishlot.models.cycle.law import flow_between_levels
 from perishlot.models.cycle.never_stop import cheapest_never_stop, never_stop
 from perishlot.models.cycle.policy import LEVELS
-from perishlot.models.evaluation import quantities_at_levels
+from perishlot.models.cycle.totals import add_up, costs_by_part, quantities
 from perishlot.models.inputs.item import with_values
-from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, implied_caps
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, highest_stock, implied_caps
+from perishlot.models.inputs.rates import lowest_unit_cost, rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item_search import cheapest_cycle
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
-from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
+from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.feasibility import impossible_demands
 from perishlot.solvers.proofs.item_bound import ClosedForm, item_columns
 from perishlot.solvers.proofs.one_limit import optima_at_limit
+from perishlot.solvers.proofs.optima import Optima
+from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.status import Status
 
 _WORTH_BISECTING = 12  # for fewer demands than this, IPOPT is quicker
@@ -38,8 +41,8 @@ def closed_form_costs(problem: ItemProblem, demands: np.ndarray) -> np.ndarray:
     costs = np.where(impossible_demands(*problem, demands), inf, found.cost)
     if not others:
         return costs
-    quantities = _quantities(problem, demands, found)
-    broken = {name: ~_keeps(quantities, {name: value}) & (costs < inf) for name, value in others.items()}
+    shown = _quantities(problem, demands, found)
+    broken = {name: ~_keeps(shown, {name: value}) & (costs < inf) for name, value in others.items()}
     costs[np.logical_or.reduce(list(broken.values()))] = nan
     for name, rows in broken.items():
         if LIMIT_RULES[name].excess and np.count_nonzero(rows := rows & np.isnan(costs)) > _WORTH_BISECTING:
@@ -58,47 +61,49 @@ def _costs_at_limit(
         limit,
         lambda each: _quantities(problem, demands, each)[rule.quantity],
     )
-    quantities = _quantities(problem, demands, found)
-    just_met = np.isclose(quantities[rule.quantity], limit, rtol=2e-8, atol=0) & np.isfinite(
-        quantities["cost"]
-    )
-    return np.where(just_met & _keeps(quantities, limits), quantities["cost"], nan)
+    shown = _quantities(problem, demands, found)
+    just_met = np.isclose(shown[rule.quantity], limit, rtol=2e-8, atol=0) & np.isfinite(shown["cost"])
+    return np.where(just_met & _keeps(shown, limits), shown["cost"], nan)
 
 
 def _plants(problem: ItemProblem, demands: np.ndarray) -> Plants:
     item, formulation, limits = problem
     columns = item_columns(item, limits, len(demands)) | {"demand_rate": demands}
-    return Plants(columns, np.full(len(demands), formulation.tapers))
+    return Plants.of(columns, np.full(len(demands), formulation.tapers))
 
 
 def _quantities(problem: ItemProblem, demands: np.ndarray, found: Optima) -> dict[str, np.ndarray]:
     """A block's quantities for each answer of the closed form, be it a cycle or never stopping."""
-    item, formulation, limits = problem
+    item, _, limits = problem
     plants = with_values(item, {"demand_rate": demands})
-    steps = formulation.steps(plants, *(getattr(found, key) for key in LEVELS))
-    quantities = quantities_at_levels(plants, steps, formulation)
-    endless, cheapest = np.isnan(found.cycle_time) & ~np.isnan(found.cost), np.full(len(demands), inf)
-    for rate in rates_of(item) if endless.any() else ():
-        with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
+        flows = [flow_between_levels(plants, phase) for phase in found.phases()]
+        totals = add_up(plants, flows, lowest_unit_cost(item), found.changes())
+        T = totals.cycle_time
+        cost = sum(costs_by_part(plants, totals).values()) / T
+        shown = {key: getattr(found, key) for key in LEVELS} | {"cycle_time": T, "cost": cost}
+        shown |= quantities(plants, totals, T, cost)
+        endless, cheapest = np.isnan(found.cycle_time) & ~np.isnan(found.cost), np.full(len(demands), inf)
+        for rate in (*rates_of(item), None) if endless.any() else ():
             run = never_stop(plants, rate)
-            best = endless & (run.stock_level > 0) & (run.cost < cheapest)
-            best &= run.stock_level <= implied_caps(item, limits)["max_stock"]
+            fits = (run.stock_level > 0) & (
+                run.stock_level <= highest_stock(plants, implied_caps(item, limits))
+            )
+            best = endless & (fits & (run.cost < cheapest) if rate else found.makes_nothing)
             cheapest = np.where(best, run.cost, cheapest)
-            quantities = {name: np.where(best, run.quantity(name), old) for name, old in quantities.items()}
-    return quantities
+            shown = {name: np.where(best, run.quantity(name), old) for name, old in shown.items()}
+    return shown
 
 
-def _keeps(quantities: dict[str, np.ndarray], limits: dict[str, float]) -> np.ndarray:
+def _keeps(shown: dict[str, np.ndarray], limits: dict[str, float]) -> np.ndarray:
     rules = ((LIMIT_RULES[name], value) for name, value in limits.items())
-    return np.logical_and.reduce(
-        [rule.nearly_holds(quantities[rule.quantity], value) for rule, value in rules]
-    )
+    return np.logical_and.reduce([rule.nearly_holds(shown[rule.quantity], value) for rule, value in rules])
 
 
 def _solved_cost(problem: ItemProblem) -> float:
     item, _, limits = problem
     solution = cheapest_cycle(problem, SolverSettings(find_route(DEFAULT_SOLVER)), ClosedForm(item, limits))
     # Where ever longer cycles keep getting cheaper, none is certified, but the last one found has the right cost.
-    plans = (solution.cycle, cheapest_never_stop(item, limits))
-    costs = [plan.cost for plan in plans if plan and limits.allow(plan, within=1e-6)]
+    cycle = solution.cycle if solution.cycle and limits.allow(solution.cycle, within=1e-6) else None
+    costs = [plan.cost for plan in (cycle, cheapest_never_stop(item, limits)) if plan]
     return min(costs, default=inf if solution.status is Status.INFEASIBLE else nan)

@@ -1,12 +1,12 @@
 """Choosing the demands at which to work out the true cost, so finely that straight lines between them will do."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.models.inputs.limits import has_only_caps
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.inputs.rates import rates_of, stock_drain
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.curve_costs import closed_form_costs, optimal_costs
 from perishlot.solvers.proofs.feasibility import impossible_demands
@@ -54,8 +54,8 @@ def _first_samples(problem: ItemProblem, top: float) -> np.ndarray:
     special = _special_demands(problem, top)
     special = np.r_[special, _ends_of_impossible_stretches(problem, np.union1d(grid, special))]
     demands = np.union1d(grid, special)
-    low, high = _below_slow_rate(problem, top)
-    demands = demands[(demands <= low) | (demands >= high)]
+    for low, high in _just_below_rates(problem, top):
+        demands = demands[(demands <= low) | (demands >= high)]
     costs = closed_form_costs(problem, demands)
     chosen = np.r_[special, grid[0], grid[:: -_GRID // _SOLVED_ON_GRID]]
     solve = np.isnan(costs) & np.isin(demands, chosen)
@@ -63,23 +63,25 @@ def _first_samples(problem: ItemProblem, top: float) -> np.ndarray:
     return np.array([demands, costs])[:, ~np.isnan(costs)]
 
 
-def _below_slow_rate(problem: ItemProblem, top: float) -> tuple[float, float]:
-    """The cost can jump up at the slow rate itself, so the cheaper side must end clearly short of it."""
-    slow_rate = problem.item.slow_rate
-    if slow_rate is None or slow_rate > top:
-        return top, top
-    return slow_rate - min(_RESOLUTION * top, slow_rate / 2), slow_rate
+def _just_below_rates(problem: ItemProblem, top: float) -> list[tuple[float, float]]:
+    """The cost can jump up at a rate itself, so the cheaper side must end clearly short of it."""
+    rates = [0.0, *(rate.of(problem.item) for rate in rates_of(problem.item)[:-1])]
+    return [(p - min(_RESOLUTION * top, (p - below) / 2), p) for below, p in pairwise(rates) if p <= top]
 
 
 def _special_demands(problem: ItemProblem, top: float) -> np.ndarray:
-    """Where the slow rate drops out, and where the limits begin to allow a rate to run for ever."""
+    """Where a rate drops out, and where the limits begin to allow a rate to run for ever."""
     item, _, limits = problem
-    found = list(_below_slow_rate(problem, top))
+    found, drain = [top, *chain(*_just_below_rates(problem, top))], stock_drain(item)
     for rate in (each.of(item) for each in rates_of(item) if each.of(item) < np.inf):
         if limits.max_stock is not None:
-            found.append((rate - item.deterioration_rate * limits.max_stock) * (1 + 1e-12))
-        if limits.max_waste_fraction is not None:
-            found.append(rate * (1 - limits.max_waste_fraction) * (1 + 1e-12))
+            found.append((rate - drain * limits.max_stock) * (1 + 1e-12))
+        if limits.max_age is not None:
+            found.append(rate * np.exp(-drain * limits.max_age) * (1 + 1e-12))
+        if limits.max_waste_fraction is not None and item.deterioration_rate:
+            found.append(
+                rate * (1 - limits.max_waste_fraction * drain / item.deterioration_rate) * (1 + 1e-12)
+            )
     return np.array([demand for demand in found if 0 < demand <= top])
 
 
@@ -109,8 +111,8 @@ def _down_to_zero(problem: ItemProblem, known: np.ndarray, within: float, top: f
 
 def _is_narrow(problem: ItemProblem, low: np.ndarray, high: np.ndarray, top: float) -> np.ndarray:
     """Which of these intervals are not worth splitting."""
-    start, end = _below_slow_rate(problem, top)
-    return (high - low <= _RESOLUTION * high) | ((low == start) & (high == end))
+    slivers = ((low == start) & (high == end) for start, end in _just_below_rates(problem, top))
+    return np.logical_or.reduce([high - low <= _RESOLUTION * high, *slivers])
 
 
 def _refined(problem: ItemProblem, known: np.ndarray, within: float, top: float) -> tuple[np.ndarray, float]:

@@ -62,12 +62,9 @@ def _optimum(
     problem: ItemProblem, settings: SolverSettings, closed_form: ClosedForm
 ) -> Optimum | NeverStop | None:
     """The optimum's main figures: from the closed form where that keeps the limits, and else from IPOPT."""
-    item, formulation, limits = problem
-    capped = closed_form.optimum(formulation)
-    if capped.levels:
-        steps = formulation.steps(item, *capped.levels)
-        if has_only_caps(limits) or _keeps(problem, steps):
-            return Optimum(*(getattr(capped, name) for name in Optimum._fields))
+    cost, _, T, steps = closed_form.optimum(problem.formulation)
+    if steps and (has_only_caps(problem.limits) or _keeps(problem, steps)):
+        return Optimum(steps.switch_level, steps.peak_stock, steps.peak_backlog, T, cost)
     ipopt = find_route("cyipopt" if settings.route.name == "cyipopt" else "ipopt-casadi")
     found = cheapest_cycle(problem, replace(settings, route=ipopt, options=None, tee=False), closed_form)
     if not found.status.ok:

@@ -1,116 +1,81 @@
-"""Searching for one item's cheapest cycle. IPOPT finds and certifies it, and the closed form proves it global."""
+"""Searching for one item's cheapest cycle, among sequences of rates and whole numbers."""
 
-from dataclasses import replace
 from math import inf
 
-from perishlot.models.blocks.cycle import item_model
-from perishlot.models.blocks.values import set_variables
-from perishlot.models.cycle.never_stop import cheapest_never_stop
-from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.rates import cheapest_rate, rates_of
-from perishlot.models.notation import Block
+from perishlot.models.cycle.policy import policy_steps
+from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.inputs.limits import MULTIPLES, Limits, has_only_caps
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.hessian import reduced_hessian_eigenvalues
-from perishlot.solvers.inventory.readback import read_block
+from perishlot.solvers.inventory.one_sequence import cheapest_in_sequence, rank, with_bound
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
-from perishlot.solvers.inventory.starts import prepare_for_global, starts
+from perishlot.solvers.inventory.starts import first_sequence
+from perishlot.solvers.inventory.whole_numbers import in_whole_numbers
 from perishlot.solvers.inventory.without_solver import answer_without_solver
-from perishlot.solvers.nlp.search.driver import Search
-from perishlot.solvers.nlp.search.result import Result
-from perishlot.solvers.nlp.translation.cache import exclusive
-from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm
+from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm, limits_penalty
+from perishlot.solvers.proofs.rivals import Rivals
 from perishlot.solvers.status import Status
 
-_TEMPLATES: dict[tuple[object, ...], Block] = {}
+_MOST_SEQUENCES = 40
 
 
 def cheapest_cycle(problem: ItemProblem, settings: SolverSettings, closed_form: ClosedForm) -> Solution:
+    item, formulation, limits = problem
+    if not limits.to_dict().keys().isdisjoint(MULTIPLES):
+
+        def within(bounds: Limits) -> Solution:
+            return cheapest_cycle(problem._replace(limits=bounds), settings, ClosedForm(item, bounds))
+
+        return in_whole_numbers(problem, within, settings)
     if settled := answer_without_solver(problem, closed_form):
         return settled
-    found, is_global = list[Solution](), settings.route.is_global
-    with exclusive():
-        model = item_model(problem) if is_global else _shared_model(problem)
-        for steps, close_to_answer in starts(problem, closed_form.optimum(problem.formulation)):
-            set_variables(model, problem.item, steps)
-            if is_global:
-                prepare_for_global(model, problem)
-            search = settings.search(model)
-            found.append(judged_solution(search, search.solve(close_to_answer), problem, closed_form))
-            if search.stopped or is_global or _is_final(found[-1], problem.formulation, closed_form):
-                break
-    # Every start but the first keeps the limits, so one of those refutes a verdict of infeasible.
-    return min(found, key=_rank)
+    sequence = first_sequence(problem, closed_form.optimum(formulation))
+    if has_only_caps(limits) or not (item.rate_change_cost and formulation.proved_by_closed_form):
+        return cheapest_in_sequence(problem, sequence, settings, closed_form)
+    return _SequenceSearch(problem, settings, closed_form).best_from(sequence)
 
 
-def _shared_model(problem: ItemProblem) -> Block:
-    """Items of one structure share a model, so that only the first is built and translated."""
-    item, formulation, limits = problem
-    values = limits.to_dict()
-    key = formulation.name, *rates_of(item), cheapest_rate(item), item.shortage_cost < inf, *values
-    if key not in _TEMPLATES:
-        _TEMPLATES[key] = item_model(problem)
-        _TEMPLATES[key].del_component("scaling_factor")  # it would carry the first item's sizes to the others
-    model = _TEMPLATES[key]
-    for name, value in item.to_dict().items():
-        getattr(model, name).set_value(value)
-    for name, value in values.items():
-        model.limit[name] = value
-    return model
+class _SequenceSearch:
+    """A limit that binds can make another sequence the best. Each solve gives prices that rule out more of them."""
 
+    def __init__(self, problem: ItemProblem, settings: SolverSettings, closed_form: ClosedForm) -> None:
+        self._problem, self._settings, self._closed_form = problem, settings, closed_form
+        self._found: dict[RateSequence, Solution] = {}
 
-def _is_final(solution: Solution, formulation: Formulation, closed_form: ClosedForm) -> bool:
-    if formulation.approximates_exact:
-        return solution.status.ok and closed_form.has_one_minimum
-    return solution.status is Status.OPTIMAL
+    def best_from(self, sequence: RateSequence) -> Solution:
+        item, formulation, limits = self._problem
+        best = self._solved(sequence)
+        if not best.status.ok:  # the full sequence can do whatever any other can
+            best = min(self._solved(formulation.full_sequence(item)), best, key=rank)
+        if best.status is Status.OPTIMAL or best.cycle is None:
+            return best
+        rivals, latest = Rivals(self._closed_form.plant(formulation), limits), best
+        while True:
+            cost = (best.cost or inf) * (1 - GLOBAL_TOLERANCE / 2)
+            for each in self._found.values() if latest is best else [latest]:
+                if each.cycle and each.status.ok:
+                    rivals.remove_dearer(cost, limits_penalty(limits, each.cycle, each.shadow_prices))
+            rivals.try_other_prices(cost)
+            if not rivals:
+                return with_bound(best, cost) if best.status.ok else best
+            untried = next((each for each in rivals.sequences(cost) if each not in self._found), None)
+            if untried is None or len(self._found) >= _MOST_SEQUENCES or self._settings.out_of_time:
+                return best
+            latest = self._solved(untried)
+            best = min(best, latest, key=rank)
+            if best.status is Status.OPTIMAL:
+                return best
 
-
-def _rank(solution: Solution) -> tuple[int, float]:
-    order = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.UNCERTIFIED, Status.FAILED, Status.INFEASIBLE)
-    return order.index(solution.status), inf if solution.cost is None else solution.cost
-
-
-def judged_solution(
-    search: Search, result: Result, problem: ItemProblem, closed_form: ClosedForm
-) -> Solution:
-    """Turn a search on an item's own model into a Solution, with the verdict of the global proof."""
-    model, refined, formulation = search.job.model, search.verdict.refined, problem.formulation
-    if result.status is Status.UNCERTIFIED and search.run.x is not None:
-        search.nlp.load(refined.point.x if refined else search.run.x)
-    solution = read_block(model, problem, result)
-    solution._values.update((variable.local_name, variable.value) for variable in search.nlp.variables)
-    cycle, certificate = solution.cycle, solution.certificate
-    if cycle and refined and (eliminated := formulation.hessian_elimination(model)):
-        certificate = replace(
-            certificate, hessian_eigenvalues=reduced_hessian_eigenvalues(search, *eliminated)
-        )
-    if not formulation.proved_by_closed_form:
-        return replace(solution, certificate=certificate)
-    if cycle is None or not solution.status.ok:
-        return replace(
-            solution, certificate=replace(certificate, lower_bound=closed_form.lower_bound(formulation))
-        )
-    bound = closed_form.priced_bound(formulation, cycle, solution.shadow_prices)
-    status, message = _verdict(solution, cycle.cost, bound)
-    return replace(
-        solution, status=status, message=message, certificate=replace(certificate, lower_bound=bound)
-    )
-
-
-def _verdict(certified: Solution, cost: float, bound: float | None) -> tuple[Status, str]:
-    gap = inf if bound is None else 1 - bound / cost
-    if abs(gap) <= GLOBAL_TOLERANCE:
-        return Status.OPTIMAL, "certified, and no policy costs less"
-    if gap < 0:
-        return Status.UNCERTIFIED, f"the cost lies below the proved lower bound {bound:.10g}"
-    if (run := cheapest_never_stop(certified.item, certified.limits)) and run.cost < cost:
-        return Status.UNCERTIFIED, f"never stopping, at rate {run.rate:.6g}, costs less: {run.cost:.6g}"
-    return Status.LOCALLY_OPTIMAL, f"{certified.message}; the lower bound is {gap:.2%} below the cost"
-
-
-def solved_model(solution: Solution) -> Block:
-    """A new model that holds a solution of `solve`."""
-    model = item_model(ItemProblem.from_arguments(solution.item, solution.formulation, solution.limits))
-    for name, value in solution._values.items():
-        getattr(model, name).set_value(value, skip_validation=True)
-    return model
+    def _solved(self, sequence: RateSequence) -> Solution:
+        """In this sequence; or in a shorter one, if the answer skips a rate and so pays for a change in vain."""
+        item, formulation, _ = self._problem
+        if sequence not in self._found:
+            self._found[sequence] = cheapest_in_sequence(
+                self._problem, sequence, self._settings, self._closed_form
+            )
+        solution = self._found[sequence]
+        if solution.policy and solution.status.ok:
+            shorter = formulation.sequence_for(item, policy_steps(item, solution.policy))
+            if shorter.changes < sequence.changes:
+                return self._solved(shorter)
+        return solution

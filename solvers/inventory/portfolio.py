@@ -11,7 +11,7 @@ from perishlot.models.problems.members import Members, read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.portfolio_readback import read_plan
 from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
-from perishlot.solvers.inventory.portfolio_start import set_portfolio_start, utilisation
+from perishlot.solvers.inventory.portfolio_start import first_sequences, set_portfolio_start, utilisation
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.job import Outcome
@@ -44,7 +44,7 @@ def solve_together(
     # Which items never stop depends on the prices, and those on which items never stop, so try until they agree.
     guesses, plans = [alone.endless], []
     for endless in guesses:
-        model = build_portfolio(portfolio, members, endless)
+        model = build_portfolio(portfolio, members, first_sequences(members, alone.optima), endless)
         set_portfolio_start(model, portfolio, members, alone.optima)
         with exclusive():
             try:

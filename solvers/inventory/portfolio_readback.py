@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from perishlot.models.blocks.values import read_cycle
 from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternation_advice
 from perishlot.models.cycle.never_stop import NeverStop
-from perishlot.models.cycle.policy import NEVER_STOP, POLICY_KEYS, REGIMES
+from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.notation import Block
 from perishlot.models.problems.members import Members
@@ -65,9 +65,7 @@ def _table(
     }
     for key in ("cost", *POLICY_KEYS, "lot_size"):
         results[key] = np.array([cycles[name].quantity(key) if name in cycles else np.nan for name in names])
-    regimes = {name: cycle.regime for name, cycle in cycles.items()} | dict.fromkeys(
-        endless, REGIMES[NEVER_STOP]
-    )
+    regimes = {name: way.regime for ways in (cycles, endless) for name, way in ways.items()}
     for name, run in endless.items():
         results["cost"][names.index(name)] = run.cost
     results["regime"] = np.array([regimes.get(name) for name in names], dtype=object)

@@ -3,18 +3,26 @@
 from math import sqrt
 
 from perishlot.models.blocks.values import set_variables
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.inputs.item import Item
 from perishlot.models.notation import Block
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.inventory.starts import first_start
-from perishlot.solvers.proofs.closed_form import Optima
+from perishlot.solvers.inventory.starts import first_sequence, first_start
 from perishlot.solvers.proofs.item_bound import CappedOptimum
+from perishlot.solvers.proofs.optima import Optima
 
 
 def utilisation(members: Members) -> float:
     return sum(row.item.demand_rate / row.item.fast_rate for row in members.rows.values())
+
+
+def first_sequences(members: Members, alone: Optima) -> dict[str, RateSequence]:
+    """Each item's sequence of rates, as it would be on its own."""
+    rows = enumerate(members.rows.items())
+    return {
+        name: first_sequence(row, CappedOptimum.in_row(alone, position)) for position, (name, row) in rows
+    }
 
 
 def set_portfolio_start(model: Block, portfolio: Portfolio, members: Members, alone: Optima) -> None:
@@ -22,7 +30,9 @@ def set_portfolio_start(model: Block, portfolio: Portfolio, members: Members, al
     own = {}
     for position, (name, row) in enumerate(members.rows.items()):
         if name in model.item:
-            own[name] = first_start(row, CappedOptimum.in_row(alone, position)).steps
+            own[name] = first_start(
+                row, model.item[name].sequence, CappedOptimum.in_row(alone, position)
+            ).steps
             set_variables(model.item[name], row.item, own[name])
     if not hasattr(model, "cycle_time"):
         return

@@ -22,6 +22,10 @@ class SolverSettings:
     tee: bool = False
     began: float = field(default_factory=perf_counter)
 
+    @property
+    def out_of_time(self) -> bool:
+        return self.time_limit is not None and perf_counter() - self.began >= self.time_limit
+
     def search(self, model: Block, *, limit_translation: bool = False) -> Search:
         left = self.time_limit
         if left is not None and left > 0:  # the search refuses any other

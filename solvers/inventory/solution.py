@@ -3,8 +3,9 @@
 from dataclasses import asdict, dataclass, field
 
 from perishlot.models.cycle.never_stop import NeverStop
-from perishlot.models.cycle.policy import NEVER_STOP, OUTPUT_SYMBOLS, POLICY_KEYS, REGIMES, Policy
+from perishlot.models.cycle.policy import OUTPUT_SYMBOLS, POLICY_KEYS, Policy
 from perishlot.models.cycle.record import Cycle
+from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
@@ -59,17 +60,23 @@ class Solution(ShownInNotebooks):
     warnings: tuple[str, ...] = ()
     closed: bool = field(default=False, kw_only=True)
     _values: dict[str, float] = field(default_factory=dict, repr=False)  # of the block's variables
+    _sequence: RateSequence | None = field(default=None, repr=False, kw_only=True)  # that the block held
 
     @property
     def policy(self) -> Policy | None:
         return self.cycle.policy if self.cycle else None
 
     @property
+    def steps(self) -> list[list[float]] | None:
+        """[level, rate] from the restart upward: the line takes that rate at that level."""
+        return self.cycle.steps if self.cycle else None
+
+    @property
     def regime(self) -> str | None:
         """The rates in use and whether there is a backlog, in words."""
         if self.closed:
             return "closed"
-        return self.cycle.regime if self.cycle else REGIMES[NEVER_STOP] if self.never_stop else None
+        return self.cycle.regime if self.cycle else self.never_stop.regime if self.never_stop else None
 
     @property
     def binding(self) -> tuple[str, ...]:
@@ -80,7 +87,7 @@ class Solution(ShownInNotebooks):
         return tuple(
             name
             for name, value in limits
-            if abs(self.cycle.quantity(LIMIT_RULES[name].quantity) - value) <= 1e-8 * value
+            if LIMIT_RULES[name].just_holds(self.cycle.quantity(LIMIT_RULES[name].quantity), value)
         )
 
     def figures(self) -> list[tuple[str, str, float]]:
@@ -107,6 +114,7 @@ class Solution(ShownInNotebooks):
             "formulation": self.formulation,
             "cost": self.cost,
             "policy": cycle and cycle.pop("policy"),
+            "steps": cycle and cycle.pop("steps"),
             "regime": self.regime,
             "cycle": cycle,
             "never_stop": self.never_stop and asdict(self.never_stop),

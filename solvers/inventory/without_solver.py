@@ -2,10 +2,9 @@
 
 from functools import cache
 from importlib.metadata import version
-from math import inf
 
 from perishlot.models.cycle.never_stop import cheapest_never_stop
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.limits import Limits, implied_caps, waste_forbids_stock
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.solution import Solution
@@ -25,18 +24,19 @@ def answer_without_solver(problem: ItemProblem, closed_form: ClosedForm) -> Solu
     item, formulation, limits = problem
     facts = formulation.name, item, limits, closed_form_info()
     no_waste = waste_forbids_stock(item, limits)
-    if conflict := _no_length(item, limits, "max_waste_fraction" if no_waste else "max_stock"):
+    conflict = _no_length(item, limits, "max_waste_fraction" if no_waste else "max_stock")
+    run = (
+        cheapest_never_stop(item, limits) if conflict or not closed_form.optimum(formulation).steps else None
+    )
+    if conflict and not run:
         cause = "no waste means no stock" if no_waste else "the cycle has no length; raise max_stock above 0"
         return Solution(Status.INFEASIBLE, f"{conflict}: {cause}", *facts, conflict=conflict)
     bound = closed_form.lower_bound(formulation)
-    if bound is None or closed_form.optimum(formulation).levels:
-        return None
-    run = cheapest_never_stop(item, limits)
-    if run is None or run.cost - bound > GLOBAL_TOLERANCE * run.cost:
+    if bound is None or run is None or run.cost - bound > GLOBAL_TOLERANCE * run.cost:
         return None
     return Solution(
         Status.NO_CYCLE,
-        f"never stopping beats every cycle: {run}",
+        f"{'never stopping' if run.rate else 'doing without the line'} beats every cycle: {run}",
         *facts,
         Certificate(lower_bound=bound),
         run.cost,
@@ -49,7 +49,7 @@ def _no_length(item: Item, limits: Limits, stock_limit: str) -> Conflict | None:
     """A cycle without stock lives on its backlog, so it conflicts with whatever rules that out."""
     if implied_caps(item, limits)["max_stock"] != 0:
         return None
-    if item.shortage_cost == inf:
+    if not can_have_backlog(item):
         return Conflict((stock_limit,), {})
     if limits.max_backlog == 0:
         return Conflict((stock_limit, "max_backlog"), {})

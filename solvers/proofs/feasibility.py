@@ -3,19 +3,21 @@
 import numpy as np
 
 from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import PAPER_KEYS, Item
 from perishlot.models.inputs.limits import Limits, implied_caps
 from perishlot.models.inputs.rates import rates_of
 
 
 def impossible_demands(item: Item, formulation: Formulation, limits: Limits, a: np.ndarray) -> np.ndarray:
-    """Which of these demands are, for a formulation that the closed form proves.
+    """Which of these demands `min_cycle_time` is known to rule out, for a formulation that the closed form proves.
 
-    A short enough cycle keeps every limit but `min_cycle_time`, so only a cycle of that length needs trying. It
+    A shorter cycle keeps the caps and the limit on waste more easily, so only a cycle of that length needs trying. It
     holds least stock, and wastes least, with the longest backlog allowed and the slowest rate above demand.
     """
     if not (T := limits.min_cycle_time):
         return np.zeros(len(a), dtype=bool)
+    if not item.to_dict().keys() <= set(PAPER_KEYS):  # the rest is left to a solver
+        return np.full(len(a), (limits.max_cycle_time or T) < T)
     caps, theta = implied_caps(item, limits), item.deterioration_rate
     slowest = rates_of(item)[0].of(item)
     load = a / np.where(slowest > a, slowest, item.fast_rate)

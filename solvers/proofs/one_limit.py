@@ -9,7 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from perishlot.models.inputs.limits import LimitRule, PerCycle
-from perishlot.solvers.proofs.closed_form import Optima, Plants, optima
+from perishlot.solvers.proofs.closed_form import optima
+from perishlot.solvers.proofs.optima import Optima
+from perishlot.solvers.proofs.plants import Plants
 
 _LOG_RANGE = 32.0  # the price's logarithm lies within this of that of the setup cost
 _HALVINGS = 34
@@ -23,14 +25,16 @@ def optima_at_limit(
     `quantity` gives what the limit restricts. The costs returned include the price, so only the levels are of use.
     """
     assert rule.excess is not None
-    excess = rule.excess(limit, plants.a)
+    excess = rule.excess(limit)
 
     def at(log_price: np.ndarray) -> Optima:
-        price = plants.A * np.exp(log_price)
-        price /= 1 + price * max(-excess.constant, 0.0) / plants.A  # a setup must still cost something
+        price = plants.setup_cost * np.exp(log_price)
+        price /= (
+            1 + price * max(-excess.constant, 0.0) / plants.setup_cost
+        )  # a setup must still cost something
         return optima(plants.priced(PerCycle(*(price * each for each in excess))))
 
-    high, step = np.full(len(plants.a), _LOG_RANGE), _LOG_RANGE
+    high, step = np.full(len(plants), _LOG_RANGE), _LOG_RANGE
     for _ in range(_HALVINGS):
         high = np.where(rule.holds(quantity(at(high - step)), limit), high - step, high)
         step /= 2

@@ -5,14 +5,13 @@ from math import inf, isnan, nan
 
 import numpy as np
 
-from perishlot.models.cycle.never_stop import NeverStop, cheapest_never_stop, never_stop
-from perishlot.models.inputs.item import ITEM_KEYS
-from perishlot.models.inputs.limits import CAPS, implied_caps
-from perishlot.models.inputs.rates import RATES
+from perishlot.models.cycle.never_stop import NeverStop, cheapest_never_stop
+from perishlot.models.inputs.limits import implied_caps
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.proofs.closed_form import Plants, optima
+from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
+from perishlot.solvers.proofs.plants import Plants
 
 # A price on one of these quantities is the same as a rise in one of the item's own costs.
 AS_COST = {"setup_rate": "setup_cost", "average_stock": "holding_cost", "waste_rate": "deterioration_cost"}
@@ -30,7 +29,7 @@ class PricedItems:
     def __init__(self, portfolio: Portfolio, members: Members, prices: Mapping[str, float]) -> None:
         rows = members.rows
         values = [row.item.to_dict() | implied_caps(row.item, row.limits) for row in rows.values()]
-        columns = {key: np.array([each.get(key, nan) for each in values]) for key in (*ITEM_KEYS, *CAPS)}
+        columns = {key: np.array([each.get(key, nan) for each in values]) for key in set().union(*values)}
         refund = 0.0
         for resource in portfolio.resources:
             if resource.quantity in AS_COST and (price := -prices.get(resource.name, 0.0)) > 0:
@@ -39,7 +38,7 @@ class PricedItems:
                 )
                 refund += price * resource.capacity
         proved = np.array([row.formulation.proved_by_closed_form for row in rows.values()])
-        self.optima = optima(Plants(columns, np.array([row.formulation.tapers for row in rows.values()])))
+        self.optima = optima(Plants.of(columns, np.array([row.formulation.tapers for row in rows.values()])))
         bound = float(self.optima.lower_bound.sum()) - refund
         self.lower_bound = bound if proved.all() and not isnan(bound) else None
 
@@ -55,4 +54,4 @@ class PricedItems:
             used = (each.quantity for each in portfolio.resources if members.weights[each.name][name])
             cheapest = run is not None and run.cost <= self.optima.cost[at] * (1 + GLOBAL_TOLERANCE)
             if run and cheapest and all(run.quantity(quantity) < inf for quantity in used):
-                self.endless[name] = never_stop(item, RATES[run.speed])
+                self.endless[name] = run.in_plant(item)

@@ -18,9 +18,9 @@ def random_cases(count: int = 100, seed: int = 0, formulation: str | None = None
     while len(cases) < count:
         item, chosen = _random_item(random), formulation or ("exact", "tapered")[len(cases) % 2]
         best = ClosedForm(item, Limits()).optimum(find_formulation(chosen))
-        if best.levels:
+        if best.steps:
             limits = (
-                Limits(max_stock=best.peak_stock * random.uniform(0.3, 0.9))
+                Limits(max_stock=best.steps.peak_stock * random.uniform(0.3, 0.9))
                 if random.random() < 0.2
                 else Limits()
             )

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.models.blocks.problem import problem_model
 from perishlot.models.errors import InputError
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
-from perishlot.solvers.inventory.item_search import judged_solution
+from perishlot.solvers.inventory.one_sequence import judged_solution
+from perishlot.solvers.inventory.problem_model import problem_model
 from perishlot.solvers.inventory.readback import artefact
 from perishlot.solvers.inventory.starts import prepare_for_global
 from perishlot.solvers.nlp.certificate.checks import kkt_residual

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from perishlot.models.cycle.never_stop import never_stop
+from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import Item, with_values
 from perishlot.models.inputs.limits import Limits, waste_forbids_stock
-from perishlot.models.inputs.rates import RATES, Rate
 from perishlot.models.notation import Block, Expression, Value
 from perishlot.solvers.inventory.item import solve
-from perishlot.solvers.inventory.item_search import solved_model
+from perishlot.solvers.inventory.one_sequence import solved_model
 from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.nlp.parametric import Slopes, slopes
@@ -47,9 +46,7 @@ def solution_elasticities(solution: Solution) -> pd.DataFrame:
     limits = solution.limits.to_dict()
     values = solution.item.to_dict() | limits
     if solution.never_stop:
-        return _table(
-            values, ["cost"], _never_stop_slopes(solution.item, RATES[solution.never_stop.speed], values)
-        )
+        return _table(values, ["cost"], _never_stop_slopes(solution.item, solution.never_stop, values))
     model = solved_model(solution)
     parameters = {key: model.limit[key] if key in limits else getattr(model, key) for key in values}
     if waste_forbids_stock(solution.item, solution.limits):
@@ -116,11 +113,11 @@ def _finite_slopes(model: Block, parameters: list[Expression], outputs: list[Exp
     return Slopes(found.values, rising, falling)
 
 
-def _never_stop_slopes(item: Item, rate: Rate, values: Mapping[str, float]) -> Slopes:
+def _never_stop_slopes(item: Item, run: NeverStop, values: Mapping[str, float]) -> Slopes:
     """By a complex step, which is exact to rounding."""
 
     def cost(**changes: complex) -> Value:
-        return never_stop(with_values(item, changes), rate).cost
+        return run.in_plant(with_values(item, changes)).cost
 
     rows = np.array(
         [[complex(cost(**{key: complex(value, 1e-100)})).imag / 1e-100] for key, value in values.items()]

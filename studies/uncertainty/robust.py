@@ -8,18 +8,19 @@ import numpy as np
 import pyomo.core as pyo
 
 from perishlot.models.blocks.cycle import add_cycle
-from perishlot.models.blocks.values import read_cycle, set_variables
-from perishlot.models.cycle.never_stop import NeverStop, never_stop, ways_to_never_stop
-from perishlot.models.cycle.policy import LEVELS, Policy, policy_steps
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.blocks.values import level_variables, read_cycle, read_steps, set_variables
+from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
+from perishlot.models.cycle.policy import Policy, policy_steps
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.evaluation import quantities_at_levels
 from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.item import Item, with_one_rate
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
-from perishlot.models.inputs.rates import FAST, RATES, SLOW, rates_of, usable_rates
+from perishlot.models.inputs.rates import usable_rates
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.models.notation import Block, Value
 from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.sequences import best_sequence
 from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.inventory.starts import starts
 from perishlot.solvers.nlp.search.driver import solve_model
@@ -63,7 +64,7 @@ def outcome(plan: Plan, box: Box, formulation: Formulation, quantity: str, colum
     """One of a block's quantities when this plan meets each of these plants."""
     if isinstance(plan, NeverStop):
         with np.errstate(all="ignore"):
-            run = never_stop(box.plants(columns), RATES[plan.speed])
+            run = plan.in_plant(box.plants(columns))
             keeps_up = np.asarray(run.waste_rate) > 0
             return np.where(keeps_up, run.cost, inf) if quantity == "cost" else run.quantity(quantity)
     return quantities_at_levels(box.plants(columns), policy_steps(box.item, plan), formulation)[quantity]
@@ -95,31 +96,32 @@ def robust_case(
     box: Box, formulation: Formulation, limits: Limits, solver: Solver, nominal: WorstCase
 ) -> WorstCase:
     """The plan with the lowest worst-case cost among those that stay reachable and keep the limits everywhere."""
-    guesses = starts(ItemProblem(_scenario(box, box.hardest()), formulation, limits))
-    found = [_exchange(box, formulation, limits, solver, guess.steps) for guess in guesses] + [nominal]
+    hardest = ItemProblem(box.hardest(), formulation, limits)
+    # A policy for the whole ranges can use a rate only if that is above demand throughout.
+    sequence = best_sequence(hardest).among(usable_rates(hardest.item))
+    found = [
+        _exchange(box, hardest, sequence, solver, guess.steps) for guess in starts(hardest, sequence)
+    ] + [nominal]
     if formulation.proved_by_closed_form:
         found += [worst_case(way, box, formulation, limits) for way in ways_to_never_stop(box.item)]
     sound = [case for case in found if case.worst_cost is not None and not case.broken_limits]
     return min(sound, key=lambda case: case.worst_cost or inf) if sound else found[0]
 
 
-def _scenario(box: Box, item: Item) -> Item:
-    """A policy for the whole ranges can use the slow rate only if that is above demand throughout."""
-    return item if SLOW in usable_rates(box.hardest()) else with_one_rate(item)
-
-
-def _exchange(box: Box, formulation: Formulation, limits: Limits, solver: Solver, steps: Steps) -> WorstCase:
+def _exchange(
+    box: Box, hardest: ItemProblem, sequence: RateSequence, solver: Solver, steps: Steps
+) -> WorstCase:
     """Optimise against a few scenarios, add those where the answer does worst, and repeat until none is new."""
-    scenarios = [_scenario(box, box.hardest())]
+    scenarios, (_, formulation, limits) = [hardest.item], hardest
     for _ in range(_MAX_ROUNDS):
-        model = _minimax_model(scenarios, formulation, limits, steps)
+        model = _minimax_model(scenarios, formulation, limits, sequence, steps)
         result = solve_model(model, solver)
         if not result.status.ok or result.objective is None:
             return WorstCase(
                 method=f"no policy was found that suits the whole ranges: {result.status}: {result.message}"
             )
         policy = read_cycle(model.scenario[0], scenarios[0]).policy
-        steps = formulation.steps(scenarios[0], *(getattr(policy, key) for key in LEVELS))
+        steps = read_steps(model.scenario[0])
         case = worst_case(policy, box, formulation, limits)
         missed = list(case.broken_limits.values())
         if (case.worst_cost or inf) > result.objective * (1 + _TOLERANCE):
@@ -127,11 +129,13 @@ def _exchange(box: Box, formulation: Formulation, limits: Limits, solver: Solver
         if not missed:
             method = f"{case.method}. The levels are a certified minimax over scenarios that include it"
             return replace(case, method=method)
-        scenarios += dict.fromkeys(_scenario(box, box.item.replace(**at)) for at in missed)
+        scenarios += dict.fromkeys(box.item.replace(**at) for at in missed)
     return WorstCase(method=f"the scenarios did not settle in {_MAX_ROUNDS} rounds")
 
 
-def _minimax_model(scenarios: list[Item], formulation: Formulation, limits: Limits, steps: Steps) -> Block:
+def _minimax_model(
+    scenarios: list[Item], formulation: Formulation, limits: Limits, sequence: RateSequence, steps: Steps
+) -> Block:
     """One block for each scenario, all with the levels of the first, which is the hardest to reach."""
     model = pyo.ConcreteModel()
     model.scenario = pyo.Block(range(len(scenarios)))
@@ -140,14 +144,14 @@ def _minimax_model(scenarios: list[Item], formulation: Formulation, limits: Limi
     model.links, model.definitions = pyo.ConstraintList(), ("links",)
     first, hardest = model.scenario[0], scenarios[0]
     for block, item in zip(model.scenario.values(), scenarios, strict=True):
-        add_cycle(block, ItemProblem(item, formulation, limits), {})
+        add_cycle(block, ItemProblem(item, formulation, limits), sequence)
         set_variables(block, item, steps)
         model.links.add(block.cost <= model.worst_cost)
-        for key in LEVELS:
-            if block is not first and hasattr(block, key) and not getattr(block, key).fixed:
-                model.links.add(getattr(block, key) == getattr(first, key))
-    for rate, level in ((SLOW, first.switch_level), (FAST, first.peak_stock)):
-        if rate in rates_of(hardest) and rate.ceiling(hardest) < inf:
-            level.setub((1 - _REACH_MARGIN) * rate.ceiling(hardest))
+        for name, level in level_variables(block).items():
+            if block is not first and not level.fixed:
+                model.links.add(level == first.component(name))
+    for rate, name in zip(sequence.in_stock, sequence.top_names, strict=True):
+        if rate.ceiling(hardest) < inf:
+            first.component(name).setub((1 - _REACH_MARGIN) * rate.ceiling(hardest))
     model.worst_cost.set_value(max(pyo.value(block.cost) for block in model.scenario.values()))
     return model

@@ -25,8 +25,10 @@ from hypothesis import strategies as st
 
 import perishlot as pl
 from perishlot.models.cycle.decay import exp_remainder
+from perishlot.models.cycle.steps import two_rate_steps
 from perishlot.models.evaluation import quantities_at_levels
 from perishlot.models.formulations.table import find_formulation
+from perishlot.models.inputs.rates import FAST, SLOW
 from perishlot.solvers.proofs import item_bound
 
 ROWS = OPTIMA.to_dict("records")
@@ -130,7 +132,7 @@ def test_a_poor_first_start_is_followed_by_better_ones(monkeypatch):
 
     def other_end(plants):
         found = closed_form(plants)
-        return found._replace(switch_level=found.peak_stock - found.switch_level)
+        return found._replace(tops={SLOW: found.tops[FAST], FAST: found.tops[SLOW]})
 
     monkeypatch.setattr(item_bound, "optima", other_end)
     again = pl.solve(item, limits=limits)
@@ -206,6 +208,6 @@ def test_no_random_policy_beats_the_bound(item, formulation, seed):
     Q2 *= item.shortage_cost < math.inf
     first, second = np.clip(random.uniform(-0.3, 1.3, (2, count)), 0, 1) * (item.slow_rate is not None)
     chosen = find_formulation(formulation)
-    policies = chosen.steps(item, first * S, S, Q2, second * Q2)
+    policies = two_rate_steps(item, first * S, S, Q2, second * Q2 * chosen.tapers)
     cheapest = quantities_at_levels(item, policies, chosen)["cost"].min()
     assert solution.certificate.lower_bound <= cheapest < math.inf

@@ -27,11 +27,20 @@ TIGHT = {
     "max_cycle_time": 18,
     "min_fill_rate": 0.8,
     "max_waste_fraction": 0.001,
+    "max_age": 3,
+    "min_lot_size": 80,
+    "max_lot_size": 40,
+    "min_run_time": 20,
+    "max_run_time": 8,
 }
 
 
 def test_these_tests_cover_every_limit():
-    assert list(LIMIT_RULES) == list(TIGHT)
+    assert list(LIMIT_RULES) == [
+        *TIGHT,
+        "lot_multiple",
+        "cycle_multiple",
+    ]  # those two have a file of their own
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -94,6 +103,7 @@ def test_limits_that_a_known_policy_meets(item, formulation, names, stock, backl
     room = {
         name: known.quantity(LIMIT_RULES[name].quantity) * (1.05 if LIMIT_RULES[name].is_maximum else 0.95)
         for name in names
+        if known.production_time or name != "max_run_time"
     }
     limits = pl.Limits(
         **room

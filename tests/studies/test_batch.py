@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import perishlot as pl
-from perishlot.models.inputs.item import valid_items
+from perishlot.models.inputs.columns import valid_items
 from perishlot.studies.parallel.workers import process_pool
 
 

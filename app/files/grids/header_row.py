@@ -6,10 +6,10 @@ from itertools import accumulate, chain, islice, repeat, zip_longest
 from typing import NamedTuple
 
 from perishlot.files.grids.grid import MAX_COLUMNS, Cell, Grid, NoTableError, check_size, is_empty
-from perishlot.files.keys import COLUMN_KEYS, REQUIRED_KEYS, fold, match_column
+from perishlot.files.keys import COLUMN_KEYS, fold, match_column
 from perishlot.files.synonyms import synonym_key
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import ITEM_KEYS
+from perishlot.models.inputs.item import ITEM_KEYS, REQUIRED_KEYS
 
 HEADER_WITHIN = 200  # rows
 _KEY_SCORE = 3  # against 1 for a synonym

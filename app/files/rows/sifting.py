@@ -7,12 +7,12 @@ import numpy as np
 
 from perishlot.files.columns import Column
 from perishlot.files.grids.grid import Grid
-from perishlot.files.keys import REQUIRED_KEYS, fold
+from perishlot.files.keys import fold
 from perishlot.files.rows.labels import total_marks
 from perishlot.files.rows.totals import Figures, find_totals
 from perishlot.files.rows.units import is_units_row
 from perishlot.files.text import name_rows, warn
-from perishlot.models.inputs.item import ITEM_KEYS
+from perishlot.models.inputs.item import ITEM_KEYS, REQUIRED_KEYS
 
 _UNITS_WITHIN = 3  # rows under a header
 

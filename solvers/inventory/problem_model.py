@@ -7,10 +7,15 @@ from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
+from perishlot.solvers.inventory.sequences import best_sequence
 
 
 def problem_model(problem: Case | Portfolio | Block) -> Block:
     """A Pyomo model is returned as it is."""
     if isinstance(problem, Case):
-        return item_model(ItemProblem.from_arguments(problem.item, problem.formulation, problem.limits))
-    return build_portfolio(problem, read_members(problem)) if isinstance(problem, Portfolio) else problem
+        one = ItemProblem.from_arguments(problem.item, problem.formulation, problem.limits)
+        return item_model(one, best_sequence(one))
+    if not isinstance(problem, Portfolio):
+        return problem
+    members = read_members(problem)
+    return build_portfolio(problem, members, {name: best_sequence(row) for name, row in members.rows.items()})

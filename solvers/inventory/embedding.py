@@ -1,0 +1,50 @@
+"""One item's cycle as a block of the user's own model."""
+
+from collections.abc import Sequence
+
+from perishlot.models.blocks.bounds import set_implied_bounds
+from perishlot.models.blocks.closing import add_closable_cycle
+from perishlot.models.blocks.cycle import add_cycle, check_ready
+from perishlot.models.blocks.parameters import item_at_present_values
+from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.formulations.table import DEFAULT_FORMULATION
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits
+from perishlot.models.notation import Block, Expression
+from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.sequences import best_sequence, given_sequence
+
+
+def build_cycle(
+    block: Block,
+    item: Item,
+    formulation: str = DEFAULT_FORMULATION,
+    limits: Limits | None = None,
+    *,
+    open: Expression = None,
+    steps: Sequence[Sequence[float]] | None = None,
+    **parameters: Expression,
+) -> Block:
+    """Put one item's cycle on a block: Params, Vars with a feasible start, constraints and no objective.
+
+    A keyword named as one of the item's keys puts a Pyomo variable or expression in that parameter's
+    place, as in `demand_rate=model.flow`. The item's own value then only guides the start.
+    Each limit is a constraint with the limit's name; its value is the mutable Param `limit[name]`.
+    With a binary variable as `open`, the plant can close: its demand, cost and quantities are then 0.
+    A block holds one sequence of rates, and pays for all its changes. That is every rate where changes are free,
+    and else the item's best. `steps`, as in `Solution.steps`, gives another; only the signs of its levels count.
+    Returns the block.
+    """
+    problem = ItemProblem.from_arguments(item, formulation, limits)
+    check_ready(block)
+    given = None if steps is None else given_sequence(problem, steps)
+
+    def sequence_for(plant: Item) -> RateSequence:
+        return given or best_sequence(problem._replace(item=plant))
+
+    if open is not None:
+        return add_closable_cycle(block, problem, sequence_for, parameters, open)
+    add_cycle(block, problem, sequence_for(item_at_present_values(problem, parameters)), parameters)
+    if problem.limits.to_dict():
+        set_implied_bounds(block)
+    return block
