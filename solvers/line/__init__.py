@@ -1,0 +1,1 @@
+"""A repeating schedule for items that share a line."""

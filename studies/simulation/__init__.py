@@ -1,0 +1,1 @@
+"""A policy tried against recorded or random demand."""
