@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from perishlot.models.cycle.law import law
+from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.inputs.columns import Columns, plants_in
 from perishlot.models.inputs.item import can_have_backlog, net_holding_cost, optional
 from perishlot.models.inputs.limits import PerCycle, highest_stock
@@ -94,6 +95,11 @@ class Plants:
             return Side(terms._replace(rate=np.where(terms.bit.astype(np.int64) & taken, terms.rate, np.nan)))
 
         return replace(self, stock=limited(self.stock.terms), backlog=limited(self.backlog.terms))
+
+    def within(self, sequence: RateSequence) -> Self:
+        """The plants with only the rates that this sequence takes, on each side."""
+        sides = (sequence.in_backlog if sequence.has_backlog else (), False), (sequence.in_stock, True)
+        return self.limited_to(np.array(sum(self.bit(rate, side) for rates, side in sides for rate in rates)))
 
     def bit(self, rate: Rate, in_stock: bool) -> int:
         return 2 ** self.rates.index(rate) * (1 if in_stock else _IN_BACKLOG)
