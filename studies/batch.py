@@ -14,7 +14,7 @@ from perishlot.models.cycle.regime import MAKE_NOTHING, NEVER_STOP, REGIMES, reg
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
 from perishlot.models.inputs.columns import Columns, plants_in, valid_items
-from perishlot.models.inputs.item import DEFAULTS
+from perishlot.models.inputs.item import DEFAULTS, LAW_KEYS
 from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, Limits
 from perishlot.models.inputs.rates import FAST, RATES
 from perishlot.models.inputs.record import LARGEST, SMALLEST
@@ -94,7 +94,7 @@ def solve_table(
 
 def _advise_alternation(columns: Mapping[str, np.ndarray], results: Mapping[str, np.ndarray]) -> None:
     rows = np.flatnonzero(columns["demand_rate"] >= columns.get("slow_rate", np.nan))
-    chosen = {key: values[rows] for key, values in columns.items()}
+    chosen = {key: values[rows] for key, values in columns.items() if key not in LAW_KEYS}
     cheaper = alternating_cost(plants_in(chosen), chosen) < results["cost"][rows]
     results["message"][rows[cheaper & (results["message"][rows] == "")]] = ALTERNATING_IS_CHEAPER
 

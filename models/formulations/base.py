@@ -13,7 +13,15 @@ from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import PAPER_KEYS, Item, can_have_backlog, net_holding_cost
+from perishlot.models.inputs.item import (
+    ITEM_KEYS,
+    PAPER_KEYS,
+    PLANT_KEYS,
+    Item,
+    can_have_backlog,
+    net_holding_cost,
+    refuse_laws,
+)
 from perishlot.models.inputs.limits import Limits, highest_stock
 from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of, stock_drain, usable_rates
 from perishlot.models.notation import Block, Expression, Plant, Value
@@ -59,6 +67,8 @@ class Formulation(ABC):
 
     def check(self, item: Item) -> None:
         """Refuse an item that this formulation cannot describe."""
+        if self.keys != ITEM_KEYS:
+            refuse_laws(item, "this" if self.keys == PLANT_KEYS else f"the {self.name} formulation")
         self.check_keys(item.to_dict())
         if not self.can_leave_out_rates and usable_rates(item) != rates_of(item):
             raise InputError(

@@ -7,11 +7,13 @@ import numpy as np
 
 from perishlot.models.inputs.item import (
     DEFAULTS,
+    LAW_KEYS,
     PLANT_KEYS,
     Item,
     can_lose_sales,
     net_holding_cost,
     optional,
+    refuse_laws,
     with_values,
 )
 from perishlot.models.inputs.rates import FAST, RATES, SLOW, lowest_unit_cost
@@ -24,7 +26,8 @@ _NO_VALUES = Item.model_construct()
 
 
 def plants_in(columns: Columns) -> Plant:
-    """One plant whose values are the columns. A rate that a row lacks is NaN there."""
+    """One plant whose values are the columns. A rate that a row lacks is NaN there. Refuses laws in time."""
+    refuse_laws(columns)
     values: dict[str, np.ndarray | None] = {key: columns[key] for key in PLANT_KEYS if key in columns}
     for key, default in DEFAULTS.items():
         if key in values and default is not None:
@@ -36,9 +39,11 @@ def plants_in(columns: Columns) -> Plant:
 
 
 def valid_items(columns: Columns) -> np.ndarray:
-    """Which rows `Item` would accept."""
-    plant = plants_in(columns)
+    """Which rows `Item` would accept, of those that set no law in time."""
+    plant = plants_in({key: values for key, values in columns.items() if key not in LAW_KEYS})
     valid = _valid_rates(columns) & (FAST.of(plant) > plant.demand_rate)
+    for key in columns.keys() & LAW_KEYS:
+        valid &= np.isnan(columns[key]) | (columns[key] == DEFAULTS[key])
     valid &= _within(plant.demand_rate, SMALLEST) & _within(plant.setup_cost, SMALLEST)
     valid &= _within(plant.shortage_cost, SMALLEST) | (plant.shortage_cost == np.inf)
     numbers = [optional(plant, key) for key, default in DEFAULTS.items() if default is not None]

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from perishlot.models.errors import InputError
@@ -37,7 +38,9 @@ SYMBOLS = _PAPER_SYMBOLS | _GENERAL_SYMBOLS
 PAPER_KEYS = tuple(_PAPER_SYMBOLS)
 # The plant that the closed form covers.
 PLANT_KEYS = (*PAPER_KEYS, *(key for rate in MIDDLE for key in (rate.key, rate.cost_key)), *_GENERAL_SYMBOLS)
-ITEM_KEYS = PLANT_KEYS
+# Laws in time. No closed form holds for an item that sets one.
+LAW_KEYS = ("decay_shape", "decay_delay", "exponential_impatience", "reciprocal_impatience")
+ITEM_KEYS = (*PLANT_KEYS, *LAW_KEYS)
 
 
 class Item(Input):
@@ -65,6 +68,10 @@ class Item(Input):
         backlog_fraction: β, the share of customers who wait while there is no stock. The rest are lost.
         cancellation_rate: δ, the share of the backlog that cancels per unit time.
         lost_sale_cost: C6, per sale lost or cancelled, on top of its revenue.
+        decay_shape, decay_delay: at a time t after stock rises from zero, the share that decays per unit time is
+            θ·shape·(t − delay)^(shape − 1), and 0 before the delay.
+        exponential_impatience, reciprocal_impatience: u and v. With the restart a time w away, the share of
+            customers who wait is β·e^(−u·w)/(1 + v·w).
     """
 
     # A field is checked against those above it, so their order matters.
@@ -95,6 +102,10 @@ class Item(Input):
     backlog_fraction: Share = 1.0
     cancellation_rate: NonNegative = 0.0
     lost_sale_cost: NonNegative = 0.0
+    decay_shape: Positive = 1.0
+    decay_delay: NonNegative = 0.0
+    exponential_impatience: NonNegative = 0.0
+    reciprocal_impatience: NonNegative = 0.0
     holding_cost: NonNegative
 
     def __init__(self, /, **values: Any) -> None:
@@ -209,11 +220,27 @@ def can_have_backlog(plant: Plant) -> Value:
 
 def can_lose_sales(plant: Plant) -> Value:
     share = optional(plant, "backlog_fraction")
-    return (share == 0) | (
-        can_have_backlog(plant) & ((share < 1) | (optional(plant, "cancellation_rate") > 0))
-    )
+    leaving = ("cancellation_rate", "exponential_impatience", "reciprocal_impatience")
+    some_leave = (share < 1) | (sum(optional(plant, key) for key in leaving) > 0)
+    return (share == 0) | (can_have_backlog(plant) & some_leave)
+
+
+def laws_set(values: Mapping[str, Value]) -> list[str]:
+    """The laws in time that these values set. They may be columns, in which NaN is a key left out."""
+    return [key for key in LAW_KEYS if key in values and np.any(abs(values[key] - DEFAULTS[key]) > 0)]
+
+
+def refuse_laws(values: Item | Mapping[str, Value], feature: str = "this") -> None:
+    """Raise `InputError` for each law in time, on behalf of a feature that needs rates to be constant."""
+    if keys := laws_set(values.to_dict() if isinstance(values, Item) else values):
+        reason = f"{feature} cannot take a law in time; solve, solve_many, evaluate and build_cycle can"
+        raise InputError(*(f"{key}: {reason}" for key in keys))
 
 
 def with_values(item: Item, values: Mapping[str, Value]) -> Plant:
-    """The item with arrays, or other values that are not to be validated, in place of some of its own."""
+    """The item with arrays, or other values that are not to be validated, in place of some of its own.
+
+    Such a plant is for the closed form, so it can have no law in time.
+    """
+    refuse_laws({**vars(item), **values})
     return item.model_copy(update=values)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.cycle.record import Cycle
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits, PerCycle, implied_caps
@@ -44,9 +44,11 @@ def item_columns(item: Item, limits: Limits, rows: int) -> dict[str, np.ndarray]
 class ClosedForm:
     """What the closed form knows about one item. It finds the paper's cycle and the tapered one together."""
 
-    def __init__(self, item: Item, limits: Limits) -> None:
-        self._limits = limits
-        self._plants = Plants.of(item_columns(item, limits, 2), tapered=np.array([False, True]))
+    def __init__(self, item: Item, limits: Limits, only: RateSequence | None = None) -> None:
+        """With `only`, it knows only the policies that take those rates."""
+        self._limits, self.only = limits, only
+        plants = Plants.of(item_columns(item, limits, 2), tapered=np.array([False, True]))
+        self._plants = plants.within(only) if only else plants
         self._optima = optima(self._plants)
 
     def plant(self, formulation: Formulation) -> Plants:
