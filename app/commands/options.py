@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from perishlot.commands.printing import writing_output
+from perishlot.commands.printing import complain, writing_output
 from perishlot.models.errors import InputError
 
 # The commands import the numerical libraries only when they run, so that --help is quick.
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from perishlot.files.settings import Changes
@@ -182,6 +183,38 @@ class Output:
                 sys.stdout.write(to_json(value))
             else:
                 show()
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """Where a figure and a page of the result go."""
+
+    figure: Annotated[Path | None, typer.Option(help="Draw the result in a .png, .svg or .pdf file.")] = None
+    report: Annotated[Path | None, typer.Option(help="Write the result as a self-contained .html page.")] = (
+        None
+    )
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        from perishlot.files.output import FIGURE_SUFFIXES, PAGE_SUFFIXES, check_target
+
+        for path, suffixes in ((self.figure, FIGURE_SUFFIXES), (self.report, PAGE_SUFFIXES)):
+            if path is not None:
+                check_target(path, suffixes, inputs)
+
+    def deliver(self, figure: Callable[[], "Figure"] | None, page: Callable[[], str]) -> None:
+        """Make and write those that are asked for. `figure` is None where the result has nothing to draw."""
+        from perishlot.files.output import replacing, write_text
+
+        if self.figure is not None and figure is None:
+            complain("warning", f"{self.figure}: not written, as there is nothing to draw")
+        elif self.figure is not None and figure is not None:
+            from perishlot.views.style import figure_bytes
+
+            content = figure_bytes(figure(), self.figure.suffix[1:].lower(), dpi=150)
+            with replacing(self.figure) as draft:
+                draft.write_bytes(content)
+        if self.report is not None:
+            write_text(self.report, page())
 
 
 @contextmanager

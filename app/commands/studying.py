@@ -34,7 +34,7 @@ def sensitivity(
     from perishlot.solvers.inventory.item import solve
     from perishlot.studies.sensitivity import changes as study
     from perishlot.studies.sensitivity.elasticities import solution_elasticities
-    from perishlot.views.terminal import show_sensitivity
+    from perishlot.views.study_terminal import show_sensitivity
 
     settings = problem.formulation, problem.limits, solver
     with workers.executor() as executor:
@@ -117,7 +117,7 @@ def uncertainty(
     from perishlot.files.text import naming
     from perishlot.studies.uncertainty.box import Box
     from perishlot.studies.uncertainty.study import uncertainty as study
-    from perishlot.views.terminal import show_uncertainty
+    from perishlot.views.study_terminal import show_uncertainty
 
     with naming(case):
         Box(problem.item, problem.ranges)
@@ -168,7 +168,7 @@ def compare(
     output.check([path for _, inputs in read for path in inputs])
     from perishlot.studies.comparison import profile, runs
     from perishlot.studies.comparison.plants import random_cases
-    from perishlot.views.terminal import show_comparison
+    from perishlot.views.study_terminal import show_comparison
 
     problems = [problem for problem, _ in read] + random_cases(plants, seed, reading.formulation)
     names = [name.strip() for listed in solvers or () for name in listed.split(",") if name.strip()]

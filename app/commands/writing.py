@@ -20,10 +20,10 @@ def report(
     workers: opt.Workers,
 ) -> None:
     """Write a self-contained HTML page for a case or a portfolio."""
-    from perishlot.files.output import check_target, write_text
+    from perishlot.files.output import PAGE_SUFFIXES, check_target, write_text
 
     problem, inputs = reading.problem(case)
-    check_target(out, (".html", ".htm"), inputs)
+    check_target(out, PAGE_SUFFIXES, inputs)
     from perishlot.views.report import render
 
     with workers.executor() as executor:

@@ -10,14 +10,17 @@ from perishlot.files.settings import (
     Settings,
 )
 from perishlot.files.text import warn
+from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import ITEM_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.inputs.rate_lists import RATE_LISTS
 from perishlot.models.inputs.record import Input
+from perishlot.models.inputs.units import Units
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.portfolio import QUANTITIES, Portfolio, Resource
 
-_SECTIONS = {"item": ITEM_KEYS, "limits": LIMIT_KEYS, "ranges": ITEM_KEYS}
+_SECTIONS = {"item": (*ITEM_KEYS, *RATE_LISTS), "limits": LIMIT_KEYS, "ranges": ITEM_KEYS}
 _Record = TypeVar("_Record", bound=Input)
 
 
@@ -32,7 +35,9 @@ class AboutTable(NamedTuple):
 def _figures(value: Value) -> Iterator[str | TypedFloat]:
     """The values that may show a decimal mark."""
     if isinstance(value, dict):
-        value = [entry for key, entry in value.items() if not match_key(key, ["name", "sheet", "columns"])]
+        value = [
+            entry for key, entry in value.items() if not match_key(key, ["name", "sheet", "columns", "units"])
+        ]
     if isinstance(value, list):
         yield from (figure for entry in value for figure in _figures(entry))
     elif isinstance(value, str | TypedFloat):
@@ -122,7 +127,14 @@ class Fields:
                 self._faults.append(
                     f"ranges.{key} = {str(sections['ranges'].pop(key))[:80]}: write [low, high]"
                 )
-        return self._build(Case, {**values, **sections}, default_name)
+        if stated := self._keys(values.pop("policy", {}), Practice.model_fields, "policy."):
+            sections["policy"] = {key: self._number(value, key, "policy.") for key, value in stated.items()}
+        return self._build(Case, {**values, **sections, **self._units(values)}, default_name)
+
+    def _units(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        return (
+            {"units": self._keys(values["units"], Units.model_fields, "units.")} if "units" in values else {}
+        )
 
     def portfolio(self, document: Value, default_name: str) -> tuple[Portfolio, AboutTable]:
         """The portfolio has the table's path as its `items`."""
@@ -146,7 +158,7 @@ class Fields:
                 for key, value in shared.items()
             },
         )
-        return self._build(Portfolio, values, default_name), about
+        return self._build(Portfolio, values | self._units(values), default_name), about
 
     def _resource(self, entry: Value, where: str) -> dict[str, Value]:
         fields = {

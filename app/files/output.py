@@ -13,6 +13,8 @@ from perishlot.models.errors import InputError
 from perishlot.models.json_values import to_json_value
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".json")
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+PAGE_SUFFIXES = (".html", ".htm")
 
 
 def check_target(path: Path, suffixes: Sequence[str] | None, inputs: Iterable[Path] = ()) -> None:

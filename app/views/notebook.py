@@ -1,21 +1,44 @@
 """Results as HTML tables, for a notebook."""
 
+from collections.abc import Iterable
+from dataclasses import fields, is_dataclass
 from html import escape
+
+import pandas as pd
 
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.studies.uncertainty.record import Uncertainty
+from perishlot.views.wording import number, spaced
+
+_ROWS_SHOWN = 60
 
 
-def to_html(result: Solution | PortfolioSolution | Uncertainty) -> str:
+def to_html(result: object) -> str:
     if isinstance(result, Solution):
         return _solution_table(result)
     if isinstance(result, PortfolioSolution):
         items = result.items
         shown = [name for name in ("name", "status", "cost", *POLICY_KEYS, "regime") if name in items]
-        return items[shown].to_html(max_rows=60)
-    return result.policies.to_html(index=False)
+        return items[shown].to_html(max_rows=_ROWS_SHOWN)
+    if isinstance(result, Uncertainty):
+        return result.policies.to_html(index=False)
+    return _record_tables(result)
+
+
+def _record_tables(record: object) -> str:
+    """Any other result: its numbers and words, then its tables. A field with `repr=False` is left out."""
+    assert is_dataclass(record)
+    values = {spaced(each.name): getattr(record, each.name) for each in fields(record) if each.repr}
+    plain = _table(
+        (name, number(value)) for name, value in values.items() if isinstance(value, str | int | float)
+    )
+    return plain + "".join(
+        f"<p>{name}</p>{value.to_html(index=False, max_rows=_ROWS_SHOWN)}"
+        for name, value in values.items()
+        if isinstance(value, pd.DataFrame)
+    )
 
 
 def _solution_table(solution: Solution) -> str:
@@ -29,5 +52,9 @@ def _solution_table(solution: Solution) -> str:
         (f"price of {name}", "", f"{solution.shadow_prices.get(name, 0):.6g}") for name in solution.binding
     ]
     rows += [("warning", "", warning) for warning in solution.warnings]
+    return _table(rows)
+
+
+def _table(rows: Iterable[Iterable[str]]) -> str:
     cells = ("".join(f'<td style="text-align:left">{escape(cell)}</td>' for cell in row) for row in rows)
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

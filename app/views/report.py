@@ -1,16 +1,7 @@
 """One self-contained HTML page about a case or a portfolio."""
 
-import base64
-import io
-import platform
-import warnings
 from concurrent.futures import Executor
-from importlib.metadata import version
-from importlib.resources import files
 from typing import Any
-
-from jinja2 import Environment, StrictUndefined
-from matplotlib.figure import Figure
 
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
@@ -27,6 +18,7 @@ from perishlot.studies.sensitivity.elasticities import model_elasticities, solut
 from perishlot.studies.uncertainty.study import uncertainty
 from perishlot.views import summaries
 from perishlot.views.cycle_figures import plot_costs, plot_cycle
+from perishlot.views.page import render_page
 from perishlot.views.study_figures import plot_tornado, plot_uncertainty
 
 _ITEMS_RANKED = 100  # the work grows with the square of this
@@ -48,30 +40,13 @@ def render(problem: Case | Portfolio, solver: Solver, executor: Executor | None)
         else _portfolio_facts(problem, solver)
     )
     result = facts["result"]
-    versions = {name: version(name) for name in ("perishlot", "pyomo", "casadi", "numpy")}
-    versions |= {"Python": platform.python_version(), f"solver {result.solver.name}": result.solver.version}
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "number": summaries.number,
-        "image": _image,
-        "words": lambda key: str(key).replace("_", " "),
-    }
-    template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
     checks = summaries.checks(result.certificate, result.cost)
     verdict = (
         _UNPROVED_CONFLICT if result.conflict and not result.conflict.proved else _VERDICTS[result.status]
     )
-    page = template.render(problem=problem, verdict=verdict, checks=checks, versions=versions, **facts)
-    return page, result.status
-
-
-def _image(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks; the tables have the names
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    facts |= {"problem": problem, "verdict": verdict, "checks": checks}
+    units = getattr(problem, "units", None)
+    return render_page("report.html", problem.name, units, result.solver, **facts), result.status
 
 
 def _case_facts(case: Case, solver: Solver, executor: Executor | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import io
+import warnings
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -16,16 +17,22 @@ class NotebookFigure(Figure):
     """Shows itself in a notebook without pyplot, whose global state a library should leave alone."""
 
     def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+        return figure_bytes(self, "png")
+
+
+def figure_bytes(figure: Figure, kind: str, dpi: int = 100) -> bytes:
+    """The figure as a PNG, SVG or PDF file."""
+    buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks; the tables have the names
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return buffer.getvalue()
 
 
 def canvas(title: str, x: str, y: str, height: float = 4.0) -> tuple[Figure, Axes]:
     figure = NotebookFigure(figsize=(7.5, height), layout="constrained")
     axes = figure.subplots()
     figure.suptitle(literal(title, 70), x=0.01, ha="left", fontweight="bold", fontsize=12)
-    axes.set(xlabel=literal(x), ylabel=literal(y))
+    axes.set(xlabel=literal(x, 90), ylabel=literal(y))
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

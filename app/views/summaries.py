@@ -1,15 +1,17 @@
 """Results in words and in small tables, for the terminal and the report alike."""
 
 from itertools import groupby
-from math import floor, inf, log10
-from typing import TYPE_CHECKING, Any
+from math import inf
+from typing import TYPE_CHECKING
 
 from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.policy import Policy, policy_steps
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.rates import rates_of, usable_rates
+from perishlot.models.inputs.units import Units
 from perishlot.models.problems.portfolio import Portfolio
+from perishlot.views.wording import Wording, number
 
 # A command loads only the libraries that its own result needs.
 if TYPE_CHECKING:
@@ -20,41 +22,26 @@ if TYPE_CHECKING:
     from perishlot.solvers.nlp.certificate.record import Certificate
 
 
-def number(value: Any, digits: int = 6) -> str:
-    """With thousands separators, and without an exponent where a person would write none."""
-    if value is None or isinstance(value, str):
-        return value or ""
-    try:
-        value = float(value)
-    except TypeError:  # pandas' NA
-        return ""
-    if value != value:
-        return ""
-    if not 1e-4 <= abs(value) < 1e12:
-        return f"{value + 0.0:.{digits}g}"
-    text = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def operating_rule(item: Item, policy: Policy) -> list[str]:
+def operating_rule(item: Item, policy: Policy, units: Units | None = None) -> list[str]:
     """What the line does, step by step, from the moment it starts."""
     Q2, rising = (
         policy.peak_backlog,
         sorted(phases(policy_steps(item, policy)), key=lambda phase: phase.in_stock),
     )
+    words = Wording(units)
     # Each rate in use, in order, with the level at which it ends; a rate that carries on counts once.
     runs = [(phase.rate, phase.end) for phase in rising if phase.rate and phase.start != phase.end]
     legs = [list(same)[-1] for _, same in groupby(runs, key=lambda run: run[0])]
     steps = [
-        f"Start the line when unfilled orders reach {number(Q2, 4)} units."
+        f"Start the line when unfilled orders reach {words.quantity(Q2)}."
         if Q2
         else "Start the line when stock runs out."
     ]
     for rate, level in legs:
         goal = (
-            f"stock reaches {number(level, 4)} units"
+            f"stock reaches {words.quantity(level)}"
             if level > 0
-            else f"unfilled orders are down to {number(-level, 4)} units"
+            else f"unfilled orders are down to {words.quantity(-level)}"
             if level
             else "those orders are filled"
         )
@@ -62,9 +49,9 @@ def operating_rule(item: Item, policy: Policy) -> list[str]:
         steps.append(
             f"Replenish at once, so that {goal}."
             if rate.of(item) == inf
-            else f"Run at {name}{number(rate.of(item))} per unit time, until {goal}."
+            else f"Run at {name}{words.rate(rate.of(item))}, until {goal}."
         )
-    return [*steps, f"Stop, and wait. The cycle repeats every {number(policy.cycle_time, 4)} units of time."]
+    return [*steps, f"Stop, and wait. The cycle repeats every {words.time(policy.cycle_time or 0)}."]
 
 
 def checks(certificate: "Certificate", cost: float | None) -> list[tuple[str, str]]:

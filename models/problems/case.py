@@ -4,11 +4,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
 
+from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError, suggest
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, known_formulations, unknown_formulation
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.record import Input, NonNegative
+from perishlot.models.inputs.units import Units
 
 
 def _known(name: str) -> str:
@@ -21,13 +23,21 @@ FormulationName = Annotated[str, AfterValidator(_known)]
 
 
 class Case(Input):
-    """What a case file holds. `ranges` gives [low, high] for each parameter that is uncertain."""
+    """What a case file holds.
+
+    Attributes:
+        ranges: [low, high] for each parameter that is uncertain.
+        units: labels for time, quantity and money.
+        policy: how the plant runs today, to set against the optimum.
+    """
 
     name: str = ""
     formulation: FormulationName = DEFAULT_FORMULATION
     item: Item
     limits: Limits = Limits()
     ranges: dict[str, tuple[NonNegative, NonNegative]] = Field(default_factory=dict)
+    units: Units = Units()
+    policy: Practice | None = None
 
     @field_validator("ranges")
     @classmethod
