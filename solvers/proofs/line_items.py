@@ -1,0 +1,147 @@
+"""The items of one line as columns, and what each uses when it is planned alone at given prices."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.cycle.law import deepest_backlog, flow_between_levels
+from perishlot.models.cycle.never_stop import never_stop
+from perishlot.models.cycle.totals import Totals, add_up, costs_by_part
+from perishlot.models.inputs.columns import Columns, plants_in
+from perishlot.models.inputs.item import can_lose_sales, with_values
+from perishlot.models.inputs.limits import PerCycle, highest_stock, implied_caps
+from perishlot.models.inputs.rates import FAST, lowest_unit_cost, rates_of
+from perishlot.models.notation import Plant, Value
+from perishlot.models.problems.members import Members
+from perishlot.models.problems.portfolio import Portfolio
+from perishlot.solvers.proofs.optima import Optima
+from perishlot.solvers.proofs.plants import Plants
+
+
+class Usage(NamedTuple):
+    """Per unit time, for each item. The first six match `PerCycle`. As prices, each is a charge on that use."""
+
+    setups: Value = 0.0
+    time_in_stock: Value = 0.0
+    time_short: Value = 0.0
+    units_lost: Value = 0.0
+    units_made: Value = 0.0
+    production_time: Value = 0.0
+    stock: Value = 0.0
+    cost: Value = 0.0
+
+    def stacked(self, items: int) -> np.ndarray:
+        """A row for each field, and a column for each item."""
+        return np.array([np.broadcast_to(each, items) for each in self], dtype=float)
+
+
+class SharedLimit(NamedTuple):
+    """A resource, with its weight for each item."""
+
+    name: str
+    quantity: str
+    weights: np.ndarray
+    capacity: float
+
+
+@dataclass(frozen=True)
+class LineItems:
+    """Valid items. `columns` has their keys and limits, with NaN where one is left out."""
+
+    names: Sequence[str]
+    columns: Columns
+    tapered: np.ndarray
+    setup_time: np.ndarray
+    resources: tuple[SharedLimit, ...] = ()
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, members: Members) -> Self:
+        rows = members.rows.values()
+        values = [item.to_dict() | limits.to_dict() | implied_caps(item, limits) for item, _, limits in rows]
+        columns = {key: np.array([each.get(key, nan) for each in values]) for key in set().union(*values)}
+
+        def amounts(column: str | None, default: float) -> np.ndarray:
+            if column not in portfolio.items:
+                return np.full(len(values), default)
+            return pd.to_numeric(portfolio.items[column]).to_numpy(dtype=float)
+
+        resources = tuple(
+            SharedLimit(each.name, each.quantity, amounts(each.weight, 1.0), each.capacity)
+            for each in portfolio.resources
+        )
+        tapered = np.array([row.formulation.tapers for row in rows])
+        return cls(list(members.rows), columns, tapered, amounts("setup_time", 0.0), resources)
+
+    def __len__(self) -> int:
+        return len(self.tapered)
+
+    def limit(self, name: str, default: float) -> np.ndarray:
+        values = self.columns.get(name, np.full(len(self), nan))
+        return np.where(np.isnan(values), default, values)
+
+    @cached_property
+    def plant(self) -> Plant:
+        return plants_in(self.columns)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def caps(self) -> dict[str, np.ndarray]:
+        """Each item's own, and those that follow from having a whole resource to itself."""
+        caps = {
+            "max_stock": highest_stock(self.plant, self.columns) + np.zeros(len(self)),
+            "max_backlog": self.limit("max_backlog", np.inf),
+        }
+        for each in self.resources:
+            if name := {"peak_stock": "max_stock", "peak_backlog": "max_backlog"}.get(each.quantity):
+                caps[name] = np.fmin(caps[name], each.capacity / each.weights)
+        return caps
+
+    def priced(self, prices: Usage) -> Plants:
+        """The closed form's plants, each paying these prices on top of its own costs."""
+        holding = {"holding_cost": self.plant.holding_cost + prices.stock}
+        plants = Plants.of({**self.columns, **self.caps, **holding}, self.tapered)
+        return plants.priced(PerCycle(*prices[: len(PerCycle._fields)]))
+
+    @np.errstate(all="ignore")
+    def totals(self, found: Optima) -> Totals:
+        """Of each item's cycle; NaN where it has none."""
+        flows = [flow_between_levels(self._with_every_rate, phase) for phase in found.phases()]
+        return add_up(self._with_every_rate, flows, lowest_unit_cost(self.plant), found.changes())
+
+    @np.errstate(all="ignore")
+    def usage(self, totals: Totals) -> np.ndarray:
+        """`Usage.stacked` for these cycles."""
+        T, in_stock = totals.cycle_time, totals.time_in_stock
+        flows = totals.units_lost, totals.units_made, totals.production_time, totals.stock_area
+        cost = sum(costs_by_part(self.plant, totals).values())
+        return Usage(1.0, in_stock, T - in_stock, *flows, cost).stacked(len(self)) / T
+
+    def endless_usages(self) -> Iterator[np.ndarray]:
+        """The same for making nothing, and for never stopping at each rate; NaN where that cannot be done."""
+        plant, size = self.plant, len(self)
+        with np.errstate(all="ignore"):
+            depth = deepest_backlog(plant)
+            can = can_lose_sales(plant) & (depth < np.inf) & (depth <= self.caps["max_backlog"])
+            ways = [(can, Usage(time_short=1.0, cost=never_stop(plant, None).cost))]
+            for rate in rates_of(plant):
+                way = never_stop(plant, rate)
+                level = way.stock_level
+                can = (level > 0) & (level < np.inf) & (level <= self.caps["max_stock"])
+                ways.append((can, Usage(0.0, 1.0, 0.0, way.waste_rate, way.rate, 1.0, level, way.cost)))
+        return (np.where(can, usage.stacked(size), nan) for can, usage in ways)
+
+    @cached_property
+    def _with_every_rate(self) -> Plant:
+        """The fast rate stands in for one that an item lacks. Its phases have no length."""
+        plant = self.plant
+        values: Mapping[str, np.ndarray] = {
+            key: np.where(np.isnan(rate.of(plant)), getattr(plant, fast), getattr(plant, key))
+            for rate in rates_of(plant)
+            for key, fast in ((rate.key, FAST.key), (rate.cost_key, FAST.cost_key))
+        }
+        return with_values(plant, values)  # type: ignore[arg-type]
