@@ -7,6 +7,7 @@ from pydantic import field_validator
 from perishlot.models.errors import suggest
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.record import Input, NonNegative
+from perishlot.models.inputs.units import Units
 from perishlot.models.problems.case import FormulationName
 
 QUANTITIES = (
@@ -57,6 +58,7 @@ class Portfolio(Input):
         items: a pandas table with one item a row.
         common_cycle: every item has the same cycle time.
         one_line: a common cycle that also holds every item's production time and `setup_time` (a column).
+        units: labels for time, quantity and money.
     """
 
     name: str = ""
@@ -65,6 +67,7 @@ class Portfolio(Input):
     resources: tuple[Resource, ...] = ()
     common_cycle: bool = False
     one_line: bool = False
+    units: Units = Units()
 
     @field_validator("resources")
     @classmethod
