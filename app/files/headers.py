@@ -62,7 +62,7 @@ def assign_columns(headers: Sequence[str], wanted: Wanted, accepted: Collection[
     `accepted` has headers that were already let through, as when a table that we read is solved.
     """
     known = (*COLUMN_KEYS, *wanted.amounts)
-    mapped = _mapped_places(headers, wanted.mapping)
+    mapped = mapped_places(headers, wanted.mapping)
     places: dict[str, int] = {}
     faults = []
     for place, header in enumerate(headers):
@@ -89,7 +89,7 @@ def name_column(columns: Collection[str]) -> str | None:
     return "name" if "name" in columns else naming_header([str(column) for column in columns])
 
 
-def _mapped_places(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[str, int]:
+def mapped_places(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[str, int]:
     places, faults = {}, []
     for key, given in mapping.items():
         found = [place for place, header in enumerate(headers) if header == given] or [

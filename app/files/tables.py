@@ -14,6 +14,7 @@ from pandas.api.extensions import ExtensionArray
 from perishlot.files.columns import Column
 from perishlot.files.conventions import Numbers, read_numbers
 from perishlot.files.grids.grid import Grid
+from perishlot.files.grids.header_row import Items
 from perishlot.files.grids.reader import read_grid
 from perishlot.files.headers import Wanted, assign_columns, clean_mapping, name_column
 from perishlot.files.keys import COLUMN_KEYS, TEXT_KEYS, VALUE_KEYS
@@ -71,7 +72,7 @@ def read_table(
 
 def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | None) -> Table:
     with naming(path):
-        grid = read_grid(path, sheet, encoding, list(filter(None, wanted.mapping.values())))
+        grid = read_grid(path, sheet, encoding, Items(list(filter(None, wanted.mapping.values()))))
         every = [Column(cells, grid.is_text) for cells in grid.columns]
         titles = _titles(grid, every)
         order = list(titles)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from perishlot.files.grids.grid import Grid, check_size
-from perishlot.files.grids.header_row import HEADER_WITHIN, Header, check_header, find_header, under_header
+from perishlot.files.grids.header_row import HEADER_WITHIN, Header, Subject, under_header
 from perishlot.files.grids.slips import check_quotes, length_faults, overflow_faults
 from perishlot.models.errors import InputError
 
@@ -19,7 +19,7 @@ _ARROW_FROM = 2**20  # characters; Arrow is fast, but takes only tables whose ro
 _TOP = 100_000  # characters in which to look for the header
 
 
-def read_delimited(text: str, mapped: Collection[str]) -> Grid:
+def read_delimited(text: str, subject: Subject) -> Grid:
     declared = re.match(r'\s*"?sep=(.)"?[^\n]*\n', text[:2000], re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     skipped = declared[0].count("\n") if declared else 0
@@ -27,12 +27,12 @@ def read_delimited(text: str, mapped: Collection[str]) -> Grid:
     check_size(lines - HEADER_WITHIN, 0)
     try:
         found = {
-            each: find_header(_rows(text[:_TOP], each), mapped)
+            each: subject.find_header(_rows(text[:_TOP], each))
             for each in (declared[1] if declared else ",;\t|")
         }
         delimiter = max(found, key=lambda each: (found[each].score, text.count(each, 0, _TOP)))
         header = found[delimiter]
-        check_header(header, list(islice(_rows(text[:_TOP], delimiter), HEADER_WITHIN)), mapped)
+        subject.check_header(header, list(islice(_rows(text[:_TOP], delimiter), HEADER_WITHIN)))
         grid = _with_arrow(text, delimiter, header, skipped) or _with_csv(text, delimiter, header, skipped)
     except csv.Error as error:
         raise InputError(

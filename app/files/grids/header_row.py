@@ -3,9 +3,17 @@
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, chain, islice, repeat, zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from perishlot.files.grids.grid import MAX_COLUMNS, Cell, Grid, NoTableError, check_size, is_empty
+from perishlot.files.grids.grid import (
+    MAX_COLUMNS,
+    MAX_TABLE_BYTES,
+    Cell,
+    Grid,
+    NoTableError,
+    check_size,
+    is_empty,
+)
 from perishlot.files.keys import COLUMN_KEYS, fold, match_column
 from perishlot.files.synonyms import synonym_key
 from perishlot.models.errors import InputError
@@ -27,8 +35,45 @@ class Header(NamedTuple):
         return self.score > _KEY_SCORE
 
 
-def find_header(rows: Iterable[Sequence[Cell]], mapped: Collection[str]) -> Header:
-    """The likeliest header. `mapped` has the headers that the user has assigned to keys."""
+class Subject(Protocol):
+    """What a table is about, which decides what its header looks like."""
+
+    plural: str
+    max_bytes: int
+
+    def find_header(self, rows: Iterable[Sequence[Cell]]) -> Header: ...
+
+    def check_header(self, header: Header, top: Sequence[Sequence[Cell]]) -> None: ...
+
+    def likeness(self, header: Header) -> int:
+        """How surely a sheet with this header holds the subject. 0 if it does not."""
+
+    def uses(self, title: str) -> bool: ...
+
+
+class Items:
+    """A table of items. `mapped` has the headers that the user has assigned to keys."""
+
+    plural = "items"
+    max_bytes = MAX_TABLE_BYTES
+
+    def __init__(self, mapped: Collection[str]) -> None:
+        self._mapped = mapped
+
+    def find_header(self, rows: Iterable[Sequence[Cell]]) -> Header:
+        return _find_header(rows, self._mapped)
+
+    def check_header(self, header: Header, top: Sequence[Sequence[Cell]]) -> None:
+        _check_header(header, top, self._mapped)
+
+    def likeness(self, header: Header) -> int:
+        return 2 if header.item_keys > 2 else int(header.item_keys > 0 and header.is_found)
+
+    def uses(self, title: str) -> bool:
+        return title in self._mapped or bool(match_column(title, COLUMN_KEYS))
+
+
+def _find_header(rows: Iterable[Sequence[Cell]], mapped: Collection[str]) -> Header:
     mapped = {fold(header) for header in mapped}
     best = Header()
     above: Sequence[Cell] = ()
@@ -85,10 +130,10 @@ def under_header(rows: Sequence[Sequence[Cell]], header: Header, skipped: int = 
     )
 
 
-def check_header(header: Header, top: Sequence[Sequence[Cell]], mapped: Collection[str]) -> None:
+def _check_header(header: Header, top: Sequence[Sequence[Cell]], mapped: Collection[str]) -> None:
     """Refuse a table with no header, or with its keys down the side."""
     if header.item_keys <= 2:
-        side = find_header(islice(zip_longest(*(row[:10] for row in top[:HEADER_WITHIN])), 10), mapped)
+        side = _find_header(islice(zip_longest(*(row[:10] for row in top[:HEADER_WITHIN])), 10), mapped)
         if side.is_found and side.score > header.score + _KEY_SCORE:
             raise InputError(
                 f"the table is transposed: its keys run down column {side.position + 1}. Give each item a row and"

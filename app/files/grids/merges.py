@@ -1,28 +1,26 @@
 """Merged cells, read as the sheet shows them."""
 
 import re
-from collections.abc import Collection
 
 from perishlot.files.grids.grid import Cell, is_empty
-from perishlot.files.grids.header_row import HEADER_WITHIN, Header, find_header
+from perishlot.files.grids.header_row import HEADER_WITHIN, Header, Subject
 from perishlot.files.grids.sheet import Merge, Sheet
-from perishlot.files.keys import COLUMN_KEYS, match_column
 from perishlot.files.text import warn
 
 _HEADING_WIDTH = 4  # columns
 
 
-def merged_header(sheet: Sheet, mapped: Collection[str]) -> Header:
+def merged_header(sheet: Sheet, subject: Subject) -> Header:
     """The header, in which a cell that is merged downward counts in each of its rows."""
     top = [list(row) for row in sheet.rows[:HEADER_WITHIN]]
     for merge in _within(sheet):
         for row in top[merge.rows.start : merge.rows.stop]:
             _put(row, merge.columns, None)
             row[merge.columns.start] = _value(sheet, merge)
-    return find_header(top, mapped)
+    return subject.find_header(top)
 
 
-def spread_merges(sheet: Sheet, header: Header) -> list[int]:
+def spread_merges(sheet: Sheet, header: Header, subject: Subject) -> list[int]:
     """Give each cell under the header the value that it shows. Returns the rows that are only a heading."""
     merges = _within(sheet)
     values = [_value(sheet, merge) for merge in merges]
@@ -47,11 +45,11 @@ def spread_merges(sheet: Sheet, header: Header) -> list[int]:
                 sheet.rows[row][place] = value
     for merge in merges:
         if header.position in merge.rows and len(merge.columns) > 1:
-            _gather(sheet, header, merge.columns)
+            _gather(sheet, header, merge.columns, subject)
     return headings
 
 
-def _gather(sheet: Sheet, header: Header, columns: range) -> None:
+def _gather(sheet: Sheet, header: Header, columns: range, subject: Subject) -> None:
     """Under a header that spans several columns, a row's value may stand in any of them."""
     title, crowded = header.cells[columns.start], False
     for row in sheet.rows[header.position + 1 :]:
@@ -60,7 +58,7 @@ def _gather(sheet: Sheet, header: Header, columns: range) -> None:
         if len(values) == 1:
             _put(row, columns, None)
             row[columns.start] = values[0]
-    if crowded and match_column(str(title), COLUMN_KEYS):
+    if crowded and subject.uses(str(title)):
         warn(f"the header {title!r} spans {len(columns)} columns with values, and only the first is used")
 
 

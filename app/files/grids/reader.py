@@ -1,23 +1,22 @@
 """Choosing the reader for a file. What it holds counts for more than its name."""
 
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 from perishlot.files.grids.delimited import read_delimited
-from perishlot.files.grids.grid import MAX_TABLE_BYTES, Grid, NoTableError
+from perishlot.files.grids.grid import Grid, NoTableError
+from perishlot.files.grids.header_row import Subject
 from perishlot.files.grids.records import read_json, read_parquet
 from perishlot.files.text import decode, read_bytes
 from perishlot.models.errors import InputError
 
 
-def read_grid(path: Path, sheet: str | None, encoding: str | None, mapped: Collection[str]) -> Grid:
-    """`mapped` has the headers that the user has assigned to keys."""
-    content = read_bytes(path, MAX_TABLE_BYTES)
+def read_grid(path: Path, sheet: str | None, encoding: str | None, subject: Subject) -> Grid:
+    content = read_bytes(path, subject.max_bytes)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from perishlot.files.grids.workbook import read_workbook
 
-        return read_workbook(content, sheet, mapped)
+        return read_workbook(content, sheet, subject)
     if sheet is not None:
         raise InputError("is not a workbook, so it has no sheets")
     if content.startswith(b"PAR1") and b"\0" in content:
@@ -28,7 +27,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, mapped: Colle
     try:
         if path.suffix.lower() == ".json" or re.match(r"\s*\[\s*\{", top):
             return read_json(text)
-        return read_delimited(text, mapped)
+        return read_delimited(text, subject)
     except NoTableError as error:
         raise _other_kind(top) or error from None
 

@@ -14,7 +14,7 @@ _MAX_PARQUET_CELLS = 250_000_000
 def read_json(text: str) -> Grid:
     rows = cast(list[dict[str, Cell]], parse_json(text))
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-        raise NoTableError("a JSON table must be a list with one object for each item")
+        raise NoTableError("a JSON table must be a list with one object for each row")
     header = list(dict.fromkeys(key for row in rows for key in row))
     check_size(len(rows), len(header))
     return Grid(header, [[row.get(key) for row in rows] for key in header], 1)

@@ -1,19 +1,18 @@
 """Choosing a workbook's sheet, and reading what it shows."""
 
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from zipfile import ZipFile
 
 from perishlot.files.grids.grid import Grid, is_empty
-from perishlot.files.grids.header_row import Header, check_header, under_header
+from perishlot.files.grids.header_row import Header, Subject, under_header
 from perishlot.files.grids.merges import merged_header, spread_merges
 from perishlot.files.grids.ods import ods_tabs
 from perishlot.files.grids.sheet import Sheet, Tab
 from perishlot.files.grids.xls import xls_tabs
 from perishlot.files.grids.xlsx import xlsx_tabs
-from perishlot.files.keys import COLUMN_KEYS, match_column
 from perishlot.files.text import name_rows, warn
 from perishlot.models.errors import InputError, suggest
 
@@ -22,19 +21,19 @@ MAX_UNPACKED_BYTES = 2**29
 MAX_COMPRESSION, MAX_ODS_COMPRESSION = 100, 300
 
 
-def read_workbook(content: bytes, wanted: str | None, mapped: Collection[str]) -> Grid:
+def read_workbook(content: bytes, wanted: str | None, subject: Subject) -> Grid:
     with _naming_damage():
         tabs = _tabs(content)
-        name, sheet, header = _choose(tabs if wanted is None else [_named(tabs, wanted)], mapped)
+        name, sheet, header = _choose(tabs if wanted is None else [_named(tabs, wanted)], subject)
     try:
-        check_header(header, sheet.rows, mapped)
+        subject.check_header(header, sheet.rows)
     except InputError as error:
         raise InputError(f"sheet {name!r}: {error}") from None
-    headings = spread_merges(sheet, header)
+    headings = spread_merges(sheet, header, subject)
     first = header.position + 1
     hidden = [row for row in sheet.hidden_rows if first <= row < len(sheet.rows)]
     hidden = [row for row in hidden if not all(map(is_empty, sheet.rows[row]))]
-    _warn_of_the_unseen(sheet, header, hidden, mapped)
+    _warn_of_the_unseen(sheet, header, hidden, subject)
     return replace(
         under_header(sheet.rows, header),
         hidden=[row - first for row in hidden],
@@ -77,8 +76,8 @@ def _named(tabs: list[Tab], wanted: str) -> Tab:
     return tab
 
 
-def _choose(tabs: list[Tab], mapped: Collection[str]) -> tuple[str, Sheet, Header]:
-    """The only visible sheet that holds items, or else the one that comes nearest."""
+def _choose(tabs: list[Tab], subject: Subject) -> tuple[str, Sheet, Header]:
+    """The only visible sheet that holds the subject, or else the one that comes nearest."""
     read, oversized = [], []
     for tab in [tab for tab in tabs if tab.is_visible] or tabs:
         try:
@@ -86,13 +85,12 @@ def _choose(tabs: list[Tab], mapped: Collection[str]) -> tuple[str, Sheet, Heade
         except InputError as error:
             oversized.append(f"sheet {tab.name!r}: {error}")
         else:
-            read.append((tab.name, sheet, merged_header(sheet, mapped)))
-    holding = [each for each in read if each[2].item_keys > 2] or [
-        each for each in read if each[2].item_keys and each[2].is_found
-    ]
+            read.append((tab.name, sheet, merged_header(sheet, subject)))
+    likeliest = max([1, *(subject.likeness(header) for _, _, header in read)])
+    holding = [each for each in read if subject.likeness(each[2]) == likeliest]
     if len(holding) > 1:
         names = ", ".join(name for name, _, _ in holding)
-        raise InputError(f"several sheets hold items ({names}); choose one with --sheet")
+        raise InputError(f"several sheets hold {subject.plural} ({names}); choose one with --sheet")
     if holding:
         for reason in oversized:
             warn(f"{reason}, and is passed over")
@@ -100,18 +98,16 @@ def _choose(tabs: list[Tab], mapped: Collection[str]) -> tuple[str, Sheet, Heade
     if oversized or not read:
         raise InputError(*oversized or ["has no sheets"])
     if not tabs[0].is_visible:
-        read.insert(0, (tabs[0].name, sheet := tabs[0].read(), merged_header(sheet, mapped)))
+        read.insert(0, (tabs[0].name, sheet := tabs[0].read(), merged_header(sheet, subject)))
     return max(read, key=lambda each: each[2].score)
 
 
-def _warn_of_the_unseen(
-    sheet: Sheet, header: Header, hidden_rows: list[int], mapped: Collection[str]
-) -> None:
+def _warn_of_the_unseen(sheet: Sheet, header: Header, hidden_rows: list[int], subject: Subject) -> None:
     for doubt in sheet.doubts:
         warn(doubt)
     if hidden_rows:
         rows = name_rows([row + 1 for row in hidden_rows])
         warn(f"{rows}: hidden or filtered out, and read all the same; delete any that should not be planned")
     titles = [str(header.cells[place]) for place in sheet.hidden_columns if place < len(header.cells)]
-    if used := [title for title in titles if title in mapped or match_column(title, COLUMN_KEYS)]:
+    if used := [title for title in titles if subject.uses(title)]:
         warn(f"hidden columns are read all the same: {', '.join(used)}")

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from perishlot.files.columns import Column
+from perishlot.files.grids.grid import ArrowCells
 
 UNMARKED, HINTED, LABELLED = 0, 1, 2  # as "Milk"; as "Total chilled" or no name at all; as "Total"
 
@@ -33,7 +34,18 @@ def total_marks(names: Column | None, others: Iterable[Column], among: np.ndarra
     if names is not None:
         searched.append((names.text, np.arange(len(among))))
     for text, rows in searched:
-        found = np.flatnonzero(np.asarray(pc.match_substring_regex(text, _HINT)))
-        is_label = np.asarray(pc.match_substring_regex(text.take(found), _LABEL), dtype=bool)
-        marks[rows[found]] = np.maximum(marks[rows[found]], np.where(is_label, LABELLED, HINTED))
+        marks[rows] = np.maximum(marks[rows], label_marks(text))
     return marks
+
+
+def label_marks(text: ArrowCells) -> np.ndarray:
+    """How plainly each cell says "total"."""
+    marks = np.zeros(len(text), np.int8)
+    found = np.flatnonzero(np.asarray(pc.match_substring_regex(text, _HINT)))
+    is_label = np.asarray(pc.match_substring_regex(text.take(found), _LABEL), dtype=bool)
+    marks[found] = np.where(is_label, LABELLED, HINTED)
+    return marks
+
+
+def is_total_label(text: str) -> bool:
+    return bool(label_marks(Column([text]).text)[0] == LABELLED)

@@ -1,0 +1,1 @@
+"""Reading a forecast: demand by period, for one item or several."""

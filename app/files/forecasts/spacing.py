@@ -1,0 +1,86 @@
+"""How far apart a forecast's dates are, and where one is missing or given twice."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from perishlot.models.inputs.forecast import date_text
+
+_DAY = timedelta(days=1)
+
+
+class Spacing(NamedTuple):
+    """The usual step from one date to the next: a number of months, or else a fixed span."""
+
+    months: int = 0
+    span: timedelta = _DAY
+
+    def steps(self, earlier: datetime, later: datetime) -> float:
+        return _months(earlier, later) / self.months if self.months else (later - earlier) / self.span
+
+    def __str__(self) -> str:
+        count, unit = (self.months, "month") if self.months else (self.span / _DAY, "day")
+        if count < 1:
+            count, unit = 24 * count, "hour"
+        return f"{count:g} {unit}{'s' * (count != 1)}"
+
+
+def _months(earlier: datetime, later: datetime) -> int:
+    return 12 * (later.year - earlier.year) + later.month - earlier.month
+
+
+def spacing_of(dates: Sequence[datetime]) -> Spacing:
+    distinct = sorted(set(dates))
+    if len(distinct) < 2:
+        return Spacing()
+    is_monthly = len({day.day for day in distinct}) == 1 or all((day + _DAY).day == 1 for day in distinct)
+    if is_monthly and len({(day.year, day.month) for day in distinct}) == len(distinct):
+        return Spacing(months=min(_months(*pair) for pair in pairwise(distinct)))
+    spans = Counter(later - earlier for earlier, later in pairwise(distinct))
+    return Spacing(span=min(spans, key=lambda span: (-spans[span], span)))
+
+
+def is_even(dates: Sequence[datetime]) -> bool:
+    spacing = spacing_of(dates)
+    return all(spacing.steps(*pair) == 1 for pair in pairwise(sorted(set(dates))))
+
+
+def date_faults(dates: Sequence[datetime], rows: Sequence[str]) -> Iterator[str]:
+    """For dates in order. `rows` says where each one stands."""
+    spacing = spacing_of(dates)
+    for at, (earlier, later) in enumerate(pairwise(dates)):
+        steps, where = spacing.steps(earlier, later), f"{rows[at]} and {rows[at + 1]}"
+        if steps == 0:
+            yield f"{where}: duplicate date; {date_text(later)} is given twice"
+        elif steps % 1:
+            yield (
+                f"{where}: {date_text(earlier)} and {date_text(later)} break the step of {spacing} between the"
+                " other dates; all periods must be of one length"
+            )
+        elif steps > 1:
+            yield f"{where}: {_gap(earlier, later, spacing)}"
+
+
+def _gap(earlier: datetime, later: datetime, spacing: Spacing) -> str:
+    count = round(spacing.steps(earlier, later)) - 1
+    if spacing.months:
+        missing = f"{count} period{'s' * (count > 1)} of {spacing}"
+    else:
+        first, last = date_text(earlier + spacing.span), date_text(later - spacing.span)
+        missing = first if count == 1 else f"{first} to {last}"
+    return (
+        f"a gap between {date_text(earlier)} and {date_text(later)}, with {missing} missing; give every period a row,"
+        " with demand 0 if nothing is sold and available 0 if the line is closed"
+    )
+
+
+def number_faults(numbers: Sequence[int], rows: Sequence[str]) -> Iterator[str]:
+    """The same for numbered periods. Weeks, months and hours begin again at 1 or 0."""
+    for at, (earlier, later) in enumerate(pairwise(numbers)):
+        where = f"{rows[at]} and {rows[at + 1]}"
+        if later == earlier:
+            yield f"{where}: duplicate period; {later} is given twice"
+        elif later != earlier + 1 and not later <= 1 < earlier:
+            yield f"{where}: a gap between periods {earlier} and {later}; give every period a row, in order"
