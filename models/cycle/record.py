@@ -3,14 +3,26 @@
 from dataclasses import KW_ONLY, asdict, dataclass, field
 from itertools import accumulate
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from perishlot.models.cycle.policy import LEVELS, Policy, listed_steps, policy_of
 from perishlot.models.cycle.regime import REGIMES, regime_code
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.cycle.totals import Totals, costs_by_part, quantities
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.rates import Rate
 from perishlot.models.json_values import to_json_value
+
+
+class Arc(NamedTuple):
+    """The level over one phase. Times run from the start of the cycle, and `rate` is None while the line is idle."""
+
+    name: str
+    rate: Rate | None
+    times: np.ndarray
+    levels: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class Cycle:
         steps: [level, rate] from the restart upward. The line takes that rate at that level.
         profit: `unit_revenue` × `demand_rate` − cost.
         regime: the rates in use and whether there is a backlog, in words.
+        curve: under laws in time, the level over each phase that takes place.
     """
 
     policy: Policy
@@ -50,19 +63,24 @@ class Cycle:
     max_age_sold: float = nan
     sales_rate: float = nan
     profit: float = nan
+    curve: tuple[Arc, ...] | None = field(default=None, repr=False, compare=False)
 
     def quantity(self, name: str) -> float:
         """The value of one of a block's quantities, levels included."""
         return getattr(self.policy if name in LEVELS else self, name)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | to_json_value({"policy": self.policy, "steps": self.steps})
+        values = {key: value for key, value in asdict(self).items() if key != "curve"}
+        return values | to_json_value({"policy": self.policy, "steps": self.steps})
 
 
-def cycle_from_totals(item: Item, steps: Steps, totals: Totals) -> Cycle:
+def cycle_from_totals(
+    item: Item, steps: Steps, totals: Totals, parts: dict[str, float] | None = None
+) -> Cycle:
+    """`parts` is the cost of one cycle by part, where the totals alone do not tell it."""
     durations = {name: max(0.0, float(time)) for name, time in totals.durations.items()}
     T = sum(durations.values())
-    costs = {part: float(cost / T) for part, cost in costs_by_part(item, totals).items()}
+    costs = {part: float(cost / T) for part, cost in (parts or costs_by_part(item, totals)).items()}
     cost, ends = sum(costs.values()), dict(zip(durations, accumulate(durations.values()), strict=True))
     built = max((end for name, end in ends.items() if name.endswith("_build")), default=0.0)
     times = ends.get("slow_build", 0.0), built, ends["run_down"], ends["backlog_grows"]

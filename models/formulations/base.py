@@ -172,6 +172,9 @@ class Formulation(ABC):
         depths = map(min, steps.depths[1:], (most.get(rate, inf) for rate in sequence.in_backlog[1:]))
         return sequence.steps([Q2, *depths], steps.tops)
 
+    def typical_lot(self, item: Item) -> float:
+        return float(self.totals(item, self.start(item, Limits(), self.full_sequence(item))).units_made)
+
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:
         """The values that a block's other variables, of those that it may have, take in the cycle of these steps."""
         return {"cycle_time": self.totals(item, steps).cycle_time}

@@ -9,6 +9,7 @@ from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.solvers.nlp.certificate.record import Certificate
@@ -41,6 +42,7 @@ class Solution(ShownInNotebooks):
             of a larger model, whose other constraints may rule the saving out.
         warnings: reasons to doubt that the formulation suits the plant.
         closed: a block's plant is closed. The status is then `no_cycle` and the cost 0, with no policy.
+        laws: the functions that were given as `laws=`.
     """
 
     status: Status
@@ -59,6 +61,7 @@ class Solution(ShownInNotebooks):
     tapered_saving: float | None = None
     warnings: tuple[str, ...] = ()
     closed: bool = field(default=False, kw_only=True)
+    laws: Laws | None = field(default=None, kw_only=True)
     _values: dict[str, float] = field(default_factory=dict, repr=False)  # of the block's variables
     _sequence: RateSequence | None = field(default=None, repr=False, kw_only=True)  # that the block held
 

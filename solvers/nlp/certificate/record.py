@@ -17,6 +17,9 @@ class Certificate:
         message: which check fails, and where.
         hessian_eigenvalues: for `series`, those of the paper's Hessian (3.33).
         strict: no other point nearby is as good. False for an optimum that ties with others.
+        integration_error: for a discretised model, how far its cost is from that of the same decisions integrated
+            by SciPy, relative. It covers the levels that must be reached too.
+        nodes: the collocation nodes that each phase took to come that close.
     """
 
     kkt: bool = False
@@ -27,6 +30,8 @@ class Certificate:
     message: str = ""
     hessian_eigenvalues: tuple[float, ...] | None = None
     strict: bool = False
+    integration_error: float | None = None
+    nodes: int | None = None
 
     def __bool__(self) -> bool:
         return self.kkt and self.second_order
