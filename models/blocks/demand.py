@@ -13,7 +13,6 @@ from pyomo.core.expr import NPV_Expr_ifExpression
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.rates import FAST, Rate, rates_of
 from perishlot.models.notation import Block, Expression
 
@@ -47,8 +46,7 @@ def leave_out_rates_below_demand(block: Block, item: Item, formulation: Formulat
         if made and (_is_decision(a) or _is_decision(p)):
             # Dividing by m + a typical lot changes no point's feasibility. It keeps this close to a ≤ p while the
             # rate is in use, and without it IPOPT takes wild steps.
-            typical = formulation.start(item, Limits(), formulation.full_sequence(item))
-            lot = float(formulation.totals(item, typical).units_made)
+            lot = formulation.typical_lot(item)
             for phase, m in made.items():
                 name = f"{'demand_rate' if phase == 'build' else 'taper'}_below_{rate.key}"
                 block.add_component(name, pyo.Constraint(expr=m / (m + lot) * (a - SHORT_OF_RATE * p) <= 0))
