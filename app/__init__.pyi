@@ -1,6 +1,7 @@
 # The public names. `__init__.py` reads this list, and loads each on first use.
 from .files.cases import load_case as load_case
 from .files.cases import load_portfolio as load_portfolio
+from .files.forecasts.reader import read_forecast as read_forecast
 from .files.sheets import write_table as write_table
 from .files.tables import read_table as read_table
 from .frames import solve_many as solve_many
@@ -10,7 +11,9 @@ from .models.cycle.record import Cycle as Cycle
 from .models.errors import InputError as InputError
 from .models.evaluation import evaluate as evaluate
 from .models.inputs.item import Item as Item
+from .models.inputs.laws import Laws as Laws
 from .models.inputs.limits import Limits as Limits
+from .models.inputs.units import Units as Units
 from .models.problems.case import Case as Case
 from .models.problems.portfolio import Portfolio as Portfolio
 from .models.problems.portfolio import Resource as Resource
@@ -19,6 +22,8 @@ from .solvers.inventory.cost_curve import build_cost_curve as build_cost_curve
 from .solvers.inventory.embedding import build_cycle as build_cycle
 from .solvers.inventory.item import solve as solve
 from .solvers.inventory.portfolio_solution import PortfolioSolution as PortfolioSolution
+from .solvers.inventory.rate_advice import RateAdvice as RateAdvice
+from .solvers.inventory.rate_advice import rate_advice as rate_advice
 from .solvers.inventory.solution import Solution as Solution
 from .solvers.nlp.certificate.checks import certify as certify
 from .solvers.nlp.certificate.record import Certificate as Certificate

@@ -24,13 +24,15 @@ def cheapest_cycle(problem: ItemProblem, settings: SolverSettings, closed_form: 
     if not limits.to_dict().keys().isdisjoint(MULTIPLES):
 
         def within(bounds: Limits) -> Solution:
-            return cheapest_cycle(problem._replace(limits=bounds), settings, ClosedForm(item, bounds))
+            narrower = ClosedForm(item, bounds, closed_form.only)
+            return cheapest_cycle(problem._replace(limits=bounds), settings, narrower)
 
         return in_whole_numbers(problem, within, settings)
     if settled := answer_without_solver(problem, closed_form):
         return settled
-    sequence = first_sequence(problem, closed_form.optimum(formulation))
-    if has_only_caps(limits) or not (item.rate_change_cost and formulation.proved_by_closed_form):
+    sequence = closed_form.only or first_sequence(problem, closed_form.optimum(formulation))
+    has_choice = item.rate_change_cost and formulation.proved_by_closed_form and not closed_form.only
+    if has_only_caps(limits) or not has_choice:
         return cheapest_in_sequence(problem, sequence, settings, closed_form)
     return _SequenceSearch(problem, settings, closed_form).best_from(sequence)
 
