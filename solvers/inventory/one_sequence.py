@@ -18,14 +18,13 @@ from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.starts import prepare_for_global, starts
 from perishlot.solvers.nlp.search.driver import Search
-from perishlot.solvers.nlp.search.result import Result
+from perishlot.solvers.nlp.search.result import Result, certified_message
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm
 from perishlot.solvers.status import Status
 
 _TEMPLATES: dict[tuple[object, ...], Block] = {}
 _MOST_TEMPLATES = 200
-_GAP = "; the lower bound is "
 
 
 def cheapest_in_sequence(
@@ -74,7 +73,14 @@ def _is_final(solution: Solution, problem: ItemProblem, closed_form: ClosedForm)
 
 def rank(solution: Solution) -> tuple[int, float]:
     """The lowest is the best answer."""
-    order = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.UNCERTIFIED, Status.FAILED, Status.INFEASIBLE)
+    order = (
+        Status.NO_CYCLE,
+        Status.OPTIMAL,
+        Status.LOCALLY_OPTIMAL,
+        Status.UNCERTIFIED,
+        Status.FAILED,
+        Status.INFEASIBLE,
+    )
     return order.index(solution.status), inf if solution.cost is None else solution.cost
 
 
@@ -103,7 +109,7 @@ def judged_solution(
 
 
 def with_bound(certified: Solution, bound: float | None) -> Solution:
-    """A certified cycle, with the verdict that follows from this lower bound."""
+    """A certified answer, with the verdict that follows from this lower bound."""
     status, message = _verdict(certified, certified.cost or inf, bound)
     certificate = replace(certified.certificate, lower_bound=bound)
     return replace(certified, status=status, message=message, certificate=certificate)
@@ -111,13 +117,21 @@ def with_bound(certified: Solution, bound: float | None) -> Solution:
 
 def _verdict(certified: Solution, cost: float, bound: float | None) -> tuple[Status, str]:
     gap = inf if bound is None else 1 - bound / cost
+    if certified.never_stop:
+        doubt = f"{certified.never_stop}; no cheaper cycle was found, but the lower bound is {gap:.2%} below"
+        return (
+            (certified.status, certified.message) if gap <= GLOBAL_TOLERANCE else (Status.UNCERTIFIED, doubt)
+        )
     if abs(gap) <= GLOBAL_TOLERANCE:
         return Status.OPTIMAL, "certified, and no policy costs less"
     if gap < 0:
         return Status.UNCERTIFIED, f"the cost lies below the proved lower bound {bound:.10g}"
     if (run := cheapest_never_stop(certified.item, certified.limits)) and run.cost < cost:
         return Status.UNCERTIFIED, f"never stopping, at rate {run.rate:.6g}, costs less: {run.cost:.6g}"
-    return Status.LOCALLY_OPTIMAL, f"{certified.message.split(_GAP)[0]}{_GAP}{gap:.2%} below the cost"
+    return (
+        Status.LOCALLY_OPTIMAL,
+        f"{certified_message(certified.certificate)}; the lower bound is {gap:.2%} below the cost",
+    )
 
 
 def solved_model(solution: Solution) -> Block:

@@ -7,56 +7,106 @@ solved, and proved, as any item with limits is. So the best of them is the globa
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import floor, inf
+from typing import NamedTuple
 
 from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.one_sequence import rank, with_bound
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
+from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm
+from perishlot.solvers.proofs.limit_prices import ruled_out
 from perishlot.solvers.proofs.rivals import Rivals
 from perishlot.solvers.status import Status
 
 _MOST_SOLVES = 120
+_FAR_DEARER = (
+    2.0  # than the answer without whole numbers. Such a branch waits, as it most likely has no cycle
+)
+
+
+class _Branch(NamedTuple):
+    """`least` is the least that it is known to cost. Only `bound` is proved."""
+
+    limits: Limits
+    least: float
+    bound: float
 
 
 def in_whole_numbers(
     problem: ItemProblem, within: Callable[[Limits], Solution], settings: SolverSettings
 ) -> Solution:
     """`within` solves the item under limits that have no whole-number rule."""
-    limits = problem.limits
-    root = within(limits.replace(**dict.fromkeys(MULTIPLES)))
-    waiting, leaves, best, solves = [root], list[Solution](), None, 1
-    while waiting and solves < _MOST_SOLVES and not settings.out_of_time:
-        waiting.sort(key=_least_cost)
-        node = waiting.pop(0)
-        rule = _broken_rule(node, limits)
-        if rule is None or (best and _least_cost(node) >= (best.cost or inf)):
-            leaves.append(node)
-            if rule is None and node.status.ok and (best is None or (node.cost or inf) < (best.cost or inf)):
-                best = node
-            continue
-        for side in _sides(node, rule, getattr(limits, rule)):
-            waiting.append(_no_lower_than(within(side), node))
-            solves += 1
-    if best is None:
-        return _without_answer(limits, root, leaves, gave_up=bool(waiting))
-    best = replace(best, limits=limits, shadow_prices=_prices(best, limits))
-    if best.cycle is None or not problem.formulation.proved_by_closed_form:
-        return best
-    bounds = [_proved_bound(problem, each, best.cycle.cost) for each in leaves + waiting]
-    return with_bound(best, None if None in bounds else min(filter(None, bounds), default=0.0))
+    return _Tree(problem, within, settings).solve()
+
+
+class _Tree:
+    def __init__(self, problem: ItemProblem, within: Callable[[Limits], Solution], settings: SolverSettings):
+        self._problem, self._within, self._settings = problem, within, settings
+        self._waiting, self._leaves = list[_Branch](), list[tuple[_Branch, Solution]]()
+        self._best: Solution | None = None
+
+    def solve(self) -> Solution:
+        limits = self._problem.limits
+        root = self._visit(_Branch(limits.replace(**dict.fromkeys(MULTIPLES)), 0.0, 0.0))
+        far, solves = _FAR_DEARER * (root.cost or inf), 1
+        while self._waiting and solves < _MOST_SOLVES and not self._settings.out_of_time:
+            self._waiting.remove(branch := min(self._waiting, key=lambda each: each.least))
+            if branch.least >= self._cost_to_beat:
+                self._leaves.append((branch, root))
+            elif branch.least < (trial := min(self._cost_to_beat, far)) and self._is_dearer(branch, trial):
+                self._waiting.append(branch._replace(least=trial, bound=trial))
+            else:
+                self._visit(branch)
+                solves += 1
+        if self._best is None:
+            return _without_answer(limits, root, [each for _, each in self._leaves], bool(self._waiting))
+        best = replace(self._best, limits=limits, shadow_prices=_prices(self._best, limits))
+        return with_bound(best, self._bound()) if self._problem.formulation.proved_by_closed_form else best
+
+    @property
+    def _cost_to_beat(self) -> float:
+        return ((self._best and self._best.cost) or inf) * (1 - GLOBAL_TOLERANCE / 2)
+
+    def _visit(self, branch: _Branch) -> Solution:
+        found, limits = self._within(branch.limits), self._problem.limits
+        cost = (found.cost or inf) if found.status.ok else inf
+        branch = _Branch(branch.limits, cost, max(branch.bound, found.certificate.lower_bound or 0.0))
+        if rule := _broken_rule(found, limits):
+            self._waiting += [
+                branch._replace(limits=side) for side in _sides(found, rule, getattr(limits, rule))
+            ]
+            return found
+        self._leaves.append((branch, found))
+        if cost < self._cost_to_beat:
+            self._best = found
+        return found
+
+    def _is_dearer(self, branch: _Branch, cost: float) -> bool:
+        item, formulation, _ = self._problem
+        if not formulation.proved_by_closed_form:
+            return False
+        return bool(ruled_out(ClosedForm(item, branch.limits).plant(formulation), branch.limits, cost)[0])
+
+    def _bound(self) -> float:
+        """A branch that a solver found infeasible has only its parent's bound, unless prices prove more."""
+        (item, formulation, _), enough = self._problem, self._cost_to_beat
+        bounds = [branch.bound for branch in self._waiting]
+        for (limits, _, bound), _ in self._leaves:
+            if bound < enough:
+                rivals = Rivals(ClosedForm(item, limits).plant(formulation), limits)
+                rivals.try_other_prices(enough)
+                bound = bound if rivals else enough
+            bounds.append(bound)
+        return min(bounds)
 
 
 def _ends(rule: str) -> tuple[str, str]:
     """The limits on the same quantity, from below and from above."""
     quantity = LIMIT_RULES[rule].quantity
     return f"min_{quantity}", f"max_{quantity}"
-
-
-def _least_cost(node: Solution) -> float:
-    return node.cost if node.status.ok and node.cost else node.certificate.lower_bound or 0.0
 
 
 def _broken_rule(node: Solution, limits: Limits) -> str | None:
@@ -79,23 +129,6 @@ def _sides(node: Solution, rule: str, size: float) -> Iterator[Limits]:
         yield node.limits.replace(**{least: min((below + 1) * size, high)})
 
 
-def _no_lower_than(child: Solution, parent: Solution) -> Solution:
-    bounds = (each.certificate.lower_bound for each in (child, parent))
-    return replace(
-        child, certificate=replace(child.certificate, lower_bound=max(filter(None, bounds), default=None))
-    )
-
-
-def _proved_bound(problem: ItemProblem, node: Solution, cost: float) -> float | None:
-    """A node that a solver found infeasible has only its parent's bound, unless a price on a limit proves more."""
-    bound, enough = node.certificate.lower_bound, cost * (1 - GLOBAL_TOLERANCE / 2)
-    if (bound or 0.0) >= enough:
-        return bound
-    rivals = Rivals(ClosedForm(problem.item, node.limits).plant(problem.formulation), node.limits)
-    rivals.try_other_prices(enough)
-    return bound if rivals else enough
-
-
 def _prices(best: Solution, limits: Limits) -> dict[str, float]:
     """With n pallets fixed, a larger pallet moves the lot by n times as much. The user's own ends then have room."""
     prices = {name: best.shadow_prices.get(name, 0.0) for name in limits.to_dict()}
@@ -110,11 +143,9 @@ def _prices(best: Solution, limits: Limits) -> dict[str, float]:
 def _without_answer(limits: Limits, root: Solution, leaves: list[Solution], gave_up: bool) -> Solution:
     if not root.status.ok:
         return replace(root, limits=limits)
-    given, nothing = (
-        limits.to_dict(),
-        replace(root, limits=limits, cost=None, cycle=None, shadow_prices={}, warnings=()),
-    )
-    nothing = replace(nothing, certificate=type(root.certificate)(lower_bound=root.certificate.lower_bound))
+    given = limits.to_dict()
+    nothing = replace(root, limits=limits, cost=None, cycle=None, shadow_prices={}, warnings=())
+    nothing = replace(nothing, certificate=Certificate(lower_bound=root.certificate.lower_bound))
     rules = [name for name in MULTIPLES if name in given]
     if gave_up:
         message = f"no cycle that keeps {' and '.join(rules)} was found before the search was stopped"

@@ -10,16 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.models.cycle.steps import RateSequence
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits, PerCycle
+from perishlot.models.inputs.limits import Limits, PerCycle
 from perishlot.models.inputs.rates import FAST
 from perishlot.solvers.proofs.closed_form import proves
+from perishlot.solvers.proofs.limit_prices import ruled_out
 from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.proofs.side import VALUE, Side
 
-_PRICES = np.geomspace(
-    1e-4, 1e8, 49
-)  # to try for a limit, in setup costs for an excess of the limit's own size
-_AT_ONCE = 20_000  # pairs of a choice and a price
+_AT_ONCE = 1000  # choices for which prices are searched
 
 
 class Rivals:
@@ -45,17 +43,9 @@ class Rivals:
         self._keep(~proves(self._plants.priced(penalty), cost))
 
     def try_other_prices(self, cost: float) -> None:
-        """The same for a range of prices on each limit alone. A high one removes a choice that cannot keep it."""
-        for name, value in self._limits.to_dict().items():
-            if (excess := LIMIT_RULES[name].excess) and 0 < len(self._taken) * len(_PRICES) <= _AT_ONCE:
-                rows, coefficients = np.arange(len(self._taken)).repeat(len(_PRICES)), excess(value)
-                plants = self._plants.take(rows)
-                size = abs(coefficients.constant) or plants.setup_cost / max(
-                    cost - plants.steady[0], 1e-9 * cost
-                )
-                prices = np.tile(_PRICES, len(self._taken)) * plants.setup_cost / size
-                proved = proves(plants.priced(PerCycle(*(prices * each for each in coefficients))), cost)
-                self._keep(~proved.reshape(-1, len(_PRICES)).any(axis=1))
+        """The same for any prices that can be found. High ones remove a choice that cannot keep the limits."""
+        if 0 < len(self._taken) <= _AT_ONCE:
+            self._keep(~ruled_out(self._plants, self._limits, cost))
 
     def sequences(self, cost: float) -> Iterator[RateSequence]:
         """One for each choice that is left, with the slowest rates nearest to zero; the most promising first."""
