@@ -52,7 +52,8 @@ class Reading:
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Give an item's key or a limit this value, in every row of a table; none removes it. For a"
+            help="Give an item's key or a limit this value, in every row of a table; none removes it. rates and"
+            " unit_costs take lists, as in rates=4,5,6. For a"
             " portfolio also capacity (or RESOURCE.capacity), one_line and common_cycle. Repeatable.",
         ),
     ] = None

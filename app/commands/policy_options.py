@@ -10,6 +10,7 @@ from perishlot.models.errors import InputError
 if TYPE_CHECKING:
     from perishlot.models.cycle.policy import Policy
     from perishlot.models.cycle.practice import Practice
+    from perishlot.models.cycle.record import Cycle
     from perishlot.models.problems.case import Case
 
 
@@ -53,14 +54,24 @@ class PolicyOptions:
             stated["steps"] = [_step(text) for text in self.steps]
         return Practice(**stated) if stated else case.policy  # type: ignore[arg-type]
 
-    def policy(self, case: "Case") -> "Policy | None":
-        """The same as a whole policy for the case's item."""
+    def cycle(self, case: "Case") -> "Cycle | None":
+        """What that policy does in the case's plant."""
         from perishlot.models.formulations.table import find_formulation
         from perishlot.models.stated_policy import price_practice
 
         if (practice := self.practice(case)) is None:
             return None
-        return price_practice(case.item, practice, find_formulation(case.formulation)).policy
+        try:
+            return price_practice(case.item, practice, find_formulation(case.formulation))
+        except InputError as error:
+            if practice is not case.policy:
+                raise
+            raise InputError(*(f"[policy]: {fault}" for fault in error.faults)) from None
+
+    def policy(self, case: "Case") -> "Policy | None":
+        """The same as a whole `Policy`."""
+        cycle = self.cycle(case)
+        return cycle.policy if cycle else None
 
 
 def _step(text: str) -> list[float]:

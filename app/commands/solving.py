@@ -35,6 +35,7 @@ def solve(
     def tables() -> dict[str, "DataFrame"]:
         import pandas as pd
 
+        from perishlot.models.inputs.item import DEFAULTS
         from perishlot.studies.batch import RESULT_COLUMNS, result_row
 
         given = {
@@ -43,9 +44,16 @@ def solve(
             **problem.item.to_dict(),
             **problem.limits.to_dict(),
         }
-        return {"solution": pd.DataFrame([given | dict.fromkeys(RESULT_COLUMNS) | result_row(solution)])}
+        # As from batch, only a plant beyond the paper's has steps.
+        columns = [
+            *RESULT_COLUMNS[:-2],
+            *["steps"] * (not given.keys().isdisjoint(DEFAULTS)),
+            *RESULT_COLUMNS[-2:],
+        ]
+        results = result_row(solution)
+        return {"solution": pd.DataFrame([given | {key: results.get(key) for key in columns}])}
 
-    output.deliver(solution, tables, lambda: show_solution(problem.name, solution))
+    output.deliver(solution, tables, lambda: show_solution(problem, solution))
     raise typer.Exit(solution.status.exit_code)
 
 

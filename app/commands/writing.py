@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.commands.policy_options import PolicyOptions
 from perishlot.commands.printing import say
 from perishlot.models.errors import InputError
 
@@ -16,18 +17,26 @@ def report(
     out: Annotated[Path, typer.Option(help="The .html file to write.")],
     solver: opt.Solver = "ipopt",
     *,
+    stated: PolicyOptions,
     reading: opt.TableReading,
     workers: opt.Workers,
 ) -> None:
-    """Write a self-contained HTML page for a case or a portfolio."""
+    """Write a self-contained HTML page for a case or a portfolio.
+
+    With today's policy, stated as for evaluate, the page opens with what the optimum would save.
+    """
     from perishlot.files.output import PAGE_SUFFIXES, check_target, write_text
 
     problem, inputs = reading.problem(case)
     check_target(out, PAGE_SUFFIXES, inputs)
+    from perishlot.models.problems.case import Case
     from perishlot.views.report import render
 
+    if not isinstance(problem, Case) and stated != PolicyOptions():
+        raise InputError(f"{case}: this is a portfolio, and a policy can be stated only for one item")
+    today = stated.cycle(problem) if isinstance(problem, Case) else None
     with workers.executor() as executor:
-        page, status = render(problem, solver, executor)
+        page, status = render(problem, solver, executor, today)
     write_text(out, page)
     say(f"Wrote {out} ({status})")
     raise typer.Exit(status.exit_code)

@@ -15,6 +15,7 @@ from pandas.api.extensions import ExtensionArray
 from perishlot.files.grids.grid import ArrowCells, Cell, Percent, is_empty
 from perishlot.files.keys import is_money
 from perishlot.files.numbers import BLANKS, PERCENT_OF_WHAT, SHOWS_MARK, marks_shown, parse_number
+from perishlot.files.output import cell_text
 
 # A spreadsheet would run text that starts like this, so in a CSV file it gets an apostrophe in front.
 LIKE_FORMULA = r"^('*\s*[=+\-@]|'*[\t\r])"
@@ -55,7 +56,7 @@ class Column:
             return pa.nulls(len(cells), pa.string())
         skipped = numeric | {type(None), type(pd.NA)}
         return pa.array(
-            [b"" if type(cell) in skipped else str(cell).encode(errors="replace") for cell in cells],
+            [b"" if type(cell) in skipped else cell_text(cell).encode(errors="replace") for cell in cells],
             pa.string(),
         )
 

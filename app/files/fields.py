@@ -1,7 +1,8 @@
 """The keys and values of a case file, as validated records."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple, TypeVar
+from contextlib import suppress
+from typing import NamedTuple, TypeVar, cast
 
 from perishlot.files.documents import TypedFloat, Value
 from perishlot.files.keys import VALUE_KEYS, explain_unknown_key, match_key, twice
@@ -14,7 +15,7 @@ from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import ITEM_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
-from perishlot.models.inputs.rate_lists import RATE_LISTS
+from perishlot.models.inputs.rate_lists import RATE_LISTS, with_rate_lists_spread
 from perishlot.models.inputs.record import Input
 from perishlot.models.inputs.units import Units
 from perishlot.models.problems.case import Case
@@ -115,6 +116,8 @@ class Fields:
         sections = {}
         for section, known in _SECTIONS.items():
             entries = self._keys(values.get(section, {}), known, f"{section}.")
+            if section == "item":
+                entries = self._with_lists_spread(entries)
             if section != "ranges":
                 entries |= {key: value for key, value in settings.items() if key in known}
             sections[section] = {
@@ -130,6 +133,12 @@ class Fields:
         if stated := self._keys(values.pop("policy", {}), Practice.model_fields, "policy."):
             sections["policy"] = {key: self._number(value, key, "policy.") for key, value in stated.items()}
         return self._build(Case, {**values, **sections, **self._units(values)}, default_name)
+
+    def _with_lists_spread(self, item: dict[str, Value]) -> dict[str, Value]:
+        """So that `--set fast_rate=8` changes the last of `rates`. Faulty lists are left for `Item` to explain."""
+        with suppress(InputError):
+            return cast(dict[str, Value], with_rate_lists_spread(item))
+        return item
 
     def _units(self, values: Mapping[str, Value]) -> dict[str, Value]:
         return (

@@ -1,5 +1,6 @@
 """Which column holds which key."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -20,9 +21,19 @@ from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import REQUIRED_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.inputs.rate_lists import RATE_LISTS
+from perishlot.models.inputs.rates import MIDDLE
 
 _OUR_RESULTS = {"status", "cost", "regime", "message"}
-_RESULT_HEADERS = {*_OUR_RESULTS, *POLICY_KEYS, "lot_size", "lower_bound"}
+_RESULT_HEADERS = {*_OUR_RESULTS, *POLICY_KEYS, "lot_size", "lower_bound", "steps"}
+# A price changes nothing unless the plant can lose sales or draw them.
+_MOVE_SALES = {
+    "backlog_fraction",
+    "cancellation_rate",
+    "demand_per_stock",
+    "exponential_impatience",
+    "reciprocal_impatience",
+}
 
 
 @dataclass(frozen=True)
@@ -124,6 +135,11 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
         if header.removesuffix("_input") in (*_RESULT_HEADERS, *COLUMN_KEYS):
             continue
         meant = synonym_key(header)
+        if meant == "unit_revenue" and _MOVE_SALES.isdisjoint((*present, *wanted.values)):
+            continue
+        if advice := _about_rates(header):
+            warn(f"column {header!r} is not used: {advice}")
+            continue
         if key := meant if meant in required else None if meant else nearest_key(header, required, 0.7):
             faults.append(f"column {header!r}: did you mean {key}? If so, {_how_to_map(key, header)}")
         elif not is_lenient and (key := _slip(header, guarded, meant)):
@@ -141,6 +157,14 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
     if len(missing) > len(faults):
         missing[-1] += '; --column KEY="HEADER" maps a column, and --set KEY=VALUE gives all rows one value'
     return faults + missing
+
+
+def _about_rates(header: str) -> str:
+    if match_key(header, RATE_LISTS):
+        return "a table has a column for each rate and unit cost: slow_rate, middle_rate_1, …, fast_rate"
+    if re.fullmatch(r"middle(rate|unitcost)\d+", fold(header)) and not match_key(header, COLUMN_KEYS):
+        return f"the middle rates are numbered from 1 to {len(MIDDLE)}"
+    return ""
 
 
 def _slip(header: str, keys: Sequence[str], meant: str | None) -> str | None:

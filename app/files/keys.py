@@ -6,12 +6,20 @@ from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
 from perishlot.files.synonyms import synonym_key
+from perishlot.models.cycle.practice import Practice
 from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
 from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.inputs.rate_lists import RATE_LISTS
 
 VALUE_KEYS = (*ITEM_KEYS, *LIMIT_KEYS)
 TEXT_KEYS = ("name", "formulation")
 COLUMN_KEYS = (*VALUE_KEYS, *TEXT_KEYS)
+_SECTION_OF = {
+    **dict.fromkeys(Practice.model_fields, "policy"),
+    **dict.fromkeys((*ITEM_KEYS, *RATE_LISTS), "item"),
+    **dict.fromkeys(LIMIT_KEYS, "limits"),
+}
+del _SECTION_OF["rate"]  # under [item], it is likelier to be meant for fast_rate
 # The keys of the first release. Never add to these: stored tables have columns of their own near any later key.
 FIRST_KEYS = (
     *("demand_rate", "slow_rate", "fast_rate", "deterioration_rate", "setup_cost", "holding_cost"),
@@ -21,11 +29,13 @@ FIRST_KEYS = (
 
 
 def is_money(key: str) -> bool:
-    return bool(re.search(r"_(cost|revenue)(_\d)?$", key))
+    return bool(re.search(r"_(costs?|revenue)(_\d)?$", key))
 
 
 def is_share(key: str) -> bool:
-    return key.endswith(("_fraction", "deterioration_rate", "fill_rate", "cancellation_rate"))
+    return key.endswith(
+        ("_fraction", "deterioration_rate", "fill_rate", "cancellation_rate", "demand_per_stock")
+    )
 
 
 def fold(header: str) -> str:
@@ -37,12 +47,14 @@ def _squeeze(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text))
 
 
-_BY_SYMBOL = {symbol if len(symbol) == 1 else symbol.lower(): key for key, symbol in SYMBOLS.items()}
-_BY_SYMBOL["θ"] = "deterioration_rate"
+# A capital S is the peak stock and B an area, so neither stands for the key whose symbol is its small letter.
+_CASED = ("a", "A", "S", "B")
+_BY_SYMBOL = {symbol if symbol in _CASED else symbol.lower(): key for key, symbol in SYMBOLS.items()}
+_BY_SYMBOL |= {"θ": "deterioration_rate", "β": "backlog_fraction", "δ": "cancellation_rate"}
 
 
 def match_key(text: str, known: Iterable[str]) -> str | None:
-    """The known key that this spells, by name or symbol. Case matters only between `a` and `A`."""
+    """The known key that this spells, by name or symbol. Case matters only for the symbols in `_CASED`."""
     if "%" in text or len(text) > 100:
         return None
     known = list(known)
@@ -50,7 +62,7 @@ def match_key(text: str, known: Iterable[str]) -> str | None:
         key = match_key(both[1], known)
         return key if key == match_key(both[2], known) else None
     squeezed = _squeeze(text)
-    key = _BY_SYMBOL.get(squeezed if squeezed in ("a", "A") else squeezed.lower())
+    key = _BY_SYMBOL.get(squeezed if squeezed in _CASED else squeezed.lower())
     return (
         key
         if key in known
@@ -95,8 +107,8 @@ def twice(key: str, first: str, second: str) -> str:
 
 
 def explain_unknown_key(given: str, known: Sequence[str]) -> str:
-    if key := match_key(given, VALUE_KEYS):
-        return f"belongs under [{'item' if key in ITEM_KEYS else 'limits'}]"
+    if key := match_key(given, _SECTION_OF):
+        return f"belongs under [{_SECTION_OF[key]}]"
     nearest = meant if (meant := synonym_key(given)) in known else nearest_key(given, known)
     return (
         f"unknown key; did you mean {nearest}?" if nearest else f"unknown key; choose from {', '.join(known)}"

@@ -8,9 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from perishlot.files.text import STANDARD_INPUT
 from perishlot.models.errors import InputError
-from perishlot.models.json_values import to_json_value
+from perishlot.models.json_values import Json, to_json_value
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".json")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -67,3 +69,14 @@ def write_text(path: Path, text: str) -> None:
 
 def to_json(value: object) -> str:
     return json.dumps(to_json_value(value), indent=2, allow_nan=False) + "\n"
+
+
+def cell_text(cell: object) -> str:
+    """A list, such as a policy's steps, is written as JSON, so that `json.loads` gives it back."""
+    if isinstance(cell, list | np.ndarray):  # Parquet's lists are read as arrays
+        return json.dumps(_nested(cell), ensure_ascii=False)
+    return str(cell)
+
+
+def _nested(cell: object) -> Json:
+    return [_nested(entry) for entry in cell] if isinstance(cell, list | np.ndarray) else to_json_value(cell)

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 from perishlot.files.keys import VALUE_KEYS, explain_unknown_key, fold, match_key
 from perishlot.files.numbers import parse_number
+from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError, suggest
+from perishlot.models.inputs.rate_lists import RATE_LISTS
+from perishlot.models.inputs.rates import RATES
 from perishlot.models.problems.portfolio import Portfolio
 
 Settings = Mapping[str, float | None]  # values that replace the file's; None removes one
@@ -14,6 +17,11 @@ _SWITCHES = ("one_line", "common_cycle")
 _CAPACITY = re.compile(r"(?i)(?:resources?\.)?(?:capacity(?:[.:\[](.+?)\]?)?|(.+)[. _]capacity)")
 _ELSEWHERE = dict.fromkeys(("capacity", *_SWITCHES), "only a portfolio has this")
 _ELSEWHERE["formulation"] = "give --formulation"
+_ELSEWHERE |= {
+    key: f"this is part of a policy; give evaluate --{key.replace('_', '-').replace('steps', 'step')}"
+    for key in Practice.model_fields
+    if key != "rate"
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,7 @@ def clean_values(values: Mapping[str, object], amounts: Sequence[str] = ()) -> S
 
 
 def _values(pairs: Sequence[Sequence[str]], amounts: Sequence[str], form: str) -> Settings:
-    known = (*VALUE_KEYS, *amounts)
+    known = (*VALUE_KEYS, *amounts, *RATE_LISTS)
     settings: dict[str, float | None] = {}
     faults = []
     for given, text in pairs:
@@ -47,16 +55,34 @@ def _values(pairs: Sequence[Sequence[str]], amounts: Sequence[str], form: str) -
         if (key := match_key(given, known)) is None:
             reason = _ELSEWHERE.get(match_key(given, _ELSEWHERE) or "") or explain_unknown_key(given, known)
             faults.append(f"{where}: {reason}")
-        elif key in settings:
-            faults.append(f"{where}: {key} is given twice")
-        else:
-            try:
-                settings[key] = None if text.strip().lower() == "none" else parse_number(text, key, set())
-            except ValueError as error:
-                faults.append(f"{where}: {key}: {error}")
+            continue
+        try:
+            values = (
+                _listed(key, text) if key in RATE_LISTS and key not in amounts else {key: _value(key, text)}
+            )
+        except ValueError as error:
+            faults.append(f"{where}: {key}: {error}")
+            continue
+        faults += [f"{where}: {again} is given twice" for again in values if again in settings][:1]
+        settings |= values
     if faults:
         raise InputError(*faults)
     return settings
+
+
+def _value(key: str, text: str) -> float | None:
+    return None if text.strip().lower() == "none" else parse_number(text, key, set())
+
+
+def _listed(key: str, text: str) -> dict[str, float | None]:
+    """`rates=4,5,6` or `unit_costs=15,13.5,13` as the keys that it sets, and those that it removes."""
+    bare = text.strip().strip("[]()")
+    entries = [entry for entry in bare.split(";" if ";" in bare else ",") if entry.strip()]
+    if not 0 < len(entries) <= len(RATES):
+        raise ValueError(f"give from 1 to {len(RATES)} numbers, slowest first, as in 4,5,6")
+    keys = [rate.key if key == "rates" else rate.cost_key for rate in RATES.values()]
+    numbers = [parse_number(entry, key, set()) for entry in entries]
+    return dict.fromkeys(keys) | dict(zip([*keys[: len(numbers) - 1], keys[-1]], numbers, strict=True))
 
 
 def parse_columns(assignments: Sequence[str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from perishlot.files.columns import LIKE_FORMULA
 from perishlot.files.grids.grid import ArrowCells
-from perishlot.files.output import TABLE_SUFFIXES, check_target, replacing, to_json, write_text
+from perishlot.files.output import TABLE_SUFFIXES, cell_text, check_target, replacing, to_json, write_text
 
 _SIGNED_NUMBER = r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$"
 
@@ -75,7 +75,7 @@ def _arrow_column(cells: pd.Series) -> ArrowCells:
 
 
 def _as_text(cells: pd.Series) -> ArrowCells:
-    texts = [str(cell).encode(errors="replace") for cell in cells]
+    texts = [cell_text(cell).encode(errors="replace") for cell in cells]
     return pa.array(texts, pa.string(), mask=cells.isna().to_numpy())
 
 

@@ -43,6 +43,26 @@ _SYNONYMS = {
     "min_fill_rate": "service level|fill rate|target fill rate|fill rate target|min service level|"
     "target service level|servicegrad|taux de service",
     "max_waste_fraction": "waste limit|waste cap|max waste|max spoilage|spoilage limit",
+    "middle_rate_1": "middle rate|mid rate|medium rate|intermediate rate|medium speed",
+    "middle_unit_cost_1": "middle unit cost|mid unit cost|medium unit cost|intermediate unit cost",
+    "rate_change_cost": "change cost|switching cost|switch cost|rate switching cost|speed change cost",
+    "unit_revenue": "price|unit price|selling price|sales price|sale price|list price|revenue per unit|"
+    "verkaufspreis|prix de vente|precio",
+    "demand_per_stock": "stock dependence|stock dependent demand|display effect",
+    "backlog_fraction": "backlog rate|backlogging rate|backorder rate|backorder fraction|backlog share|"
+    "backorder share|backordering rate",
+    "cancellation_rate": "cancellation|cancel rate|order cancellation rate|reneging rate|stornoquote",
+    "lost_sale_cost": "lost sales cost|cost of lost sale|lost sale penalty|lost sales penalty|goodwill cost",
+    "decay_shape": "weibull shape|deterioration shape",
+    "decay_delay": "deterioration delay|fresh period|fresh time",
+    "max_age": "shelf life|shelf life days|max shelf life|best before days|lifetime|age limit|haltbarkeit|"
+    "duree de vie|vida util",
+    "min_lot_size": "min lot|min batch|min batch size|moq|min order quantity|min order qty|mindestlosgrosse",
+    "max_lot_size": "max lot|max batch|max batch size|max order quantity|max order qty|lot size limit",
+    "min_run_time": "min run|min run length|min production time|shortest run",
+    "max_run_time": "max run|max run length|max production time|longest run|run time limit",
+    "lot_multiple": "order multiple|batch multiple|lot size multiple|lot increment|rounding value|rundungswert",
+    "cycle_multiple": "cycle time multiple|cycle increment",
     "setup_time": "changeover time|changeover|rustzeit",
 }
 _QUALIFIERS = re.compile(

@@ -15,6 +15,7 @@ from openpyxl.cell.cell import Cell, WriteOnlyCell
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
+from perishlot.files.output import cell_text
 from perishlot.models.errors import InputError
 
 _SHEET_ROWS, _CELL_LENGTH = 1_048_575, 32_767
@@ -66,7 +67,7 @@ def _cell(sheet: WriteOnlyWorksheet, value: object) -> Cell | bool | None:
     # It holds whole numbers exactly only up to 2^53, so a longer code goes as text.
     is_number = isinstance(value, float | Decimal) and isfinite(value)
     is_number |= isinstance(value, int) and abs(value) <= 2**53
-    text = str(value) if is_number else _escaped(str(value))
+    text = str(value) if is_number else _escaped(cell_text(value))
     # Left to itself, openpyxl would cut numbers to 16 digits and take text such as =1+1 for a formula.
     cell = WriteOnlyCell(sheet, text)
     cell.data_type = "n" if is_number else "s"

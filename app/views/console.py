@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from perishlot.solvers.nlp.certificate.record import Certificate
     from perishlot.solvers.nlp.search.result import SolverInfo
 
-_ROWS_SHOWN = 100
+ROWS_SHOWN = 100
 
 
 class Answer(Protocol):
@@ -50,25 +50,39 @@ def show_lines(*lines: str, style: str | None = None) -> None:
 
 
 def show_table(
-    title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = (), digits: int = 6
+    title: str,
+    rows: Iterable[Sequence[object]],
+    header: Sequence[str] = (),
+    digits: int = 6,
+    decimals: int | None = None,
 ) -> None:
     if not (rows := list(rows)):
         return
+    # A column of units is empty for a case that names none.
+    kept = [place for place, cells in enumerate(zip(*rows, strict=True)) if not all(map(_is_blank, cells))]
+    rows, header = (
+        [[row[place] for place in kept] for row in rows],
+        [header[place] for place in kept if header],
+    )
     table = Table(box=None, show_header=bool(header), pad_edge=False, header_style="italic")
     for place, cells in enumerate(zip(*rows, strict=True)):
         words = any(isinstance(cell, str) for cell in cells)
         table.add_column(
             printable(header[place]) if header else "", justify="left" if words else "right", overflow="fold"
         )
-    for row in rows[:_ROWS_SHOWN]:
-        table.add_row(*(printable(number(cell, digits)) for cell in row))
+    for row in rows[:ROWS_SHOWN]:
+        table.add_row(*(printable(number(cell, digits, decimals)) for cell in row))
     show_lines("", *filter(None, [title]), style="bold")
     console = _console()
     with console.capture() as captured:
         console.print(Padding(table, (0, 0, 0, 2), expand=False))
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
-    if len(rows) > _ROWS_SHOWN:
-        show_lines(f"  and {len(rows) - _ROWS_SHOWN:,} more rows; --out writes them all")
+    if len(rows) > ROWS_SHOWN:
+        show_lines(f"  and {len(rows) - ROWS_SHOWN:,} more rows; --out writes them all")
+
+
+def _is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell
 
 
 def show_frame(title: str, frame: "pd.DataFrame", digits: int = 6) -> None:
@@ -78,6 +92,11 @@ def show_frame(title: str, frame: "pd.DataFrame", digits: int = 6) -> None:
     frame = frame.loc[:, ~blank.all()]
     header = [OUTPUT_SYMBOLS.get(name, name.replace("_", " ")) for name in frame.columns]
     show_table(title, frame.itertuples(index=False, name=None), header, digits)
+
+
+def show_steps(title: str, steps: Sequence[str]) -> None:
+    show_lines("", title, style="bold")
+    show_lines(*(f"  {f'{place}. ' * (len(steps) > 1)}{step}" for place, step in enumerate(steps, 1)))
 
 
 def show_verdict(name: str, result: Answer) -> None:

@@ -1,127 +1,145 @@
-"""Pictures of a solved cycle."""
+"""The picture of a cycle: its stock over time."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from perishlot.models.cycle.law import flow_between_levels, law
 from perishlot.models.cycle.phases import Phase, phases
 from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import FAST, SLOW
+from perishlot.models.inputs.rates import RATES, Rate, rates_of
+from perishlot.models.inputs.units import Units
 from perishlot.solvers.inventory.item import solve
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
-from perishlot.views.style import BLUE, GREY, ORANGE, PALETTE, canvas, legend, literal
-from perishlot.views.summaries import number
+from perishlot.views.cost_figures import plot_costs  # noqa: F401
+from perishlot.views.rules import rate_name
+from perishlot.views.style import GREY, RATE_COLOURS, canvas, legend, literal
+from perishlot.views.summaries import has_papers_levels
+from perishlot.views.wording import Wording, number
 
-_COLOURS = {SLOW: BLUE, FAST: ORANGE}
-_ITEMS_SHOWN = 25
-
-
-def _need_cycle(solution: Solution | PortfolioSolution) -> None:
-    if not (getattr(solution, "cycle", None) or getattr(solution, "cycles", None)):
-        raise InputError(f"there is no cycle to draw: {solution.status}: {solution.message}")
+_COLOURS = dict(zip(RATES.values(), RATE_COLOURS, strict=True))
 
 
-def _path(item: Item, cycle: Cycle) -> Iterator[tuple[Phase, np.ndarray, np.ndarray]]:
-    """Each phase that takes place, with its times and levels."""
-    began, share = 0.0, np.linspace(0, 1, 80)
-    for phase in phases(policy_steps(item, cycle.policy)):
+class Leg(NamedTuple):
+    phase: Phase
+    times: np.ndarray
+    levels: np.ndarray
+
+
+def cycle_path(item: Item, cycle: Cycle) -> Iterator[Leg]:
+    """Each phase that takes place, from the moment that stock rises from zero."""
+    began, share, every = 0.0, np.linspace(0, 1, 80), phases(policy_steps(item, cycle.policy))
+    names = [phase.name for phase in every]
+    for phase in every:
         duration = cycle.durations.get(phase.name, 0.0)
-        z = item.deterioration_rate * duration * phase.in_stock
+        if (
+            names.count(phase.name) > 1
+        ):  # a stated policy may take a rate twice, and the cycle has only the sum
+            duration = float(flow_between_levels(item, phase).duration)
+        z = law(item, phase.in_stock).drain * duration
         progress = np.expm1(-z * share) / np.expm1(-z) if z > 1e-9 else share
-        if phase.start != phase.end:
-            yield phase, began + duration * share, phase.start + (phase.end - phase.start) * progress
+        if phase.start != phase.end or duration > 1e-9 * cycle.cycle_time:
+            yield Leg(phase, began + duration * share, phase.start + (phase.end - phase.start) * progress)
         began += duration
 
 
-def plot_cycle(solution: Solution, *, tapered: bool = False, title: str = "Stock over one cycle") -> Figure:
+def whole_path(item: Item, cycle: Cycle) -> tuple[np.ndarray, np.ndarray]:
+    legs = list(cycle_path(item, cycle))
+    return np.concatenate([leg.times for leg in legs]), np.concatenate([leg.levels for leg in legs])
+
+
+def plot_cycle(
+    solution: Solution,
+    *,
+    tapered: bool = False,
+    title: str = "Stock over one cycle",
+    units: Units | None = None,
+) -> Figure:
     """The paper's Figure 1 for a solution. With `tapered`, the best tapered cycle is laid over it."""
-    _need_cycle(solution)
-    assert solution.cycle is not None
-    figure, axes = canvas(title, "time", "stock (below 0: backlog)")
-    shown = {}
-    for phase, times, levels in _path(solution.item, solution.cycle):
-        label, colour = (
-            (f"{phase.rate.name} rate", _COLOURS[phase.rate]) if phase.rate else ("line stopped", GREY)
-        )
-        label = "line running" if solution.item.slow_rate is None and phase.rate else label
-        (shown[label],) = axes.plot(times, levels, color=colour, linewidth=2.5, solid_capstyle="round")
+    if (cycle := getattr(solution, "cycle", None)) is None:
+        raise InputError(f"there is no cycle to draw: {solution.status}: {solution.message}")
+    item, words = solution.item, Wording(units)
+    figure, axes = canvas(title, words.label("time", "time"), stock_label(words))
+    shown: dict[str, Line2D] = {}
+    for phase, times, levels in cycle_path(item, cycle):
+        colour = _COLOURS[phase.rate] if phase.rate else GREY
+        (line,) = axes.plot(times, levels, color=colour, linewidth=2.5, solid_capstyle="round")
+        shown[_doing(item, phase.rate)] = line
         axes.fill_between(times, levels, color=colour, alpha=0.15, linewidth=0)
-    if tapered and (other := solve(solution.item, TAPERED.name, solution.limits).cycle):
-        _, *path = zip(*_path(solution.item, other), strict=True)
-        (shown[f"tapered (cost {number(other.cost, 5)}, against {number(solution.exact_cost, 5)})"],) = (
-            axes.plot(*map(np.concatenate, path), color="black", linestyle="--", linewidth=1.2)
-        )
+    if tapered and (other := solve(item, TAPERED.name, solution.limits).cycle):
+        (line,) = axes.plot(*whole_path(item, other), color="black", linestyle="--", linewidth=1.2)
+        shown[f"tapered (cost {number(other.cost, 5)}, against {number(solution.exact_cost, 5)})"] = line
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set_xlim(left=0)
+    _mark(axes, *(_papers_marks(cycle) if has_papers_levels(item, cycle) else _step_marks(cycle)))
+    legend(figure, shown.values(), shown.keys(), columns=4 if len(shown) < 5 else 3)
+    return figure
 
-    policy, T = solution.cycle.policy, solution.cycle.cycle_time
-    marks = {
+
+def stock_label(words: Wording) -> str:
+    unit = words.unit("quantity")
+    return f"stock ({f'{unit}; ' if unit else ''}below 0: backlog)"
+
+
+def _doing(item: Item, rate: Rate | None) -> str:
+    if rate is None:
+        return "line stopped"
+    if len(rates_of(item)) <= 2:
+        return f"{rate.name} rate" if item.slow_rate else "line running"
+    return literal(f"{rate_name(item, rate.of(item))} rate ({number(rate.of(item))})")
+
+
+def _papers_marks(cycle: Cycle) -> tuple[dict[str, float], dict[str, float]]:
+    policy = cycle.policy
+    levels = {
         "Q1": policy.switch_level,
         "S": policy.peak_stock,
         "−Q3": -policy.backlog_switch_level,
         "−Q2": -policy.peak_backlog,
     }
-    swing = policy.peak_stock + policy.peak_backlog
-    levels_at = _merged({name: level for name, level in marks.items() if level}, 0.06 * swing, "\n")
-    times_at = _merged(solution.cycle.times | {"T": T}, 0.05 * T, ", ")
-    for level in filter(None, marks.values()):
-        axes.axhline(level, color=GREY, linewidth=0.6, linestyle=":")
-    for time in (*solution.cycle.times.values(), T):
-        axes.axvline(time, color=GREY, linewidth=0.6, linestyle=":")
-    labels = [
-        "\n".join(f"{name} = {number(marks[name], 4)}" for name in reversed(names.split("\n")))
-        for names in levels_at
+    named = {f"{name} = {number(level, 4)}": level for name, level in levels.items() if level}
+    return named, cycle.times | {"T": cycle.cycle_time}
+
+
+def _step_marks(cycle: Cycle) -> tuple[dict[str, float], dict[str, float]]:
+    (first, _), *changes = cycle.steps
+    levels = [
+        ("start", first),
+        *(("change", level) for level, _ in changes),
+        ("stop", cycle.policy.peak_stock),
     ]
-    for side, places, texts in (
-        (axes.secondary_yaxis("right"), levels_at, labels),
-        (axes.secondary_xaxis("top"), times_at, list(times_at)),
-    ):
-        side.set_ticks(list(places.values()), texts)
+    named = {f"{name} at {number(level, 4)}": level for name, level in levels if level}
+    return named, {"stop": cycle.times["t2"], "start": cycle.times["t4"], "T": cycle.cycle_time}
+
+
+def _mark(axes: Axes, levels: dict[str, float], times: dict[str, float]) -> None:
+    """Dotted lines at these levels and times, named on the right and on top."""
+    for level in levels.values():
+        axes.axhline(level, color=GREY, linewidth=0.6, linestyle=":")
+    for time in times.values():
+        axes.axvline(time, color=GREY, linewidth=0.6, linestyle=":")
+    swing = np.ptp([0, *levels.values()])
+    on_the_right = {"\n".join(reversed(names)): at for names, at in _merged(levels, 0.06 * swing)}
+    on_top = {", ".join(names): at for names, at in _merged(times, 0.05 * times["T"])}
+    for side, ticks in ((axes.secondary_yaxis("right"), on_the_right), (axes.secondary_xaxis("top"), on_top)):
+        side.set_ticks(list(ticks.values()), list(ticks))
         side.tick_params(length=0)
         side.spines[:].set_visible(False)
-    legend(figure, shown.values(), shown.keys())
-    return figure
 
 
-def _merged(marks: dict[str, float], gap: float, separator: str) -> dict[str, float]:
+def _merged(marks: dict[str, float], gap: float) -> list[tuple[list[str], float]]:
     """Labels that would overlap become one."""
     groups: list[list[str]] = []
     for name in sorted(marks, key=marks.__getitem__):
         if not groups or marks[name] - marks[groups[-1][-1]] > gap:
             groups.append([])
         groups[-1].append(name)
-    return {separator.join(names): float(np.mean([marks[name] for name in names])) for names in groups}
-
-
-def plot_costs(solution: Solution | PortfolioSolution, *, title: str = "Cost by part") -> Figure:
-    """The cost per unit time by part, for a Solution; for a PortfolioSolution, of each of its dearest items."""
-    _need_cycle(solution)
-    if isinstance(solution, Solution) and solution.cycle:
-        costs, total = solution.cycle.costs, solution.cycle.cost
-        figure, axes = canvas(title, "cost per unit time", "", 2.8)
-        bars = axes.barh(list(costs), list(costs.values()), color=PALETTE[: len(costs)])
-        axes.bar_label(
-            bars, [f"{number(cost, 4)} ({cost / total:.1%})" for cost in costs.values()], padding=4
-        )
-        axes.margins(x=0.25)
-    elif isinstance(solution, PortfolioSolution):
-        cycles = sorted(solution.cycles.items(), key=lambda named: -named[1].cost)[:_ITEMS_SHOWN]
-        title += f": the {_ITEMS_SHOWN} dearest items" * (len(solution.cycles) > _ITEMS_SHOWN)
-        figure, axes = canvas(title, "cost per unit time, production aside", "", 1.7 + 0.3 * len(cycles))
-        left = np.zeros(len(cycles))
-        # Production would dwarf the parts that a plan changes.
-        for part, colour in zip(("setup", "holding", "shortage", "deterioration"), PALETTE, strict=False):
-            widths = [cycle.costs[part] for _, cycle in cycles]
-            axes.barh(range(len(cycles)), widths, left=left, color=colour, label=part, edgecolor="white")
-            left += widths
-        axes.set_yticks(range(len(cycles)), [literal(name, 28) for name, _ in cycles])
-        axes.set_xlim(0, 1.05 * left.max())
-        legend(figure)
-    axes.invert_yaxis()
-    return figure
+    return [(names, float(np.mean([marks[name] for name in names]))) for names in groups]

@@ -10,7 +10,9 @@ from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.studies.uncertainty.record import Uncertainty
-from perishlot.views.wording import number, spaced
+from perishlot.views.rules import instructions
+from perishlot.views.summaries import figures, has_papers_levels
+from perishlot.views.wording import Wording, number, spaced
 
 _ROWS_SHOWN = 60
 
@@ -47,7 +49,11 @@ def _solution_table(solution: Solution) -> str:
         ("formulation", "", solution.formulation),
     ]
     rows += [("regime", "", solution.regime)] if solution.regime else []
-    rows += [(name, symbol, f"{value:.6g}") for name, symbol, value in solution.figures()]
+    rows += [(name, symbol, f"{value:.6g}") for name, symbol, value, _ in figures(solution, Wording())]
+    if solution.cycle and not has_papers_levels(solution.item, solution.cycle):
+        rows += [
+            (f"step {n}", "", step) for n, step in enumerate(instructions(solution.item, solution.cycle), 1)
+        ]
     rows += [
         (f"price of {name}", "", f"{solution.shadow_prices.get(name, 0):.6g}") for name in solution.binding
     ]

@@ -1,17 +1,18 @@
 """Results in words and in small tables, for the terminal and the report alike."""
 
-from itertools import groupby
-from math import inf
 from typing import TYPE_CHECKING
 
-from perishlot.models.cycle.phases import phases
-from perishlot.models.cycle.policy import Policy, policy_steps
+from perishlot.models.cycle.policy import OUTPUT_SYMBOLS, Policy
+from perishlot.models.cycle.record import Cycle
+from perishlot.models.evaluation import evaluate
 from perishlot.models.formulations.table import find_formulation
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, can_have_backlog, can_lose_sales
+from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
 from perishlot.models.inputs.rates import rates_of, usable_rates
 from perishlot.models.inputs.units import Units
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.views.wording import Wording, number
+from perishlot.views.rules import instructions
+from perishlot.views.wording import Wording, number, spaced
 
 # A command loads only the libraries that its own result needs.
 if TYPE_CHECKING:
@@ -22,36 +23,60 @@ if TYPE_CHECKING:
     from perishlot.solvers.nlp.certificate.record import Certificate
 
 
+FIGURE_NAMES = {
+    "production_time": "run time",
+    "max_age_sold": "greatest age at sale",
+    "lost_sales": "sales lost a cycle",
+    "profit": "profit per unit time",
+}
+
+
 def operating_rule(item: Item, policy: Policy, units: Units | None = None) -> list[str]:
-    """What the line does, step by step, from the moment it starts."""
-    Q2, rising = (
-        policy.peak_backlog,
-        sorted(phases(policy_steps(item, policy)), key=lambda phase: phase.in_stock),
-    )
-    words = Wording(units)
-    # Each rate in use, in order, with the level at which it ends; a rate that carries on counts once.
-    runs = [(phase.rate, phase.end) for phase in rising if phase.rate and phase.start != phase.end]
-    legs = [list(same)[-1] for _, same in groupby(runs, key=lambda run: run[0])]
-    steps = [
-        f"Start the line when unfilled orders reach {words.quantity(Q2)}."
-        if Q2
-        else "Start the line when stock runs out."
-    ]
-    for rate, level in legs:
-        goal = (
-            f"stock reaches {words.quantity(level)}"
-            if level > 0
-            else f"unfilled orders are down to {words.quantity(-level)}"
-            if level
-            else "those orders are filled"
-        )
-        name = "" if item.slow_rate is None else f"the {rate.name} rate, "
-        steps.append(
-            f"Replenish at once, so that {goal}."
-            if rate.of(item) == inf
-            else f"Run at {name}{words.rate(rate.of(item))}, until {goal}."
-        )
-    return [*steps, f"Stop, and wait. The cycle repeats every {words.time(policy.cycle_time or 0)}."]
+    return instructions(item, evaluate(item, policy), units)
+
+
+def has_papers_levels(item: Item, cycle: Cycle) -> bool:
+    """Whether Q1 to Q3 and t1 to t4 say all that the line does."""
+    return cycle.policy.steps is None and len(rates_of(item)) <= 2 and item.backlog_fraction > 0
+
+
+def profit(item: Item, cost: float) -> float:
+    return item.unit_revenue * item.demand_rate - cost
+
+
+def general_figures(item: Item, limits: Limits) -> list[str]:
+    """The figures beyond the paper's that this plant, or its limits, make worth showing."""
+    limited = {LIMIT_RULES[name].quantity for name in limits.to_dict()}
+    wanted = {
+        "production_time": "production_time" in limited,
+        "max_age_sold": "max_age_sold" in limited,
+        "lost_sales": can_lose_sales(item),
+        "sales_rate": can_lose_sales(item) or item.demand_per_stock,
+        "profit": item.unit_revenue,
+    }
+    return [key for key in wanted if wanted[key]]
+
+
+def figures(solution: "Solution", words: Wording) -> list[tuple[str, str, float, str]]:
+    """The headline figures, each with its name, the paper's symbol and its unit."""
+    from perishlot.solvers.inventory.solution import LABELS
+
+    item, cycle, endless = solution.item, solution.cycle, solution.never_stop
+    if cycle:
+        hidden = ["backlog_switch_level"] * (not find_formulation(solution.formulation).tapers)
+        hidden += ["switch_level", "backlog_switch_level"] * (not has_papers_levels(item, cycle))
+        keys = [*LABELS, *general_figures(item, solution.limits)]
+        values = {key: cycle.quantity(key) for key in keys if key not in hidden}
+    elif endless:
+        values = {"rate": endless.rate, "stock_level": endless.stock_level, "cost": endless.cost}
+        values |= {"profit": profit(item, endless.cost)} if item.unit_revenue else {}
+    else:
+        return []
+    rows = []
+    for key, value in values.items():
+        name, symbol = LABELS.get(key, (FIGURE_NAMES.get(key, spaced(key)), "p" * (key == "rate")))
+        rows.append((words.beside_unit(name, key), symbol, value, words.unit(key)))
+    return rows
 
 
 def checks(certificate: "Certificate", cost: float | None) -> list[tuple[str, str]]:
@@ -83,33 +108,75 @@ def checks(certificate: "Certificate", cost: float | None) -> list[tuple[str, st
     return rows
 
 
-def advice(solution: "Solution") -> list[str]:
-    lines, formulation = [], find_formulation(solution.formulation)
+def advice(solution: "Solution", words: Wording) -> list[str]:
+    lines, formulation, item = [], find_formulation(solution.formulation), solution.item
     if formulation.approximates_exact and solution.cycle and solution.exact_cost is not None:
         lines.append(f"With exact decay this policy costs {number(solution.exact_cost)}.")
-    if solution.cycle and usable_rates(solution.item) != rates_of(solution.item):
+    unusable = len(rates_of(item)) - len(usable_rates(item)) if solution.cycle else 0
+    if unusable == 1:
         lines.append(
             "The slow rate is not above demand, so it cannot build stock and the cycle leaves it out."
         )
-    elif solution.tapered_saving is not None and solution.exact_cost and not formulation.tapers:
-        lines.append(saving_words(solution.tapered_saving, solution.exact_cost))
+    elif unusable:
+        lines.append(f"The {unusable} slowest rates are not above demand, so the cycle leaves them out.")
+    can_taper = len(usable_rates(item)) > 1 and can_have_backlog(item) and not formulation.tapers
+    if can_taper and solution.tapered_saving is not None and solution.exact_cost:
+        lines.append(saving_words(solution.tapered_saving, solution.exact_cost, words))
     return lines
 
 
-def saving_words(saving: float, cost: float) -> str:
-    amount = (
-        f"{number(saving, 4)} per unit time ({saving / cost:.2%})" if saving > 1e-11 * cost else "nothing"
-    )
-    return f"The tapered cycle would save {amount}."
+def saving_words(saving: float, cost: float, words: Wording) -> str:
+    return f"The tapered cycle would save {amount_and_share(saving, cost, words)}."
 
 
-def limit_rows(solution: "Solution") -> list[tuple[str, float, str, float | None]]:
-    """Each limit: its name and value, whether it binds, and its price."""
+def amount_and_share(amount: float, cost: float, words: Wording) -> str:
+    """A cost may be negative, and then has no shares."""
+    if abs(amount) <= 1e-11 * abs(cost):
+        return "nothing"
+    return words.cost(amount, 4) + (f" ({amount / cost:.2%})" if cost > abs(amount) else "")
+
+
+def limit_rows(solution: "Solution", words: Wording) -> list[tuple[str, float, str, str, float | None]]:
+    """Each limit: its name, value and unit, whether it binds, and its price."""
     limits = solution.limits.to_dict().items() if solution.status.ok else ()
     return [
-        (name, value, "binds" if name in solution.binding else "slack", solution.shadow_prices.get(name))
+        (
+            name,
+            value,
+            words.unit(name),
+            "kept" if name in MULTIPLES else "binds" if name in solution.binding else "slack",
+            solution.shadow_prices.get(name),
+        )
         for name, value in limits
     ]
+
+
+def line_words(price: float, words: Wording) -> str:
+    if not price:
+        return "The line has time to spare."
+    freed = words.time(1) if words.units.time else "a unit of time"
+    return f"The line is full: {freed} freed in each cycle saves {words.cost(-price)}."
+
+
+def item_table(plan: "PortfolioSolution", described: int) -> "pd.DataFrame":
+    """Each item's main figures. Where the paper's switch levels do not tell all, the first items show their steps."""
+    table = plan.items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]]
+    cycles = [plan.cycles.get(name) for name in table["name"].iloc[:described]]
+    if not any(cycle and cycle.policy.steps for cycle in cycles):
+        return table
+    steps = [
+        ", ".join(f"{number(rate)} from {number(level, 4)}" for level, rate in cycle.steps) if cycle else ""
+        for cycle in cycles
+    ]
+    table = table.drop(columns=["switch_level", "backlog_switch_level"])
+    return table.assign(rates_by_level=steps + [""] * (len(table) - len(steps)))
+
+
+def units_note(words: Wording) -> str:
+    """For a table whose headers have no room for units."""
+    named = {"Levels and lots are in": "quantity", "times in": "time", "costs in": "cost"}
+    text = ", ".join(f"{lead} {words.unit(key)}" for lead, key in named.items() if words.unit(key))
+    return text and f"{text[0].upper()}{text[1:]}."
 
 
 def resource_table(portfolio: Portfolio, plan: "PortfolioSolution") -> "pd.DataFrame":

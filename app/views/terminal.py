@@ -2,11 +2,22 @@
 
 from typing import TYPE_CHECKING
 
-from perishlot.models.cycle.policy import OUTPUT_SYMBOLS
+from perishlot.models.inputs.item import PAPER_KEYS
+from perishlot.models.inputs.units import Units
+from perishlot.models.problems.case import Case
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.views.console import show_certificate, show_frame, show_lines, show_table, show_verdict
-from perishlot.views.summaries import advice, limit_rows, resource_table
-from perishlot.views.wording import number
+from perishlot.views import summaries
+from perishlot.views.console import (
+    ROWS_SHOWN,
+    show_certificate,
+    show_frame,
+    show_lines,
+    show_steps,
+    show_table,
+    show_verdict,
+)
+from perishlot.views.rules import instructions
+from perishlot.views.wording import Wording, number, spaced
 
 # A command loads only the libraries that its own result needs.
 if TYPE_CHECKING:
@@ -14,34 +25,40 @@ if TYPE_CHECKING:
     from perishlot.solvers.inventory.solution import Solution
 
 
-def show_solution(name: str, solution: "Solution") -> None:
-    show_verdict(f"{name} ({solution.formulation})", solution)
-    show_table(f"Regime: {solution.regime}", solution.figures())
-    if cycle := solution.cycle:
+def show_solution(case: Case, solution: "Solution") -> None:
+    words, item, cycle = Wording(case.units), solution.item, solution.cycle
+    show_verdict(f"{case.name} ({solution.formulation})", solution)
+    # A textbook case is told by the paper's symbols alone.
+    is_textbook = (
+        case.units == Units()
+        and set(item.to_dict()) <= set(PAPER_KEYS)
+        and not (cycle and cycle.policy.steps)
+    )
+    if (plan := cycle or solution.never_stop) and solution.status.ok and not is_textbook:
+        show_steps("How to run the line", instructions(item, plan, case.units))
+    show_table(f"Regime: {solution.regime}", summaries.figures(solution, words))
+    if cycle:
         times = ", ".join(f"{key} = {number(value, 5)}" for key, value in cycle.times.items())
-        parts = ", ".join(f"{key} {number(value, 4)}" for key, value in cycle.costs.items())
-        show_table("", [("times", times), ("cost by part", parts)])
-    show_table("Limits", limit_rows(solution), ("limit", "value", "", "shadow price"))
+        parts = ", ".join(f"{spaced(key)} {number(value, 4)}" for key, value in cycle.costs.items())
+        show_table(
+            "", [("times", times)] * summaries.has_papers_levels(item, cycle) + [("cost by part", parts)]
+        )
+    show_table("Limits", summaries.limit_rows(solution, words), ("limit", "value", "", "", "shadow price"))
     show_certificate(solution)
-    if lines := advice(solution) + list(solution.warnings):
+    if lines := summaries.advice(solution, words) + list(solution.warnings):
         show_lines("", *lines)
 
 
 def show_portfolio(portfolio: Portfolio, plan: "PortfolioSolution") -> None:
+    words = Wording(portfolio.units)
     show_verdict(portfolio.name, plan)
     if plan.cost is not None:
-        show_frame(
-            f"Total cost per unit time: {number(plan.cost)}",
-            plan.items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]],
-            5,
-        )
+        total = f": {words.cost(plan.cost)}" if words.unit("cost") else f" per unit time: {number(plan.cost)}"
+        show_frame(f"Total cost{total}", summaries.item_table(plan, ROWS_SHOWN), 5)
+        if note := summaries.units_note(words):
+            show_lines(f"  {note}")
         show_frame("Notes", plan.items.loc[plan.items["message"] != "", ["name", "message"]])
-        show_frame("Resources", resource_table(portfolio, plan))
+        show_frame("Resources", summaries.resource_table(portfolio, plan))
     if plan.line_price is not None:
-        show_lines(
-            "",
-            f"The line is full: a unit of time freed in each cycle saves {number(-plan.line_price)}."
-            if plan.line_price
-            else "The line has time to spare.",
-        )
+        show_lines("", summaries.line_words(plan.line_price, words))
     show_certificate(plan)

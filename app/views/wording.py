@@ -31,8 +31,11 @@ _DIMENSIONS = {
 }
 
 
-def number(value: object, digits: int = 6) -> str:
-    """With thousands separators, and without an exponent where a person would write none."""
+def number(value: object, digits: int = 6, decimals: int | None = None) -> str:
+    """With thousands separators, and without an exponent where a person would write none.
+
+    `decimals` takes the place of `digits` in a column that is to be added up by eye.
+    """
     if value is None or isinstance(value, str):
         return value or ""
     try:
@@ -41,10 +44,17 @@ def number(value: object, digits: int = 6) -> str:
         return ""
     if value != value:
         return ""
+    if decimals is not None:
+        return f"{round(value, decimals) + 0.0:,.{decimals}f}"
     if not 1e-4 <= abs(value) < 1e12:
         return f"{value + 0.0:.{digits}g}"
-    text = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
+    text = f"{value:,.{decimals_for(abs(value), digits)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def decimals_for(largest: float, digits: int = 6) -> int | None:
+    """As many as give this number its digits; None if it needs an exponent."""
+    return max(digits - 1 - floor(log10(largest)), 0) if 1e-4 <= largest < 1e12 else None
 
 
 def spaced(key: object) -> str:
@@ -92,8 +102,11 @@ class Wording:
 
     def label(self, text: str, key: str) -> str:
         """For an axis or a column: the text, with the key's unit in brackets if it has one."""
-        unit = self.unit(key)
-        return f"{text.replace(' per unit time', '')} ({unit})" if unit else text
+        return f"{self.beside_unit(text, key)} ({unit})" if (unit := self.unit(key)) else text
+
+    def beside_unit(self, text: str, key: str) -> str:
+        """The text, without what the key's unit already says."""
+        return text.replace(" per unit time", "") if self.unit(key) else text
 
 
 def _one(label: str) -> str:

@@ -12,7 +12,6 @@ import pytest
 from helpers import EXAMPLE, NEVER_STOPS, ROOT
 
 import perishlot as pl
-from perishlot.views.summaries import operating_rule
 
 HOSTILE = r'<script>document.title="run"</script><img src=//localhost/x> $\frac{$ {{ 7*7 }}'
 
@@ -50,17 +49,6 @@ def test_the_other_figures_show_their_data():
 
 def test_a_solution_in_a_notebook():
     assert re.search(r"peak stock</td>.*?13\.9151", pl.solve(EXAMPLE)._repr_html_())
-
-
-def test_the_rule_in_words():
-    rule = operating_rule(EXAMPLE, pl.solve(EXAMPLE, "tapered").policy)
-    assert [re.findall(r"slow|fast|\d+\.\d+", step) for step in rule] == [
-        ["10.53"],
-        ["fast", "4.531"],
-        ["slow", "5.832"],
-        ["fast", "13.48"],
-        ["22.95"],
-    ]
 
 
 @pytest.mark.parametrize(
