@@ -3,7 +3,7 @@
 from functools import cache
 from importlib.metadata import version
 
-from perishlot.models.cycle.never_stop import cheapest_never_stop
+from perishlot.models.cycle.never_stop import NeverStop, cheapest_never_stop
 from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.limits import Limits, implied_caps, waste_forbids_stock
 from perishlot.models.problems.item_problem import ItemProblem
@@ -21,28 +21,43 @@ def closed_form_info() -> SolverInfo:
 
 
 def answer_without_solver(problem: ItemProblem, closed_form: ClosedForm) -> Solution | None:
-    item, formulation, limits = problem
-    facts = formulation.name, item, limits, closed_form_info()
-    no_waste = waste_forbids_stock(item, limits)
-    conflict = _no_length(item, limits, "max_waste_fraction" if no_waste else "max_stock")
-    run = (
-        cheapest_never_stop(item, limits) if conflict or not closed_form.optimum(formulation).steps else None
-    )
-    if conflict and not run:
-        cause = "no waste means no stock" if no_waste else "the cycle has no length; raise max_stock above 0"
-        return Solution(Status.INFEASIBLE, f"{conflict}: {cause}", *facts, conflict=conflict)
+    (item, formulation, limits), refusal = problem, without_length(problem)
+    run = cheapest_never_stop(item, limits) if refusal or not closed_form.optimum(formulation).steps else None
+    if refusal and not run:
+        return refusal
     bound = closed_form.lower_bound(formulation)
     if bound is None or run is None or run.cost - bound > GLOBAL_TOLERANCE * run.cost:
         return None
+    return never_stopping(problem, run, bound)
+
+
+def never_stopping(problem: ItemProblem, run: NeverStop, bound: float | None) -> Solution:
+    """Without a bound, it is not proved that no cycle costs less."""
+    item, formulation, limits = problem
+    cycles = "every cycle that was found" if bound is None else "every cycle"
     return Solution(
         Status.NO_CYCLE,
-        f"{'never stopping' if run.rate else 'doing without the line'} beats every cycle: {run}",
-        *facts,
+        f"{'never stopping' if run.rate else 'doing without the line'} beats {cycles}: {run}",
+        formulation.name,
+        item,
+        limits,
+        closed_form_info(),
         Certificate(lower_bound=bound),
         run.cost,
         shadow_prices=dict.fromkeys(limits.to_dict(), 0.0),
         never_stop=run,
     )
+
+
+def without_length(problem: ItemProblem) -> Solution | None:
+    """The verdict of infeasible, if the limits leave a cycle neither stock nor backlog."""
+    item, formulation, limits = problem
+    no_waste = waste_forbids_stock(item, limits)
+    if not (conflict := _no_length(item, limits, "max_waste_fraction" if no_waste else "max_stock")):
+        return None
+    cause = "no waste means no stock" if no_waste else "the cycle has no length; raise max_stock above 0"
+    facts = formulation.name, item, limits, closed_form_info()
+    return Solution(Status.INFEASIBLE, f"{conflict}: {cause}", *facts, conflict=conflict)
 
 
 def _no_length(item: Item, limits: Limits, stock_limit: str) -> Conflict | None:
