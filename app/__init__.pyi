@@ -30,6 +30,8 @@ from .solvers.nlp.certificate.record import Certificate as Certificate
 from .solvers.nlp.search.driver import solve_model as solve_model
 from .solvers.nlp.search.result import Result as Result
 from .solvers.status import Status as Status
+from .studies.appraisal import Appraisal as Appraisal
+from .studies.appraisal import appraise as appraise
 from .studies.comparison.plants import random_cases as random_cases
 from .studies.comparison.profile import performance_profile as performance_profile
 from .studies.comparison.runs import compare as compare
@@ -39,7 +41,8 @@ from .studies.sensitivity.elasticities import elasticities as elasticities
 from .studies.sensitivity.elasticities import model_elasticities as model_elasticities
 from .studies.uncertainty.record import Uncertainty as Uncertainty
 from .studies.uncertainty.study import uncertainty as uncertainty
-from .views.cycle_figures import plot_costs as plot_costs
+from .views.appraisal_figure import plot_appraisal as plot_appraisal
+from .views.cost_figures import plot_costs as plot_costs
 from .views.cycle_figures import plot_cycle as plot_cycle
 from .views.study_figures import plot_profile as plot_profile
 from .views.study_figures import plot_regimes as plot_regimes

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from perishlot.commands import solving, studying, writing
+from perishlot.commands import evaluating, solving, studying, writing
 from perishlot.commands.options import with_groups_spread
 from perishlot.commands.printing import complain, prepare_streams
 from perishlot.models.errors import InputError
@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 for command in (
     solving.solve,
+    evaluating.evaluate,
     solving.batch,
     solving.portfolio,
     studying.sensitivity,
