@@ -24,13 +24,17 @@ def solve(
     """Find and certify the cheapest cycle for one item."""
     problem, inputs = reading.case(case)
     output.check(inputs)
+    from perishlot.models.inputs.limits import has_only_caps
     from perishlot.solvers.inventory.item import solve as solve_item
+    from perishlot.views.rate_words import advice_on_rates
     from perishlot.views.terminal import show_solution
 
     with opt.printing_to_stderr():
         solution = solve_item(
             problem.item, problem.formulation, problem.limits, solver, time_limit=time_limit
         )
+        # Within other limits than caps the advice takes more solves, which a time limit does not allow for.
+        rates = advice_on_rates(solution) if time_limit is None or has_only_caps(problem.limits) else None
 
     def tables() -> dict[str, "DataFrame"]:
         import pandas as pd
@@ -53,7 +57,8 @@ def solve(
         results = result_row(solution)
         return {"solution": pd.DataFrame([given | {key: results.get(key) for key in columns}])}
 
-    output.deliver(solution, tables, lambda: show_solution(problem, solution))
+    value = solution.to_dict() | {"rate_advice": rates}
+    output.deliver(value, tables, lambda: show_solution(problem, solution, rates))
     raise typer.Exit(solution.status.exit_code)
 
 

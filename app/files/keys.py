@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from perishlot.files.synonyms import synonym_key
 from perishlot.models.cycle.practice import Practice
-from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS
+from perishlot.models.inputs.item import ITEM_KEYS, LAW_KEYS, SYMBOLS
 from perishlot.models.inputs.limits import LIMIT_KEYS
 from perishlot.models.inputs.rate_lists import RATE_LISTS
 
@@ -109,6 +109,8 @@ def twice(key: str, first: str, second: str) -> str:
 def explain_unknown_key(given: str, known: Sequence[str]) -> str:
     if key := match_key(given, _SECTION_OF):
         return f"belongs under [{_SECTION_OF[key]}]"
+    if match_key(given, ["laws"]):
+        return f"a file takes only {', '.join(LAW_KEYS)}, under [item]; in Python, give functions to solve(laws=…)"
     nearest = meant if (meant := synonym_key(given)) in known else nearest_key(given, known)
     return (
         f"unknown key; did you mean {nearest}?" if nearest else f"unknown key; choose from {', '.join(known)}"

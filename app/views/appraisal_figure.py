@@ -11,7 +11,7 @@ from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.units import Units
 from perishlot.studies.appraisal import Appraisal
 from perishlot.views.cycle_figures import stock_label, whole_path
-from perishlot.views.style import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas, legend, literal
+from perishlot.views.style import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas, literal
 from perishlot.views.wording import Wording, number, spaced
 
 _MOST_CYCLES = 30  # of the shorter policy; more would fill the picture with ink
@@ -44,7 +44,7 @@ def plot_appraisal(
             )
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set_xlim(0, span)
-    legend(figure, columns=2)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     if compared:
         grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
         axes.set_subplotspec(grid[0])

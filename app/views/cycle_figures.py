@@ -1,7 +1,6 @@
 """The picture of a cycle: its stock over time."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from perishlot.models.cycle.law import flow_between_levels, law
-from perishlot.models.cycle.phases import Phase, phases
+from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.policy import policy_steps
-from perishlot.models.cycle.record import Cycle
+from perishlot.models.cycle.record import Arc, Cycle
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
@@ -28,14 +27,11 @@ from perishlot.views.wording import Wording, number
 _COLOURS = dict(zip(RATES.values(), RATE_COLOURS, strict=True))
 
 
-class Leg(NamedTuple):
-    phase: Phase
-    times: np.ndarray
-    levels: np.ndarray
-
-
-def cycle_path(item: Item, cycle: Cycle) -> Iterator[Leg]:
+def cycle_path(item: Item, cycle: Cycle) -> Iterator[Arc]:
     """Each phase that takes place, from the moment that stock rises from zero."""
+    if cycle.curve is not None:
+        yield from cycle.curve
+        return
     began, share, every = 0.0, np.linspace(0, 1, 80), phases(policy_steps(item, cycle.policy))
     names = [phase.name for phase in every]
     for phase in every:
@@ -47,13 +43,14 @@ def cycle_path(item: Item, cycle: Cycle) -> Iterator[Leg]:
         z = law(item, phase.in_stock).drain * duration
         progress = np.expm1(-z * share) / np.expm1(-z) if z > 1e-9 else share
         if phase.start != phase.end or duration > 1e-9 * cycle.cycle_time:
-            yield Leg(phase, began + duration * share, phase.start + (phase.end - phase.start) * progress)
+            levels = phase.start + (phase.end - phase.start) * progress
+            yield Arc(phase.name, phase.rate, began + duration * share, levels)
         began += duration
 
 
 def whole_path(item: Item, cycle: Cycle) -> tuple[np.ndarray, np.ndarray]:
-    legs = list(cycle_path(item, cycle))
-    return np.concatenate([leg.times for leg in legs]), np.concatenate([leg.levels for leg in legs])
+    *_, times, levels = zip(*cycle_path(item, cycle), strict=True)
+    return np.concatenate(times), np.concatenate(levels)
 
 
 def plot_cycle(
@@ -69,10 +66,10 @@ def plot_cycle(
     item, words = solution.item, Wording(units)
     figure, axes = canvas(title, words.label("time", "time"), stock_label(words))
     shown: dict[str, Line2D] = {}
-    for phase, times, levels in cycle_path(item, cycle):
-        colour = _COLOURS[phase.rate] if phase.rate else GREY
+    for _, rate, times, levels in cycle_path(item, cycle):
+        colour = _COLOURS[rate] if rate else GREY
         (line,) = axes.plot(times, levels, color=colour, linewidth=2.5, solid_capstyle="round")
-        shown[_doing(item, phase.rate)] = line
+        shown[_doing(item, rate)] = line
         axes.fill_between(times, levels, color=colour, alpha=0.15, linewidth=0)
     if tapered and (other := solve(item, TAPERED.name, solution.limits).cycle):
         (line,) = axes.plot(*whole_path(item, other), color="black", linestyle="--", linewidth=1.2)

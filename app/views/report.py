@@ -29,6 +29,7 @@ from perishlot.views.appraisal_figure import plot_appraisal
 from perishlot.views.cost_figures import plot_costs
 from perishlot.views.cycle_figures import plot_cycle
 from perishlot.views.page import render_page
+from perishlot.views.rate_words import advice_on_rates, rate_lines
 from perishlot.views.rules import instructions
 from perishlot.views.study_figures import plot_tornado, plot_uncertainty
 from perishlot.views.wording import Wording
@@ -111,6 +112,10 @@ def _case_facts(case: Case, solution: Solution, solver: Solver, executor: Execut
         facts["cost_figure"] = plot_costs(solution, units=units)
         if solution.tapered_saving and (tapered := solve(case.item, TAPERED.name, case.limits, solver).cycle):
             facts["tapered_rule"] = instructions(case.item, tapered, units)
+    rates = advice_on_rates(solution)
+    facts["rate_lines"] = rate_lines(solution, rates, words)
+    if facts["rate_lines"] and rates and rates.one_rate and rates.one_rate.cycle:
+        facts["one_rate_rule"] = instructions(case.item, rates.one_rate.cycle, units)
     left_out: list[str] = []
     studies: dict[str, Study] = {"the tornado chart": _changes, "the elasticities": _elasticities}
     studies |= {"the study of the ranges": _spread} if case.ranges else {}
@@ -171,6 +176,7 @@ def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solv
         facts["drivers"] = found.loc[
             found["elasticity"].abs().nlargest(10).index, ["parameter", "elasticity"]
         ]
+    facts["advice"] = advice = summaries.schedule_words(plan, words)
     formulations = {row.formulation for row in rows.values()}
     can_taper = any(len(usable_rates(row.item)) > 1 and can_have_backlog(row.item) for row in rows.values())
     if can_taper and formulations != {TAPERED} and all(each.comparable_with_exact for each in formulations):
@@ -178,5 +184,5 @@ def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solv
             portfolio.replace(items=portfolio.items.assign(formulation=TAPERED.name)), solver
         )
         if tapered.status.ok and tapered.cost is not None and plan.cost is not None:
-            facts["advice"] = [summaries.saving_words(plan.cost - tapered.cost, plan.cost, words)]
+            advice.append(summaries.saving_words(plan.cost - tapered.cost, plan.cost, words))
     return facts

@@ -25,7 +25,7 @@ def instructions(item: Item, plan: Cycle | NeverStop, units: Units | None = None
         lines.append(
             f"Replenish at once, so that {goal}."
             if rate == inf
-            else f"{verb} {rate_in_words(item, rate, words)}{',' * (len(rates_of(item)) > 1)} until {goal}."
+            else f"{verb} {_rate_and_speed(item, rate, words)} until {goal}."
         )
     running = f" in {words.time(plan.production_time)}" * (plan.production_time > 0)
     return [
@@ -44,18 +44,22 @@ def rate_name(item: Item, rate: float) -> str:
     return "middle" if own in MIDDLE and len(rates) == 3 else own.name.replace("_", " ")
 
 
-def rate_in_words(item: Item, rate: float, words: Wording) -> str:
-    if rate == inf:
-        return "instant replenishment"
+def rate_title(item: Item, rate: float, words: Wording) -> str:
+    """Its name where that tells it from the others, and else its speed."""
     name = rate_name(item, rate)
-    return f"{f'the {name} rate, ' if name and ' ' not in name else 'the rate of ' * bool(name)}{words.rate(rate)}"
+    return f"the {name} rate" if name.isalpha() else words.rate(rate)
+
+
+def _rate_and_speed(item: Item, rate: float, words: Wording) -> str:
+    title, speed = rate_title(item, rate, words), words.rate(rate)
+    return speed if title == speed else f"{title}, {speed},"
 
 
 def _holding_one_rate(item: Item, plan: NeverStop, words: Wording) -> str:
     if not plan.rate:
         return "Make nothing: losing every sale costs less than any way of running the line."
     return (
-        f"Never stop: run at {rate_in_words(item, plan.rate, words)}, "
+        f"Never stop: run at {_rate_and_speed(item, plan.rate, words).rstrip(',')}, "
         f"and stock settles at {words.quantity(plan.stock_level)}."
     )
 

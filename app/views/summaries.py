@@ -102,6 +102,9 @@ def checks(certificate: "Certificate", cost: float | None) -> list[tuple[str, st
                 ", ".join(number(value, 5) for value in certificate.hessian_eigenvalues),
             )
         )
+    if certificate.integration_error is not None:
+        nodes = f", with {certificate.nodes} nodes a phase" * bool(certificate.nodes)
+        rows.append(("error against integration", f"{certificate.integration_error:.0e}{nodes}"))
     if certificate.lower_bound is not None:
         gap = f" (gap {abs(1 - certificate.lower_bound / cost):.0e})" if cost else ""
         rows.append(("global lower bound", number(certificate.lower_bound, 9) + gap))
@@ -156,6 +159,16 @@ def line_words(price: float, words: Wording) -> str:
         return "The line has time to spare."
     freed = words.time(1) if words.units.time else "a unit of time"
     return f"The line is full: {freed} freed in each cycle saves {words.cost(-price)}."
+
+
+def schedule_words(plan: "PortfolioSolution", words: Wording) -> list[str]:
+    saving = getattr(plan, "schedule_saving", None)
+    if saving is None or plan.cost is None:
+        return []
+    if saving <= 1e-4 * abs(plan.cost):
+        return ["Running some items more often than others would save next to nothing."]
+    most = amount_and_share(saving, plan.cost, words)
+    return [f"Running some items more often than others could save up to {most}: try perishlot schedule."]
 
 
 def item_table(plan: "PortfolioSolution", described: int) -> "pd.DataFrame":

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from perishlot.models.inputs.item import PAPER_KEYS
-from perishlot.models.inputs.units import Units
+from perishlot.models.formulations.table import find_formulation
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.views import summaries
@@ -16,25 +15,24 @@ from perishlot.views.console import (
     show_table,
     show_verdict,
 )
+from perishlot.views.rate_words import rate_lines
 from perishlot.views.rules import instructions
 from perishlot.views.wording import Wording, number, spaced
 
 # A command loads only the libraries that its own result needs.
 if TYPE_CHECKING:
     from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.rate_advice import RateAdvice
     from perishlot.solvers.inventory.solution import Solution
 
 
-def show_solution(case: Case, solution: "Solution") -> None:
+def show_solution(case: Case, solution: "Solution", rates: "RateAdvice | None") -> None:
     words, item, cycle = Wording(case.units), solution.item, solution.cycle
     show_verdict(f"{case.name} ({solution.formulation})", solution)
-    # A textbook case is told by the paper's symbols alone.
-    is_textbook = (
-        case.units == Units()
-        and set(item.to_dict()) <= set(PAPER_KEYS)
-        and not (cycle and cycle.policy.steps)
-    )
-    if (plan := cycle or solution.never_stop) and solution.status.ok and not is_textbook:
+    in_words = not find_formulation(
+        solution.formulation
+    ).approximates_exact  # the paper's speaks in its symbols
+    if (plan := cycle or solution.never_stop) and solution.status.ok and in_words:
         show_steps("How to run the line", instructions(item, plan, case.units))
     show_table(f"Regime: {solution.regime}", summaries.figures(solution, words))
     if cycle:
@@ -44,6 +42,9 @@ def show_solution(case: Case, solution: "Solution") -> None:
             "", [("times", times)] * summaries.has_papers_levels(item, cycle) + [("cost by part", parts)]
         )
     show_table("Limits", summaries.limit_rows(solution, words), ("limit", "value", "", "", "shadow price"))
+    if in_words and (lines := rate_lines(solution, rates, words)):
+        show_lines("", "Changes of rate", style="bold")
+        show_lines(*(f"  {line}" for line in lines))
     show_certificate(solution)
     if lines := summaries.advice(solution, words) + list(solution.warnings):
         show_lines("", *lines)
@@ -60,5 +61,5 @@ def show_portfolio(portfolio: Portfolio, plan: "PortfolioSolution") -> None:
         show_frame("Notes", plan.items.loc[plan.items["message"] != "", ["name", "message"]])
         show_frame("Resources", summaries.resource_table(portfolio, plan))
     if plan.line_price is not None:
-        show_lines("", summaries.line_words(plan.line_price, words))
+        show_lines("", summaries.line_words(plan.line_price, words), *summaries.schedule_words(plan, words))
     show_certificate(plan)
