@@ -8,7 +8,7 @@ from perishlot.solvers.inventory.rate_advice import RateAdvice, RateChange, has_
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.rules import rate_title
 from perishlot.views.summaries import amount_and_share
-from perishlot.views.wording import Wording
+from perishlot.views.wording import Wording, number
 
 
 def advice_on_rates(solution: Solution) -> RateAdvice | None:
@@ -30,7 +30,8 @@ def rate_lines(solution: Solution, advice: RateAdvice | None, words: Wording) ->
     way = f"{rate_title(item, single.rate, words)} alone" + " without ever stopping" * (single.cycle is None)
     difference = amount_and_share(abs(single.extra_cost), solution.exact_cost or 0.0, words)
     if single.extra_cost >= 0:
-        return [*lines, f"The best one-rate policy, {way}, costs more by {difference}."]
+        more = f"{difference} more" if single.extra_cost else "the same"
+        return [*lines, f"The best one-rate policy, {way}, costs {number(single.cost)}: {more}."]
     return [
         *lines,
         f"Running at {way} would save {difference}. The formulation {solution.formulation} rules that out, as it "
@@ -51,5 +52,5 @@ def _change(item: Item, change: RateChange, words: Wording) -> str:
     lasting = f" in {words.time(change.duration, 3)}" * (change.duration > 0)
     return (
         f"The change to {rate_title(item, change.to_rate, words)} {where} {worth}. "
-        f"It makes {words.quantity(change.made, 3)}{lasting}."
+        f"That stretch makes {words.quantity(change.made, 3)}{lasting}."
     )

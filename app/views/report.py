@@ -164,8 +164,7 @@ def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solv
             rows.items(), plan.items["message"], plan.items["regime"], strict=True
         )
     }
-    items = summaries.item_table(plan, len(rows)).drop(columns="regime")
-    facts["items"] = items.loc[:, items.fillna(0).ne(0).any()]
+    facts["items"] = summaries.item_table(plan, len(rows)).drop(columns="regime")
     facts["units_note"] = summaries.units_note(words)
     facts["resources"] = summaries.resource_table(portfolio, plan)
     facts["line"] = summaries.line_words(plan.line_price or 0.0, words)

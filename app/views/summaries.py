@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from perishlot.models.cycle.policy import OUTPUT_SYMBOLS, Policy
+from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS, Policy
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.evaluation import evaluate
 from perishlot.models.formulations.table import find_formulation
@@ -123,8 +123,9 @@ def advice(solution: "Solution", words: Wording) -> list[str]:
     elif unusable:
         lines.append(f"The {unusable} slowest rates are not above demand, so the cycle leaves them out.")
     can_taper = len(usable_rates(item)) > 1 and can_have_backlog(item) and not formulation.tapers
-    if can_taper and solution.tapered_saving is not None and solution.exact_cost:
-        lines.append(saving_words(solution.tapered_saving, solution.exact_cost, words))
+    saving = solution.tapered_saving
+    if can_taper and saving is not None and solution.exact_cost and (saving or solution.cycle):
+        lines.append(saving_words(saving, solution.exact_cost, words))
     return lines
 
 
@@ -174,6 +175,7 @@ def schedule_words(plan: "PortfolioSolution", words: Wording) -> list[str]:
 def item_table(plan: "PortfolioSolution", described: int) -> "pd.DataFrame":
     """Each item's main figures. Where the paper's switch levels do not tell all, the first items show their steps."""
     table = plan.items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]]
+    table = table.drop(columns=[key for key in LEVELS if not table[key].fillna(0).any()])
     cycles = [plan.cycles.get(name) for name in table["name"].iloc[:described]]
     if not any(cycle and cycle.policy.steps for cycle in cycles):
         return table
@@ -181,7 +183,7 @@ def item_table(plan: "PortfolioSolution", described: int) -> "pd.DataFrame":
         ", ".join(f"{number(rate)} from {number(level, 4)}" for level, rate in cycle.steps) if cycle else ""
         for cycle in cycles
     ]
-    table = table.drop(columns=["switch_level", "backlog_switch_level"])
+    table = table.drop(columns=["switch_level", "backlog_switch_level"], errors="ignore")
     return table.assign(rates_by_level=steps + [""] * (len(table) - len(steps)))
 
 
