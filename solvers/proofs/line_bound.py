@@ -2,10 +2,10 @@
 
 Charge the line's time at a price μ: μ·setup_time on each setup, and μ/p on each unit made. The closed form then
 solves the items apart, and their sum less μ bounds every schedule. Resources and the items' own limits can be priced
-in the same way. Any prices give a valid bound, so the search for them decides only how good it is. See docs/schedule.md.
+in the same way. Any prices give a valid bound, so the search for them decides only how good it is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ _MOST_ITEMS_FOR_LIMITS = 300  # beyond this only the line's time is priced, whic
 _MOST_ROUNDS = 60
 _CLOSE_ENOUGH = 1e-6  # of the cost that a schedule can change
 _DEAREST = 1e4  # the most that a limit's price may add, as a multiple of that cost
+_VAST = 1e9
 
 
 class LineBound(NamedTuple):
@@ -37,13 +38,29 @@ class LineBound(NamedTuple):
     Attributes:
         lower_bound: no schedule costs less per unit time; −inf where the closed form proves nothing.
         time_price: μ, per unit of the line's time.
-        prices, usage: a row for each field of `Usage`, and a column for each item.
+        prices, usage: a row for each field of `Usage`, and a column for each item. Where two ways to run an item tie
+            at these prices, its usage is the mix of them that keeps the limits.
+        resource_prices: per unit of capacity, for the resources that can be priced.
+        strained: whether no prices were found at which the items keep every limit.
+        impossible: the resources, with "one_line" for the line's time, that no schedule can keep together.
     """
 
     lower_bound: float
     time_price: float
     prices: np.ndarray
     usage: np.ndarray
+    resource_prices: Mapping[str, float]
+    strained: bool = False
+    impossible: tuple[str, ...] = ()
+
+
+class _Mix(NamedTuple):
+    """The cheapest way to share each item's time among the cycles met so far. `strain` is what it passes limits by."""
+
+    cost: float
+    multipliers: np.ndarray
+    usage: np.ndarray
+    strain: float
 
 
 class _Rows(NamedTuple):
@@ -51,28 +68,27 @@ class _Rows(NamedTuple):
 
     matrix: sparse.csr_array
     capacity: np.ndarray
+    shared: list[str]  # the names of the first rows; the rest are the items' own
 
 
 def line_bound(items: LineItems) -> LineBound:
     """For items whose formulations the closed form proves, on a line that is not overloaded."""
     search = _PriceSearch(items)
     search.price_the_time()
-    if len(search.rows.capacity) > 1 and len(items) <= _MOST_ITEMS_FOR_LIMITS:
+    if len(items) <= _MOST_ITEMS_FOR_LIMITS:
         search.price_everything()
     return search.best
 
 
 def _rows(items: LineItems) -> _Rows:
     n = len(items)
-    shared = [(Usage(setups=items.setup_time, production_time=1.0), 1.0)]
-    shared += [
-        (Usage(**{PRICED_QUANTITIES[each.quantity]: each.weights}), each.capacity)
-        for each in items.resources
-        if each.quantity in PRICED_QUANTITIES
-    ]
-    blocks = [sparse.csr_array(np.array([use.stacked(n).ravel() for use, _ in shared])), *_own_limits(items)]
-    matrix = sparse.csr_array(sparse.vstack(blocks))
-    return _Rows(matrix, np.r_[[most for _, most in shared], np.zeros(matrix.shape[0] - len(shared))])
+    priced = [each for each in items.resources if each.quantity in PRICED_QUANTITIES]
+    uses = [Usage(setups=items.setup_time, production_time=1.0)]
+    uses += [Usage(**{PRICED_QUANTITIES[each.quantity]: each.weights}) for each in priced]
+    shared = sparse.csr_array(np.array([use.stacked(n).ravel() for use in uses]))
+    matrix = sparse.csr_array(sparse.vstack([shared, *_own_limits(items)]))
+    capacity = np.r_[1.0, [each.capacity for each in priced], np.zeros(matrix.shape[0] - len(uses))]
+    return _Rows(matrix, capacity, ["one_line", *(each.name for each in priced)])
 
 
 def _own_limits(items: LineItems) -> Iterator[sparse.csr_array]:
@@ -90,7 +106,7 @@ class _PriceSearch:
         self.endless = list(items.endless_usages())
         self.seen = list(self.endless)  # every way to run the items that has been met
         unknown = np.full((len(Usage._fields), len(items)), np.nan)
-        self.best = LineBound(-inf, 0.0, np.zeros_like(unknown), unknown)
+        self.best = LineBound(-inf, 0.0, np.zeros_like(unknown), unknown, {})
         self.multipliers = np.zeros(len(self.rows.capacity))  # those of the best bound
         self.at(self.multipliers)
         # About what the setups cost, which is the size of the cost that a schedule can change.
@@ -109,7 +125,9 @@ class _PriceSearch:
         self.seen.append(usage)
         bound = float(found.lower_bound.sum() - multipliers @ self.rows.capacity)
         if bound > self.best.lower_bound:
-            self.best, self.multipliers = LineBound(bound, float(multipliers[0]), prices, usage), multipliers
+            resources = dict(zip(self.rows.shared[1:], multipliers[1:].tolist(), strict=False))
+            self.best = LineBound(bound, float(multipliers[0]), prices, usage, resources)
+            self.multipliers = multipliers
         return self.rows.matrix @ np.nan_to_num(usage).ravel() - self.rows.capacity
 
     def price_the_time(self) -> None:
@@ -131,24 +149,33 @@ class _PriceSearch:
 
     def price_everything(self) -> None:
         """Dantzig and Wolfe's method: the best mix of the cycles met so far gives prices, and those a new cycle."""
-        if (self._excess()[1:] <= 0).all():
-            return
         for _ in range(_MOST_ROUNDS):
             if (mix := self._best_mix()) is None:
                 return
-            cost, multipliers = mix
-            if cost - self.best.lower_bound <= _CLOSE_ENOUGH * self.scale:
-                return
+            if mix.cost - self.best.lower_bound <= _CLOSE_ENOUGH * self.scale:
+                break
             # The mix's prices swing widely at first, so a point between them and the best is tried too.
-            self.at(multipliers)
-            self.at(0.3 * multipliers + 0.7 * self.multipliers)
+            self.at(mix.multipliers)
+            self.at(0.3 * mix.multipliers + 0.7 * self.multipliers)
+        assert mix is not None
+        self.best = self.best._replace(usage=mix.usage)
+        if mix.strain > _CLOSE_ENOUGH:
+            self.best = self.best._replace(strained=True, impossible=self._impossible(mix))
+
+    def _impossible(self, mix: _Mix) -> tuple[str, ...]:
+        """Limits cannot be kept together if the bound grows in step with their prices, however high those go."""
+        best, self.best = self.best, self.best._replace(lower_bound=-inf)
+        self.at(_VAST * mix.multipliers)
+        endless = self.best.lower_bound > 0.5 * _VAST * _DEAREST * mix.strain * self.scale
+        self.best = best
+        blamed = zip(self.rows.shared, mix.multipliers > 0, strict=False)
+        return tuple(name for name, priced in blamed if priced and endless)
 
     def _excess(self) -> np.ndarray:
         return self.rows.matrix @ np.nan_to_num(self.best.usage).ravel() - self.rows.capacity
 
-    def _best_mix(self) -> tuple[float, np.ndarray] | None:
-        """The least cost of sharing each item's time among its known cycles, and the multipliers there."""
-        n, fields, (matrix, capacity) = len(self.items), len(Usage._fields), self.rows
+    def _best_mix(self) -> _Mix | None:
+        n, fields, (matrix, capacity, _) = len(self.items), len(Usage._fields), self.rows
         base = np.nan_to_num(Usage(*self.best.usage).cost)
         # A setup that makes nothing takes no share of the time. It keeps every priced setup cost above 0.
         empty = Usage(setups=1.0, cost=0.999 * self.items.plant.setup_cost).stacked(n)
@@ -171,4 +198,5 @@ class _PriceSearch:
         if not answer.success:
             return None
         multipliers = np.maximum(-answer.ineqlin.marginals, 0.0) * self.scale / size
-        return answer.fun * self.scale + base.sum(), multipliers
+        usage = np.array([np.bincount(owner, row * answer.x[:-m], n) for row in ways])
+        return _Mix(answer.fun * self.scale + base.sum(), multipliers, usage, float(answer.x[-m:].sum()))

@@ -1,0 +1,99 @@
+"""What is and is not proved about a schedule, in words."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import isfinite
+
+from perishlot.models.problems.line import ROOM, Line
+from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.without_solver import closed_form_info
+from perishlot.solvers.line.record import Schedule, item_table, run_table
+from perishlot.solvers.line.timing import Timing
+from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
+from perishlot.solvers.proofs.line_bound import PRICED_QUANTITIES, LineBound
+from perishlot.solvers.status import Status
+
+_WIDE_GAP = 0.05
+
+
+def schedule_of(timing: Timing, bound: LineBound, common_cost: float | None, notes: list[str]) -> Schedule:
+    timetable, result = timing.timetable, timing.result
+    assert timetable is not None
+    line, cost, T = timetable.line, timetable.cost, timetable.cycle_time
+    lower_bound = min(bound.lower_bound, cost) if isfinite(bound.lower_bound) else None
+    gap = None if lower_bound is None else (cost - lower_bound) / (abs(cost) or 1.0)
+    status, words = _verdict(timing, gap)
+    notes = [*(f"{name}: {way}." for name, way in line.endless.items()), *notes]
+    if gap is not None and gap > _WIDE_GAP:
+        notes += _why_the_gap_is_wide(timing)
+    busy = sum(run.end - run.start + line.setup_times[run.name] for run in timetable.runs) / T
+    return Schedule(
+        status,
+        " ".join([words, *notes]),
+        result.solver,
+        replace(result.certificate, lower_bound=lower_bound),
+        cost,
+        lower_bound,
+        gap,
+        T if timetable.runs else None,
+        common_cost,
+        min(busy, 1.0) if timetable.runs else float(any(way.rate for way in line.endless.values())),
+        run_table(timetable),
+        item_table(timetable),
+        {each.name: timetable.use(each) for each in line.resources},
+        dict(timing.prices),
+        timetable,
+    )
+
+
+def _verdict(timing: Timing, gap: float | None) -> tuple[Status, str]:
+    proved = gap is not None and gap <= GLOBAL_TOLERANCE
+    if timing.timetable and not timing.timetable.runs and proved:
+        return Status.NO_CYCLE, "No schedule costs less than having no runs at all."
+    if timing.certified and proved:
+        return Status.OPTIMAL, "The times are certified, and the bound proves that no schedule costs less."
+    searched = "The sequence was found by a search, and is not proved to be the best"
+    searched += (
+        "." if gap is None else f": another could save at most {100 * gap:.2g}%.".replace("1e+02", "100")
+    )
+    if timing.certified:
+        return Status.LOCALLY_OPTIMAL, f"The times are certified for this sequence. {searched}"
+    reason = timing.result.message
+    return (
+        Status.UNCERTIFIED,
+        f"The timetable can be run, but its times are not certified: {reason}. {searched}",
+    )
+
+
+def _why_the_gap_is_wide(timing: Timing) -> Iterator[str]:
+    """The gap may be the bound's fault as much as the schedule's."""
+    assert timing.timetable is not None
+    ignored = ["that runs get in each other's way"]
+    for each in timing.timetable.line.resources:
+        if timing.prices.get(each.name) and each.quantity == ROOM:
+            ignored.append(f"that {each.name} is fuller at its peak than on average")
+        elif timing.prices.get(each.name) and each.quantity not in PRICED_QUANTITIES:
+            ignored.append(f"the limit on {each.name}")
+    yield f"The bound may be far too low, as it ignores {', and '.join(ignored[::-1])}."
+
+
+def infeasible(message: str) -> Schedule:
+    return Schedule(Status.INFEASIBLE, message, closed_form_info())
+
+
+def why_none_exists(line: Line, bound: LineBound, solver: object) -> Schedule | None:
+    """For limits that the bound could not keep: an item's own may clash, or resources may be too small."""
+    for name, (item, formulation, limits) in line.problems.items():
+        if (
+            limits.to_dict()
+            and (alone := solve(item, formulation.name, limits, solver)).status is Status.INFEASIBLE
+        ):
+            return infeasible(f"{name} cannot keep its limits even with the line to itself: {alone.message}")
+    rooms = [f"the capacity of {name}" for name in bound.impossible if name != "one_line"]
+    if rooms:
+        time = " in the time that the line has" * ("one_line" in bound.impossible)
+        advice = "Raise a capacity, or ease the items' limits"
+        return infeasible(f"no schedule keeps {' and '.join(rooms)}{time}, even on average. {advice}.")
+    if bound.impossible:
+        return infeasible("one_line: the line is short of time for runs that keep the items' limits.")
+    return None
