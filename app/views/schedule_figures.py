@@ -66,14 +66,14 @@ def _draw_runs(axes: Axes, table: Timetable, colours: dict[str, str], size: int)
     for row, (name, colour) in enumerate(colours.items()):
         setup, runs, band = table.line.setup_times[name], table.by_item[name], (row - 0.38, 0.76)
         making = [
-            (phase.rate == FAST, begin, duration)
+            (phase.rate == FAST, (begin, duration))
             for run in runs
             for phase, begin, duration in run.timed_phases()
             if phase.rate and phase.end > phase.start
         ]
         axes.broken_barh([(run.start - setup, setup) for run in runs], band, color=_SETUP, linewidth=0)
-        axes.broken_barh([bar for fast, *bar in making if fast], band, color=colour, linewidth=0.5)
-        if slow := [bar for fast, *bar in making if not fast]:
+        axes.broken_barh([bar for fast, bar in making if fast], band, color=colour, linewidth=0.5)
+        if slow := [bar for fast, bar in making if not fast]:
             axes.broken_barh(slow, band, color=colour, alpha=0.45, linewidth=0)
             slower = True
     axes.set_yticks(range(len(colours)), [style.literal(name, 24) for name in colours], fontsize=size)

@@ -45,7 +45,7 @@ def readable(table: pd.DataFrame, words: Wording) -> pd.DataFrame:
     table = table.drop(
         columns=[key for key in table if key in dull and ((table[key] - dull[key]).abs() < 1e-9).all()]
     )
-    return table.rename(columns=lambda key: words.label(key.replace("_", " "), _UNITS.get(key, key)))
+    return table.rename(columns=lambda key: words.label(key.replace("_", " "), _UNITS.get(key) or key))
 
 
 def headlines(schedule: Schedule, words: Wording) -> list[str]:

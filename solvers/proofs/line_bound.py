@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.optimize import brentq, linprog
 
 from perishlot.models.inputs.limits import LIMIT_RULES
+from perishlot.models.notation import Value
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.line_items import LineItems, Usage
 
@@ -96,7 +97,8 @@ def _own_limits(items: LineItems) -> Iterator[sparse.csr_array]:
     for name, rule in LIMIT_RULES.items():
         if rule.excess and np.isfinite(limit := items.limit(name, inf)).any():
             given = np.isfinite(limit)
-            excess = Usage(*rule.excess(np.where(given, limit, 0.0))).stacked(len(items))
+            values: Value = np.where(given, limit, 0.0)
+            excess = Usage(*rule.excess(values)).stacked(len(items))
             yield sparse.csr_array(sparse.hstack([sparse.diags_array(row) for row in excess]))[given]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from perishlot.models.cycle.law import deepest_backlog, law
 from perishlot.models.inputs.item import can_have_backlog, can_lose_sales
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.inputs.rates import FAST, rates_of
 from perishlot.solvers.proofs.line_items import LineItems
 
 _POINTS, _ZOOMS = 17, 14  # each zoom narrows the search for T eightfold, on a log scale
@@ -55,7 +55,7 @@ def least_load(items: LineItems, common_cycle: bool = False) -> LeastLoad:
 def _least_production(items: LineItems) -> Callable[[np.ndarray], np.ndarray]:
     """At least how long each item runs in a cycle of length T; inf where its limits forbid so long a cycle."""
     plant, limit = items.plant, items.limit
-    p, (a, drain), (waiting, cancelling) = plant.fast_rate, law(plant, True), law(plant, False)
+    p, (a, drain), (waiting, cancelling) = FAST.of(plant), law(plant, True), law(plant, False)
     with np.errstate(all="ignore"):
         # The line idles for this item only while its stock runs down and its backlog grows, so the caps limit that.
         depth = np.where(can_have_backlog(plant), items.caps["max_backlog"], 0.0)
@@ -110,7 +110,7 @@ def overload(items: LineItems, common_cycle: bool = False) -> str | None:
     With `common_cycle`, it is about the schedules that make every item once a cycle.
     """
     least = least_load(items, common_cycle)
-    demand = np.where(can_lose_sales(items.plant), 0.0, items.plant.demand_rate / items.plant.fast_rate)
+    demand = np.where(can_lose_sales(items.plant), 0.0, items.plant.demand_rate / FAST.of(items.plant))
     if demand.sum() > 1 or (demand.sum() == 1 and items.setup_time.any()):
         return (
             f"the line cannot make the demand; at the fast rates it would be busy {demand.sum():.1%} of the time, "
@@ -118,7 +118,7 @@ def overload(items: LineItems, common_cycle: bool = False) -> str | None:
         )
     if not 1 + _ROUNDING < least.total < np.inf:  # limits that clash are not a matter of time
         return None
-    making = np.minimum(least.making, items.plant.demand_rate / items.plant.fast_rate).sum()
+    making = np.minimum(least.making, items.plant.demand_rate / FAST.of(items.plant)).sum()
     parts = {
         "making the demand": making,
         "making what decays, or keeping the items' limits": least.making.sum() - making,
