@@ -2,6 +2,7 @@
 
 from math import inf
 
+from perishlot.models.cycle.never_stop import cheapest_never_stop
 from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.inputs.limits import MULTIPLES, Limits, has_only_caps
@@ -11,7 +12,7 @@ from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.starts import first_sequence
 from perishlot.solvers.inventory.whole_numbers import in_whole_numbers
-from perishlot.solvers.inventory.without_solver import answer_without_solver
+from perishlot.solvers.inventory.without_solver import answer_without_solver, never_stopping
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm, limits_penalty
 from perishlot.solvers.proofs.rivals import Rivals
 from perishlot.solvers.status import Status
@@ -33,8 +34,24 @@ def cheapest_cycle(problem: ItemProblem, settings: SolverSettings, closed_form: 
     sequence = closed_form.only or first_sequence(problem, closed_form.optimum(formulation))
     has_choice = item.rate_change_cost and formulation.proved_by_closed_form and not closed_form.only
     if has_only_caps(limits) or not has_choice:
-        return cheapest_in_sequence(problem, sequence, settings, closed_form)
-    return _SequenceSearch(problem, settings, closed_form).best_from(sequence)
+        found = cheapest_in_sequence(problem, sequence, settings, closed_form)
+    else:
+        found = _SequenceSearch(problem, settings, closed_form).best_from(sequence)
+    return _endless_under_limits(problem, closed_form, found) or found
+
+
+def _endless_under_limits(problem: ItemProblem, closed_form: ClosedForm, found: Solution) -> Solution | None:
+    """A limit can make every cycle dearer than making nothing, or than never stopping, or leave no cycle at all."""
+    item, formulation, limits = problem
+    if has_only_caps(limits) or not formulation.proved_by_closed_form:
+        return None
+    run = cheapest_never_stop(item, limits)
+    # A solver may follow the cycle until it is so long that it costs the same, but for rounding.
+    if run is None or (found.status.ok and (found.cost or inf) < run.cost * (1 - 1e-13)):
+        return None
+    rivals, bound = Rivals(closed_form.plant(formulation), limits), run.cost * (1 - GLOBAL_TOLERANCE / 2)
+    rivals.try_other_prices(bound)
+    return None if rivals else never_stopping(problem, run, bound)
 
 
 class _SequenceSearch:

@@ -22,9 +22,7 @@ from perishlot.solvers.proofs.rivals import Rivals
 from perishlot.solvers.status import Status
 
 _MOST_SOLVES = 120
-_FAR_DEARER = (
-    2.0  # than the answer without whole numbers. Such a branch waits, as it most likely has no cycle
-)
+_FAR_DEARER = 100  # than the answer without whole numbers. Beyond that, only a solver judges a branch
 
 
 class _Branch(NamedTuple):
@@ -51,12 +49,12 @@ class _Tree:
     def solve(self) -> Solution:
         limits = self._problem.limits
         root = self._visit(_Branch(limits.replace(**dict.fromkeys(MULTIPLES)), 0.0, 0.0))
-        far, solves = _FAR_DEARER * (root.cost or inf), 1
+        solves = 1
         while self._waiting and solves < _MOST_SOLVES and not self._settings.out_of_time:
             self._waiting.remove(branch := min(self._waiting, key=lambda each: each.least))
             if branch.least >= self._cost_to_beat:
                 self._leaves.append((branch, root))
-            elif branch.least < (trial := min(self._cost_to_beat, far)) and self._is_dearer(branch, trial):
+            elif branch.least < (trial := self._trial(branch, root)) and self._is_dearer(branch, trial):
                 self._waiting.append(branch._replace(least=trial, bound=trial))
             else:
                 self._visit(branch)
@@ -83,6 +81,13 @@ class _Tree:
         if cost < self._cost_to_beat:
             self._best = found
         return found
+
+    def _trial(self, branch: _Branch, root: Solution) -> float:
+        """A branch that is proved to cost this much can wait. That is far quicker to show than that it has no cycle."""
+        assert root.cycle is not None
+        cost = root.cycle.cost
+        well_above = branch.least + 10 * (branch.least - cost) + root.cycle.costs["setup"]
+        return min(well_above, self._cost_to_beat, _FAR_DEARER * cost)
 
     def _is_dearer(self, branch: _Branch, cost: float) -> bool:
         item, formulation, _ = self._problem
@@ -149,6 +154,8 @@ def _without_answer(limits: Limits, root: Solution, leaves: list[Solution], gave
     rules = [name for name in MULTIPLES if name in given]
     if gave_up:
         message = f"no cycle that keeps {' and '.join(rules)} was found before the search was stopped"
+        if len(rules) > 1:
+            message += "; a lot is close to demand × cycle time, so the two seldom hold together"
         return replace(nothing, status=Status.FAILED, message=message)
     if doubtful := [each for each in leaves if each.status is not Status.INFEASIBLE]:
         closest = min(doubtful, key=rank)
