@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
 
 from perishlot.files.cases import load_case
 from perishlot.files.output import replacing, write_text
 from perishlot.files.sheets import write_table
 from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import Item
 from perishlot.solvers.inventory.item import solve
 from perishlot.studies import paper
+from perishlot.studies.change_cost import best_rates
 from perishlot.studies.sensitivity.changes import sensitivity, sweep
 from perishlot.studies.sensitivity.elasticities import HIGH_FROM, MODERATE_FROM
 from perishlot.views.cycle_figures import plot_cycle
+from perishlot.views.results_figures import plot_change_cost
 from perishlot.views.study_figures import plot_profile, plot_regimes, plot_series_error, plot_tornado
 from perishlot.views.summaries import number, solver_table
 
@@ -86,13 +90,31 @@ def _paper_results() -> dict[str, Any]:
         first.replace(deterioration_rate=0.05),
         {"slow_rate": np.linspace(3.02, 5.98, 300), "slow_unit_cost": np.linspace(4, 20, 300)},
     )
+    tables["change_cost"], change_figure = _change_cost_results(first)
     return {f"{name.replace('_', '-')}.csv": table for name, table in tables.items()} | {
         "README.md": _page("results_paper.md", moderate=MODERATE_FROM, high=HIGH_FROM, **tables),
         "cycle.png": plot_cycle(solve(first), tapered=True, title="Example 4.1: stock over one cycle"),
         "series-error.png": plot_series_error(tables["series_error"]),
         "tornado.png": plot_tornado(tables["table_1"]),
         "regimes.png": plot_regimes(grid),
+        "change-cost.png": change_figure,
     }
+
+
+def _change_cost_results(item: Item) -> tuple[pd.DataFrame, Figure]:
+    three, K = (
+        item.replace(middle_rate_1=5, middle_unit_cost_1=13.5),
+        {"rate_change_cost": np.linspace(0, 16, 321)},
+    )
+    ranges = {name: best_rates(line, 100) for name, line in (("4, 6", item), ("4, 5, 6", three))}
+    curves = {
+        "the paper's cycle (exact)": sweep(item, K),
+        "the slow rate alone": sweep(item.replace(rates=[4], unit_costs=[15]), K),
+        "tapered": sweep(item, K, "tapered"),
+        "tapered, with a third rate (the bands)": sweep(three, K, "tapered"),
+    }
+    table = pd.concat(ranges, names=["rates_of_the_line"]).reset_index(0)
+    return table, plot_change_cost(curves, ranges["4, 5, 6"])
 
 
 def _solver_results() -> dict[str, Any]:
