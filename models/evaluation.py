@@ -13,31 +13,45 @@ from perishlot.models.cycle.steps import Step, Steps
 from perishlot.models.cycle.totals import costs_by_part, quantities
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
+from perishlot.models.formulations.collocated import Collocated
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
+from perishlot.models.formulations.under_laws import under_laws
 from perishlot.models.inputs.item import Item, can_have_backlog
+from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.rates import SLOW, usable_rates
 from perishlot.models.notation import Plant, Value
 
 _ROUNDING = 1e-9
 
 
-def evaluate(item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION) -> Cycle:
+def evaluate(
+    item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION, *, laws: Laws | None = None
+) -> Cycle:
     """Price a policy, given by its levels or its steps. Raises `InputError` for levels that the line cannot reach.
 
     Decay is exact unless `formulation` is "series". A policy with a `backlog_switch_level` is tapered.
+    Under laws in time, the item's own or `laws`, the cycle is integrated by SciPy.
     """
-    return price_policy(item, policy, find_formulation(formulation))
+    return price_policy(item, policy, under_laws(find_formulation(formulation), item, laws))
 
 
 def price_policy(item: Item, policy: Policy, formulation: Formulation) -> Cycle:
+    if isinstance(chosen := under_laws(formulation, item), Collocated):
+        return chosen.price(item, *_sound_steps(item, policy, chosen))
     steps = checked_steps(item, policy, formulation)
     return cycle_from_totals(item, steps, formulation.totals(item, steps))
 
 
 def checked_steps(item: Item, policy: Policy, formulation: Formulation) -> Steps:
     """The policy's steps in this plant, with the time out of stock that its `cycle_time` asks for."""
+    steps, T = _sound_steps(item, policy, formulation)
+    return steps if T is None else _lasting(item, steps, T, formulation)
+
+
+def _sound_steps(item: Item, policy: Policy, formulation: Formulation) -> tuple[Steps, float | None]:
+    """The steps, and the cycle time if the time out of stock is to follow from it."""
     formulation.check(item)
-    fills = policy.cycle_time is not None and (not item.backlog_fraction or not _gives_backlog(policy))
+    fills = policy.cycle_time is not None and not (formulation.some_wait(item) and _gives_backlog(policy))
     if fills:  # the backlog is at least what the policy clears slowly
         policy = policy.model_copy(
             update={"peak_backlog": max(policy.peak_backlog, policy.backlog_switch_level)}
@@ -51,7 +65,7 @@ def checked_steps(item: Item, policy: Policy, formulation: Formulation) -> Steps
         faults.append(("peak_stock", 0.0, "with no stock and no backlog the cycle has no length"))
     if faults:
         raise InputError(*(f"{key} = {value:.15g}: {reason}" for key, value, reason in faults))
-    return _lasting(item, steps, policy.cycle_time or 0.0, formulation) if fills else steps
+    return steps, policy.cycle_time if fills else None
 
 
 def quantities_at_levels(plant: Plant, steps: Steps, formulation: Formulation) -> dict[str, Value]:

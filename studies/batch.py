@@ -68,7 +68,7 @@ def solve_table(
     for position, cells in zip(left, records(frame, left) if left else [], strict=True):
         found = list(faults.get(position, ()))
         try:
-            row = read_row(cells, formulation)
+            row = read_row(cells, formulation, with_laws=True)
         except InputError as error:
             # The reader's account of a cell is the better one.
             found += [
@@ -165,11 +165,16 @@ def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> di
 def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, object]]:
     # A table that the closed form covers never loads Pyomo.
     from perishlot.solvers.inventory.item_search import cheapest_cycle
+    from perishlot.solvers.inventory.law_search import cheapest_under_laws
     from perishlot.solvers.inventory.settings import SolverSettings
     from perishlot.solvers.nlp.routes.registry import find_route
 
     settings = SolverSettings(find_route(solver))
-    return (result_row(cheapest_cycle(row, settings, ClosedForm(row.item, row.limits))) for row in rows)
+    for row in rows:
+        if row.has_laws:
+            yield result_row(cheapest_under_laws(row, settings))
+        else:
+            yield result_row(cheapest_cycle(row, settings, ClosedForm(row.item, row.limits)))
 
 
 def result_row(solution: "Solution") -> dict[str, object]:

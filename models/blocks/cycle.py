@@ -64,7 +64,7 @@ def block_structure(problem: ItemProblem, sequence: RateSequence) -> tuple[objec
     """Blocks that agree in this differ only in the values of their Params."""
     item, formulation, limits = problem
     waits = item.shortage_cost < inf, item.backlog_fraction > 0
-    return formulation.name, sequence, cheapest_rate(item), *waits, *item.to_dict(), *limits.to_dict()
+    return formulation, sequence, cheapest_rate(item), *waits, *item.to_dict(), *limits.to_dict()
 
 
 def item_model(problem: ItemProblem, sequence: RateSequence) -> Block:

@@ -47,7 +47,19 @@ def _keeps_waiting_as_built(block: Block, share: float, *index: object) -> bool:
     return True
 
 
-_AS_BUILT = {"shortage_cost": _keeps_shortages_as_built, "backlog_fraction": _keeps_waiting_as_built}
+def _keeps_jumps_as_built(block: Block, rate: float, *index: object) -> bool:
+    if hasattr(block, "collocated") and block.collocated.instant != (rate == inf):
+        raise InputError(
+            "fast_rate cannot change to or from inf on a block with laws in time; build a new one"
+        )
+    return True
+
+
+_AS_BUILT = {
+    "shortage_cost": _keeps_shortages_as_built,
+    "backlog_fraction": _keeps_waiting_as_built,
+    "fast_rate": _keeps_jumps_as_built,
+}
 
 
 def item_at_present_values(problem: ItemProblem, replacements: Mapping[str, Expression]) -> Item:

@@ -17,7 +17,7 @@ from perishlot.models.problems.item_problem import ItemProblem
 def formulation_of(block: Block) -> Formulation:
     if not hasattr(block, "formulation"):
         raise InputError(f"{block.name}: this block was not built by build_cycle or build_cost_curve")
-    return find_formulation(block.formulation)
+    return vars(block).get("collocated") or find_formulation(block.formulation)
 
 
 def read_block_problem(block: Block) -> ItemProblem:
@@ -39,7 +39,14 @@ def set_variables(block: Block, item: Item, steps: Steps) -> None:
         variable = block.component(name)
         if variable is not None and variable.ctype is pyo.Var and not variable.fixed:
             variable.set_value(float(value), skip_validation=True)
+    formulation_of(block).fill_in(block, steps)
     set_counts(block)
+
+
+def level_steps(block: Block) -> Steps:
+    """The levels that the block's variables have now, just as they are."""
+    levels, depths = [each.value for each in level_variables(block).values()], len(block.sequence.in_backlog)
+    return block.sequence.steps(levels[:depths], levels[depths:])
 
 
 def read_steps(block: Block) -> Steps:

@@ -75,7 +75,11 @@ class Cycle:
 
 
 def cycle_from_totals(
-    item: Item, steps: Steps, totals: Totals, parts: dict[str, float] | None = None
+    item: Item,
+    steps: Steps,
+    totals: Totals,
+    parts: dict[str, float] | None = None,
+    curve: tuple[Arc, ...] | None = None,
 ) -> Cycle:
     """`parts` is the cost of one cycle by part, where the totals alone do not tell it."""
     durations = {name: max(0.0, float(time)) for name, time in totals.durations.items()}
@@ -95,5 +99,6 @@ def cycle_from_totals(
         regime=REGIMES[regime_code(*steps.extents())],
         steps=listed_steps(item, steps),
         lost_sales=float(totals.lost_sales),
+        curve=curve,
         **{name: float(value) + 0.0 for name, value in quantities(item, totals, T, cost).items()},
     )

@@ -97,6 +97,10 @@ class Formulation(ABC):
         rates = tuple(rates_of(item))
         return RateSequence(rates[::-1] if self.tapers else (FAST,), rates, can_have_backlog(item))
 
+    def some_wait(self, item: Item) -> bool:
+        """If no customer does, the level rests at zero while the stock is out."""
+        return item.backlog_fraction > 0
+
     def sequence_for(self, item: Item, steps: Steps) -> RateSequence:
         """One that holds these steps and pays for no other change of rate."""
         full = self.full_sequence(item)
@@ -178,6 +182,9 @@ class Formulation(ABC):
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:
         """The values that a block's other variables, of those that it may have, take in the cycle of these steps."""
         return {"cycle_time": self.totals(item, steps).cycle_time}
+
+    def fill_in(self, block: Block, steps: Steps) -> None:  # noqa: B027
+        """Give a start to variables that `variable_values` cannot name, such as indexed ones."""
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
         """The cycle that a solved block holds. `steps` has the values of its levels."""

@@ -17,6 +17,7 @@ from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import with_exact_cost
 from perishlot.solvers.inventory.item import solve
+from perishlot.solvers.inventory.law_readback import doubted, inexact, read_collocated
 from perishlot.solvers.inventory.readback import read_block, without_cycle
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.without_solver import closed_form_info
@@ -66,13 +67,22 @@ def _read_cycle(block: Block, result: Result | None) -> Solution:
         return without_cycle(problem, replace(result, status=Status.UNCERTIFIED, message=fault))
     if cycle is None:
         return _closed(problem, result)
-    solution = with_exact_cost(read_block(block, problem, result, cycle), problem.formulation)
+    if problem.has_laws:
+        solution = _checked_by_integration(read_collocated(block, problem, result))
+    else:
+        solution = with_exact_cost(read_block(block, problem, result, cycle), problem.formulation)
     if solution.cycle and stands_for_never_stopping(cycle):
         return _never_stopping(solution, solution.cycle.cost)
     if advice := demand_advice(block):
         status = Status.UNCERTIFIED if demand_at_zero(block) else solution.status
         message = solution.message if advice in solution.message else f"{solution.message}; {advice}"
         return replace(solution, status=status, message=message)
+    return solution
+
+
+def _checked_by_integration(solution: Solution) -> Solution:
+    if solution.status.ok and (fault := inexact(solution)):
+        return doubted(solution, f"{fault}; build the block with more nodes=, or from values nearer these")
     return solution
 
 

@@ -7,11 +7,15 @@ from perishlot.models.blocks.closing import add_closable_cycle
 from perishlot.models.blocks.cycle import add_cycle, check_ready
 from perishlot.models.blocks.parameters import item_at_present_values
 from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
+from perishlot.models.formulations.under_laws import laws_given
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.law_embedding import add_cycle_under_laws
 from perishlot.solvers.inventory.sequences import best_sequence, given_sequence
 
 
@@ -23,6 +27,8 @@ def build_cycle(
     *,
     open: Expression = None,
     steps: Sequence[Sequence[float]] | None = None,
+    laws: Laws | None = None,
+    nodes: int | None = None,
     **parameters: Expression,
 ) -> Block:
     """Put one item's cycle on a block: Params, Vars with a feasible start, constraints and no objective.
@@ -33,11 +39,23 @@ def build_cycle(
     With a binary variable as `open`, the plant can close: its demand, cost and quantities are then 0.
     A block holds one sequence of rates, and pays for all its changes. That is every rate where changes are free,
     and else the item's best. `steps`, as in `Solution.steps`, gives another; only the signs of its levels count.
-    Returns the block.
+    `laws` are functions, as in `solve`, and may use the model's own variables. Under laws in time, `nodes` sets the
+    collocation nodes on each piece; by default there are more than the item alone needs. Returns the block.
     """
-    problem = ItemProblem.from_arguments(item, formulation, limits)
+    problem = ItemProblem.with_laws(item, formulation, limits, laws, parameters)
     check_ready(block)
     given = None if steps is None else given_sequence(problem, steps)
+    if problem.has_laws:
+        if open is not None:
+            raise InputError(
+                *(
+                    f"{key}: a plant that can close cannot take a law in time"
+                    for key in laws_given(item, laws, parameters)
+                )
+            )
+        return add_cycle_under_laws(block, problem, given, parameters, nodes)
+    if nodes is not None:
+        raise InputError("nodes: only a cycle under laws in time is discretised; leave it out")
 
     def sequence_for(plant: Item) -> RateSequence:
         return given or best_sequence(problem._replace(item=plant))

@@ -11,10 +11,12 @@ from perishlot.models.formulations.exact import EXACT
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits, has_only_caps
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import Optimum, with_exact_cost
 from perishlot.solvers.inventory.item_search import cheapest_cycle
+from perishlot.solvers.inventory.law_search import cheapest_under_laws
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
@@ -27,19 +29,25 @@ def solve(
     limits: Limits | None = None,
     solver: Solver = DEFAULT_SOLVER,
     *,
+    laws: Laws | None = None,
     options: Mapping[str, object] | None = None,
     time_limit: float | None = None,
     tee: bool = False,
 ) -> Solution:
-    """The cheapest cycle for one item. The last four arguments are those of `solve_model`.
+    """The cheapest cycle for one item. `solver` and the last three arguments are those of `solve_model`.
+
+    `laws` has functions for decay, demand, holding cost or patience. With them, or with an item's own laws in time,
+    there is no closed form to prove the answer global, so it is at best `locally_optimal`.
 
     >>> import perishlot as pl
     >>> solution = pl.solve(pl.load_case("example-4.1").item)
     >>> print(solution.status, round(solution.cost, 4))
     optimal 60.7354
     """
-    problem = ItemProblem.from_arguments(item, formulation, limits)
+    problem = ItemProblem.with_laws(item, formulation, limits, laws)
     settings = SolverSettings(find_route(solver), options, time_limit, tee)
+    if problem.has_laws:
+        return cheapest_under_laws(problem, settings)
     closed_form = ClosedForm(item, problem.limits)
     solution, chosen = cheapest_cycle(problem, settings, closed_form), problem.formulation
 

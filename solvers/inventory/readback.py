@@ -26,7 +26,7 @@ def read_block(block: Block, problem: ItemProblem, result: Result, holder: Block
         return without_cycle(problem, result)
     if reason := formulation.artefact(holder):
         return Solution(Status.UNCERTIFIED, reason, *facts, cycle.cost, cycle)
-    prices = _limit_prices(block, problem, result) if result.status.ok else {}
+    prices = limit_prices(block, problem, result) if result.status.ok else {}
     warnings = alternation_advice(item, limits, cycle.cost)
     return Solution(result.status, result.message, *facts, cycle.cost, cycle, prices, warnings=warnings)
 
@@ -37,7 +37,7 @@ def without_cycle(problem: ItemProblem, result: Result) -> Solution:
     return Solution(result.status, result.message, *facts, conflict=result.conflict)
 
 
-def _limit_prices(block: Block, problem: ItemProblem, result: Result) -> dict[str, float]:
+def limit_prices(block: Block, problem: ItemProblem, result: Result) -> dict[str, float]:
     prices = {
         name: result.shadow_prices.get(getattr(block, name).name, 0.0) for name in problem.limits.to_dict()
     }

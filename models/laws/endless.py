@@ -1,0 +1,84 @@
+"""Never stopping, and making nothing, under laws in time. Both depend on where the laws settle in the end."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import pairwise
+from math import inf, isclose, isfinite, log, nan
+
+from perishlot.models.cycle.never_stop import IDLE, NeverStop
+from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.rates import Rate, usable_rates
+from perishlot.models.laws.functions import Functions
+from perishlot.models.laws.rates import Rates
+
+_DOUBLINGS = 120
+
+
+def cheapest_endless(item: Item, functions: Functions, limits: Limits) -> NeverStop | None:
+    """Of the ways that keep the limits. There is none where demand does not settle above 0."""
+    rates = Rates(item, functions)
+    if not 0 < (demand := _settled(lambda t: rates.demand(t, 0.0))) < inf:
+        return None
+    ways = [*_making_nothing(item, rates, demand), *_running(item, rates, demand)]
+    return min((way for way in ways if way.keeps(limits)), key=lambda way: way.cost, default=None)
+
+
+def _making_nothing(item: Item, rates: Rates, demand: float) -> Iterator[NeverStop]:
+    """The wait has no end, so only those stay who would wait for ever."""
+    if item.shortage_cost == inf and rates.backlog_share(0.0):
+        return
+    staying, delta = demand * _settled(rates.backlog_share), item.cancellation_rate
+    if staying == 0 or (delta and isfinite(staying)):
+        depth = staying and staying / delta
+        lost = item.lost_sale_cost * demand + item.unit_revenue * item.demand_rate
+        cost = lost + (depth and item.shortage_cost * depth)
+        yield NeverStop(IDLE, 0.0, 0 - depth, cost, 0.0, sales_rate=0.0, max_age_sold=0.0)
+
+
+def _running(item: Item, rates: Rates, demand: float) -> Iterator[NeverStop]:
+    decay, holding = _settled(lambda t: rates.decay(t + item.decay_delay, t)), _settled(rates.holding)
+    for rate in usable_rates(item):
+        if demand < (p := rate.of(item)) < inf and decay >= 0 and isfinite(holding):
+            level = 0.0 if decay == inf else _resting_level(rates, rate, decay)
+            if isfinite(level):
+                sold = _settled(lambda t, x=level: rates.demand(t, x))  # type: ignore[misc]
+                waste, drawn = max(p - sold, 0.0), sold - item.demand_rate
+                cost = rate.unit_cost(item) * p + holding * level + item.deterioration_cost * waste
+                age = level / (p - demand) * log(p / demand)
+                cost -= item.unit_revenue * drawn
+                yield NeverStop(rate.name, p, level, cost, waste, sales_rate=sold, max_age_sold=age)
+
+
+def _resting_level(rates: Rates, rate: Rate, decay: float) -> float:
+    """Where demand and decay take all that is made; NaN if they never do."""
+    from scipy.optimize import brentq
+
+    def surplus(x: float) -> float:
+        return rate.of(rates.plant) - rates.demand(2.0**_DOUBLINGS, x) - decay * x
+
+    with suppress(InputError):
+        if high := next((10.0**k for k in range(-15, 31, 3) if surplus(10.0**k) < 0), None):
+            return brentq(surplus, 0, high, xtol=1e-300, rtol=1e-15, maxiter=500)
+    return nan
+
+
+def _settled(law: Callable[[float], float]) -> float:
+    """Its limit as the clock runs on, which may be inf; NaN if it shows none."""
+    values: list[float] = []
+    for first in (_DOUBLINGS - 5, -20):  # a law that overflows late is followed as far as it goes
+        values = []
+        try:
+            values.extend(law(2.0**k) for k in range(first, _DOUBLINGS + 1))
+        except (InputError, OverflowError) as error:
+            if not isinstance(error.__cause__ or error, OverflowError):
+                return nan
+        else:
+            break
+    if len(last := values[-6:]) < 6 or isclose(last[-1], last[-3], rel_tol=1e-12):
+        return last[-1] if len(last) == 6 else nan
+    growth = [later / earlier if earlier else inf for earlier, later in pairwise(last)]
+    if all(1 < earlier <= later * (1 + 1e-9) for earlier, later in pairwise(growth)):
+        return inf
+    return 0.0 if all(later * (1 - 1e-9) <= earlier < 1 for earlier, later in pairwise(growth)) else nan

@@ -1,0 +1,93 @@
+"""Pricing a policy under laws in time: how long each phase takes to reach its level."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from perishlot.models.cycle.phases import Phase, phases
+from perishlot.models.cycle.record import Cycle
+from perishlot.models.cycle.steps import Step, Steps
+from perishlot.models.errors import InputError
+from perishlot.models.laws.integration import Integrator, Leg
+
+_MOST_DOUBLINGS = 24
+_ROUNDING = 1e-7
+
+
+def cycle_at_levels(integrator: Integrator, steps: Steps, cycle_time: float | None = None) -> Cycle:
+    """With `cycle_time`, there is as much more time out of stock as makes the cycle last that long."""
+    try:
+        legs = _followed(integrator, phases(steps))
+        if cycle_time is not None:
+            steps, legs = _lasting(integrator, steps, legs, cycle_time)
+    except ArithmeticError as error:
+        raise InputError(f"policy: {error}") from None
+    return integrator.cycle(steps, legs)
+
+
+def _followed(integrator: Integrator, cycle: list[Phase], t: float = 0.0) -> list[Leg]:
+    legs = []
+    for phase in cycle:
+        legs.append(_until_its_level(integrator, phase, t))
+        t += legs[-1].flow.duration
+    return legs
+
+
+def _until_its_level(integrator: Integrator, phase: Phase, began: float) -> Leg:
+    """The phase ends when it first gets there. The wait shapes the whole backlog, so there only its end counts."""
+    gap, is_wait = phase.end - phase.start, not (phase.rate or phase.in_stock)
+
+    def beyond(amount: float) -> np.ndarray:
+        levels = integrator.leg(phase, amount, began, phase.start).arc.levels
+        return (levels[-1:] if is_wait else levels) / gap - phase.end / gap
+
+    if gap == 0:
+        return integrator.leg(phase, 0.0, began, phase.start)
+    short, long, nearest = 0.0, abs(gap) / (1 if phase.rate else integrator.item.demand_rate), -1.0
+    for _ in range(_MOST_DOUBLINGS):
+        if (nearest := max(nearest, (found := beyond(long)).max())) >= -1e-13:
+            break
+        short, long = long, 2 * long
+    else:
+        name = "peak_backlog" if is_wait else "peak_stock" if phase.in_stock else "steps"
+        raise InputError(
+            f"{name}: the level {phase.end:.15g} cannot be reached; in {phase.name.replace('_', ' ')} the laws "
+            f"let it get no further than {phase.end + nearest * gap:.6g}"
+        )
+    if not is_wait and found.max() > 0 and integrator.leg(phase, long, began, phase.start).flow.duration:
+        times = integrator.leg(phase, long, began, phase.start).arc.times - began
+        first = int(np.argmax(found > 0))
+        short, long = long * times[max(first - 2, 0)] / times[-1], long * times[first] / times[-1]
+    return integrator.leg(phase, _root(lambda amount: beyond(amount)[-1], short, long), began, phase.start)
+
+
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq
+
+    if rising(high) <= 0:
+        return high
+    return low if rising(low) >= 0 else brentq(rising, low, high, xtol=1e-300, rtol=1e-12)
+
+
+def _lasting(integrator: Integrator, steps: Steps, legs: list[Leg], T: float) -> tuple[Steps, list[Leg]]:
+    idle = len(steps.in_stock) + 1
+    began, least = (sum(leg.flow.duration for leg in part) for part in (legs[:idle], legs))
+    if abs(T - least) <= _ROUNDING * T:
+        return steps, legs
+    forbidden = integrator.item.shortage_cost == np.inf and integrator.rates.backlog_share(0.0) > 0
+    if least > T or forbidden:
+        raise InputError(
+            f"cycle_time = {T:.15g}: these levels give a cycle of {least:.6g} with no more backlog"
+            f"{'' if least > T else ', and shortage_cost is infinite'}; change peak_stock, or leave cycle_time out"
+        )
+
+    def after(wait: float) -> tuple[Steps, list[Leg]]:
+        grows = integrator.leg(legs[idle].flow.phase, wait, began, 0.0)
+        restart = Step(min(grows.level, -steps.peak_backlog), steps.in_backlog[0].rate)
+        deeper = steps._replace(in_backlog=(restart, *steps.in_backlog[1:]))
+        return deeper, [*legs[:idle], grows, *_followed(integrator, phases(deeper)[idle + 1 :], began + wait)]
+
+    def excess(wait: float) -> float:
+        return sum(leg.flow.duration for leg in after(wait)[1]) - T
+
+    return after(_root(excess, legs[idle].flow.duration, T - began))

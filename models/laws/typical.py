@@ -1,0 +1,71 @@
+"""A plant with constant rates that is something like one under laws in time. It only ever guides a start."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import inf, sqrt
+
+from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import DEFAULTS, LAW_KEYS, Item, net_holding_cost
+from perishlot.models.laws.functions import Functions
+from perishlot.models.laws.rates import Rates
+
+_SHARES = [(n + 0.5) / 6 for n in range(6)]
+
+
+@lru_cache(maxsize=16)
+def typical_plant(item: Item, functions: Functions) -> Item:
+    """Each law is averaged over the time that the textbook lot lasts. The result is not validated."""
+    rates, A = Rates(item, functions), item.setup_cost
+
+    def holding_for(t: float, a: float) -> float:
+        """The holding cost at which the textbook lot lasts t."""
+        return 2 * A / (t * t * a * (1 - a / item.fast_rate))
+
+    def is_too_long(t: float) -> bool:
+        try:
+            plant = _averaged(rates, item, t)
+        except (InputError, OverflowError):
+            return True
+        return net_holding_cost(plant, item.fast_unit_cost) > holding_for(t, plant.demand_rate)
+
+    t = _longest(is_too_long)
+    plant = _averaged(rates, item, t)  # a law that is wrong from the start is refused here
+    missing = holding_for(t, plant.demand_rate) - net_holding_cost(plant, item.fast_unit_cost)
+    # To one who plans the cycle, customers who leave a longer queue are much like a dearer backlog.
+    wait, share = t / 50, rates.backlog_share(0.0)
+    leaving = max(0.0, 1 - rates.backlog_share(wait) / share) / wait if share else 0.0
+    lost = max(0.0, item.lost_sale_cost + item.unit_revenue - item.fast_unit_cost)
+    return plant.model_copy(
+        update={
+            "holding_cost": plant.holding_cost + missing,
+            "shortage_cost": item.shortage_cost + leaving * lost,
+            "backlog_fraction": min(share, 1.0),
+        }
+    )
+
+
+def _averaged(rates: Rates, item: Item, t: float) -> Item:
+    def mean(law: Callable[[float], float]) -> float:
+        return sum(law(share * t) for share in _SHARES) / len(_SHARES)
+
+    delay, stock = item.decay_delay, item.demand_rate * t / 4
+    bare, on_show = mean(lambda t: rates.demand(t, 0.0)), mean(lambda t: rates.demand(t, stock))
+    values = {key: DEFAULTS[key] for key in LAW_KEYS} | {
+        "deterioration_rate": mean(lambda t: rates.decay(t, t - delay if t > delay else None)),
+        "holding_cost": mean(rates.holding),
+        "demand_rate": min(bare or on_show or item.demand_rate, (1 - 1e-6) * item.fast_rate),
+        "demand_per_stock": max(on_show - bare, 0.0) / stock if bare else 0.0,
+    }
+    plant = item.model_copy(update=values)
+    if net_holding_cost(plant, item.fast_unit_cost) > 0:
+        return plant
+    return plant.model_copy(update={"demand_per_stock": 0.0})
+
+
+def _longest(is_too_long: Callable[[float], bool]) -> float:
+    """To within 0.01%, from 1e-18 to 1e18."""
+    short, long, t = 0.0, inf, 1.0
+    while long > 1.0001 * short and 1e-18 < t < 1e18:
+        short, long = (short, t) if is_too_long(t) else (t, long)
+        t = 4 * short if long == inf else sqrt(short * long) if short else long / 4
+    return short or long
