@@ -73,8 +73,9 @@ class Rates:
     def at(self, moment: Moment, x: Value, in_stock: bool) -> Amounts:
         """What accrues per unit time at level x."""
         t, age, wait = moment
-        demand = self.demand(t, x if in_stock else 0.0)
-        drawn = demand - self.plant.demand_rate if self.functions.demand else times(self._b, x) * in_stock
+        stock = x if in_stock else 0.0
+        demand = self.demand(t, stock)
+        drawn = demand - self.plant.demand_rate if self.functions.demand else times(self._b, stock)
         if in_stock:
             held = self.holding(t) * x if self.functions.holding else 0
             return Amounts(x, decayed=times(self.decay(t, age), x), drawn=drawn, held=held)
