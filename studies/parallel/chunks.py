@@ -15,10 +15,11 @@ def run_all(
     executor: Executor | None,
     progress: bool,
     chunk: int | None = None,
+    noun: str = "solves",
 ) -> list[Any]:
     """One result for each task, in order. `work` turns a run of tasks into their results."""
     results: list[Any] = []
-    with _progress_bar(len(tasks), progress) as advance:
+    with _progress_bar(len(tasks), noun, progress) as advance:
         if executor is None:
             for result in work(tasks):
                 results.append(result)
@@ -47,7 +48,7 @@ def _collect(work: Callable[[Sequence[Any]], Iterator[Any]], tasks: Sequence[Any
 
 
 @contextmanager
-def _progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
+def _progress_bar(total: int, noun: str, wanted: bool) -> Iterator[Callable[[int], None]]:
     """Shown on standard error, and only to a person."""
     from rich.console import Console
     from rich.progress import Progress
@@ -57,5 +58,5 @@ def _progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
         yield lambda _: None
         return
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(f"{total} solves", total=total)
+        task = bar.add_task(f"{total} {noun}", total=total)
         yield lambda done: bar.advance(task, done)

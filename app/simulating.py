@@ -1,0 +1,49 @@
+"""`simulate`, whose record of demand is first read as a forecast would be."""
+
+from concurrent.futures import Executor
+
+from perishlot.files.forecasts.reader import ForecastSource, load_forecast
+from perishlot.models.cycle.never_stop import NeverStop
+from perishlot.models.cycle.policy import Policy
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits
+from perishlot.studies.simulation.record import Simulation
+from perishlot.studies.simulation.study import run_trial
+from perishlot.studies.simulation.trial import Settings, checked_trial
+
+
+def simulate(
+    item: Item,
+    policy: Policy | NeverStop,
+    *,
+    limits: Limits | None = None,
+    demand: ForecastSource = None,
+    cv: float | None = None,
+    review: float = 1.0,
+    period: float = 1.0,
+    periods: int | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Simulation:
+    """What a policy does when demand varies from period to period, and the level is seen only every `review`.
+
+    For parameters that stay the same but are not known exactly, use `uncertainty`.
+
+    Args:
+        policy: `solution.policy`, any other `Policy`, or `solution.never_stop`.
+        limits: these are watched and counted, not enforced.
+        demand: the units demanded in each period: a list, a Series, a table or a file. Without it, demand is
+            drawn from a gamma law with the item's `demand_rate` as its mean.
+        cv: that law's standard deviation over its mean, for one period. By default 0.3; 0 is steady demand.
+        review: the time from one look at the level to the next. 0 is to watch it all the time.
+        period: how long a period lasts, in the item's unit of time.
+        periods: in each replication. By default the whole record, or 365, or more if that is under 50 cycles.
+        replications: by default 100 for random demand, and fewer if they are long.
+    """
+    settings = Settings(
+        cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
+    )
+    record = None if demand is None else load_forecast(demand)
+    return run_trial(checked_trial(item, policy, limits, record, settings), record, executor, progress)

@@ -1,0 +1,23 @@
+"""A simulation as a page."""
+
+from perishlot.models.problems.case import Case
+from perishlot.studies.simulation.record import Simulation
+from perishlot.views import simulation_text as text
+from perishlot.views.page import render_page
+from perishlot.views.simulation_figure import plot_simulation
+from perishlot.views.wording import Wording
+
+
+def simulation_page(case: Case, found: Simulation, whose: str) -> str:
+    words = Wording(case.units)
+    return render_page(
+        "simulation.html",
+        case.name,
+        case.units,
+        found=found,
+        whose=whose,
+        text=text,
+        rule=text.rule(case, found),
+        figure=plot_simulation(found, units=case.units),
+        inputs=[(words.label(key, key), value) for key, value in case.item.to_dict().items()],
+    )
