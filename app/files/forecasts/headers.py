@@ -32,7 +32,7 @@ _OTHER_NAMES = {
 _ABOUT_OPENING = r"\b(closed?|open|shutdown|downtime|working|workday|capacity|geschlossen)\b"
 _NO_DEMAND = re.compile(
     r"^(is|has|column|unnamed)\b|^(no|nr|id|row|index|#|)$|\b(holiday|weekday|weekend|dow|day|week|month|quarter|year|"
-    rf"period|promo|promotion|price|cost|temp|temperature|lower|upper|std|sd)\b|{_ABOUT_OPENING}"
+    rf"period|promo|promotion|price|cost|temp|temperature|lower|upper|std|sd|opening|initial|stock|level|inventory|hand)\b|{_ABOUT_OPENING}"
 )
 
 
@@ -191,7 +191,9 @@ def _review(title: str, settled: Collection[str]) -> str | None:
     meant = synonym_key(title)
     if key := meant if meant in absent else None if meant else nearest_key(title, absent, 0.85):
         return f'column {title!r}: did you mean {key}? If so, give --column {key}="{title}"; if not, --column {key}='
-    if not {"available", "closed"} & set(settled) and (found := re.search(_ABOUT_OPENING, words_of(title))):
+    if re.search(r"\b(opening|initial|starting)\b|on hand", words_of(title)):
+        warn(f"column {title!r} is not used; give today's stock with --opening-level")
+    elif not {"available", "closed"} & set(settled) and (found := re.search(_ABOUT_OPENING, words_of(title))):
         key = "available" if found[0] in ("open", "working", "workday", "capacity") else "closed"
         warn(
             f'column {title!r} is not used. If it says when the line is {key}, give --column {key}="{title}"'

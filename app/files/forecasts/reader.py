@@ -13,7 +13,7 @@ from perishlot.files.conventions import Numbers, read_numbers
 from perishlot.files.forecasts.dates import DATE_ORDERS
 from perishlot.files.forecasts.headers import assign_keys, clean_forecast_mapping, is_date, may_be_demand
 from perishlot.files.forecasts.rows import Raw, period_rows, read_calendar
-from perishlot.files.forecasts.sources import cells_of_file, cells_of_object
+from perishlot.files.forecasts.sources import MAX_FORECAST_ROWS, cells_of_file, cells_of_object
 from perishlot.files.keys import fold
 from perishlot.files.rows.labels import is_total_label
 from perishlot.files.rows.units import is_percent
@@ -109,6 +109,8 @@ def _forecasts(
     if "date" not in mapping:
         places |= _dates_by_content(raw, places)
     series = {"": places["demand"]} if "demand" in places else _wide_columns(raw, places, items)
+    if len(series) * len(raw.columns[0].filled) > MAX_FORECAST_ROWS:
+        raise InputError(f"has more than the limit of {MAX_FORECAST_ROWS:,} periods for all items together")
     numeric = {f"demand{name and ' of '}{name}": place for name, place in series.items()}
     numeric |= {key: places[key] for key in (*_WORDS, *COST_KEYS) if key in places}
     numbers = read_numbers(

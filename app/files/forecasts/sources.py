@@ -68,7 +68,9 @@ def _as_frame(source: object) -> pd.DataFrame:
 def _from_mapping(source: Mapping[object, object]) -> pd.DataFrame:
     """Columns by their headers, where a lone value holds for all periods; or else demands by their dates."""
     lengths = {
-        key: len(each) for key, each in source.items() if isinstance(each, Collection) and np.ndim(each)
+        key: len(each)
+        for key, each in source.items()
+        if isinstance(each, Collection) and not isinstance(each, str)
     }
     if not lengths and not any(key_of(str(key)) for key in source):
         return pd.Series(dict(source), dtype=object).to_frame("demand")

@@ -6,9 +6,11 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from perishlot.models.inputs.forecast import date_text
+from perishlot.files.text import warn
+from perishlot.models.inputs.forecast import Forecast, date_text
 
 _DAY = timedelta(days=1)
+_DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 
 
 class Spacing(NamedTuple):
@@ -84,3 +86,19 @@ def number_faults(numbers: Sequence[int], rows: Sequence[str]) -> Iterator[str]:
             yield f"{where}: duplicate period; {later} is given twice"
         elif later != earlier + 1 and not later <= 1 < earlier:
             yield f"{where}: a gap between periods {earlier} and {later}; give every period a row, in order"
+
+
+def check_period(forecast: Forecast, period: float | None, time_unit: str) -> None:
+    """Warn where the dates speak against the length of a period. Units are only labels, so nothing is converted."""
+    if not forecast.dates or (days := forecast.days_apart) is None:
+        return
+    apart, unit = f"the dates are {spacing_of(forecast.dates)} apart", time_unit.lower().removesuffix("s")
+    if unit in _DAYS_IN and not 0.9 < (period or 1) * _DAYS_IN[unit] / days < 1.1:
+        warn(
+            f"{apart}, but a period is taken to last {period or 1:g} {unit}{'s' * (period not in (None, 1))};"
+            f" --period {days / _DAYS_IN[unit]:.4g} would match them"
+        )
+    elif unit not in _DAYS_IN and period is None and days != 1:
+        warn(
+            f"{apart}, and a period is taken to last 1 of the item's units of time; if it does not, give --period"
+        )

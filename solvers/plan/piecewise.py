@@ -1,0 +1,187 @@
+"""Piecewise-linear functions of the level, which may jump. They know nothing of inventory."""
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+_ROUNDING = 1e-13  # of a value, as a share of it
+
+
+class Piecewise(NamedTuple):
+    """Piece i is height[i] + slope[i]·x, from edges[i] to edges[i + 1]. At an edge the lower piece counts.
+
+    The edges run from −inf to inf. Where the function has no value, as on its first and last piece, the height is inf.
+    """
+
+    edges: np.ndarray
+    height: np.ndarray
+    slope: np.ndarray
+
+    @classmethod
+    def zero_between(cls, low: float, high: float) -> "Piecewise":
+        return cls(np.array([-inf, low, high, inf]), np.array([inf, 0, inf]), np.zeros(3))
+
+    def plus(self, constant: float) -> "Piecewise":
+        return Piecewise(self.edges, self.height + constant, self.slope)
+
+    def ahead(self, step: float, price: float = 0.0) -> "Piecewise":
+        """x ↦ price·step + f(x + step)."""
+        return Piecewise(self.edges - step, self.height + (self.slope + price) * step, self.slope)
+
+    def bent_at_zero(self, below: float, above: float, scale: float = 1.0) -> "Piecewise":
+        """x ↦ f(x) + below·x for x < 0, and f(scale·x) + above·x for x > 0."""
+        at = int(self.edges.searchsorted(0.0))
+        rest = at if self.edges[at] == 0 else at - 1  # the first piece that reaches above 0
+        return Piecewise(
+            np.concatenate([self.edges[:at], [0.0], self.edges[rest + 1 :] / scale]),
+            np.concatenate([self.height[:at], self.height[rest:]]),
+            np.concatenate([self.slope[:at] + below, self.slope[rest:] * scale + above]),
+        )
+
+    def best_edge_within(self, reach: float, price: float) -> "Piecewise":
+        """x ↦ the least of price·(y − x) + f(y) over the local minima y from x to x + reach.
+
+        With f(x) and `ahead(reach, price)`, that makes the least over all y.
+        """
+        y, slope = self.edges[1:-1], self.slope + price
+        left, right = self.height[:-1] + slope[:-1] * y, self.height[1:] + slope[1:] * y
+        value = np.minimum(left, right)
+        near = value + _ROUNDING * abs(value)
+        is_minimum = ~(((right <= near) & (slope[1:] <= 0)) | ((left <= near) & (slope[:-1] > 0))) & (
+            value < inf
+        )
+        if not is_minimum.any():
+            return _NOWHERE
+        y, value = y[is_minimum], value[is_minimum]
+        if reach == inf:
+            edges, height = y, np.minimum.accumulate(value[::-1])[::-1]
+            return Piecewise(
+                np.concatenate([[-inf], y, [inf]]), np.append(height, inf), np.full(len(y) + 1, -price)
+            )
+        entries = y - reach
+        edges = np.sort(np.concatenate([entries, y]))
+        spans = np.empty(
+            2 * len(edges), np.intp
+        )  # the first minimum within reach, and the one after the last
+        spans[::2], spans[1::2] = y.searchsorted(edges, "right"), entries.searchsorted(edges, "right")
+        height = np.minimum.reduceat(np.append(value, inf), spans)[::2]
+        height[spans[::2] >= spans[1::2]] = inf
+        return Piecewise(
+            np.concatenate([[-inf], edges, [inf]]), np.append(inf, height), np.full(len(edges) + 1, -price)
+        )
+
+    def least(self, start: float, reach: float, price: float, within: float) -> tuple[float, float]:
+        """The least of price·(y − start) + f(y) for y from `start` to `start + reach`, and that y.
+
+        A piece that ends no further away than `within` counts too, so that rounding cannot fall off a jump.
+        """
+        first, last = self.edges.searchsorted((start - within, start + reach + within)).tolist()
+        pieces = slice(first - 1, last)
+        slope = self.slope[pieces] + price
+        y = np.where(slope < 0, min(start + reach, self.edges[-2]), start)
+        y = np.minimum(np.maximum(y, self.edges[pieces]), self.edges[first : last + 1])
+        values = self.height[pieces] + slope * y
+        at = values.argmin()
+        return float(values[at]) - price * start, float(y[at])
+
+
+_NOWHERE = Piecewise(np.array([-inf, inf]), np.array([inf]), np.zeros(1))
+
+
+def lowest(functions: Sequence[Piecewise], low: float, high: float) -> Piecewise:
+    """The least of the functions at each x from `low` to `high`."""
+    cuts = np.concatenate([(low, high), *(each.edges for each in functions)])
+    cuts = np.unique(cuts[(cuts >= low) & (cuts <= high)])
+    left, right = cuts[:-1], cuts[1:]
+    height, slope = np.empty((2, len(left), len(functions)))
+    for column, each in enumerate(functions):
+        at = each.edges[1:].searchsorted(left, "right")
+        height[:, column], slope[:, column] = each.height[at], each.slope[at]
+    found = []
+    # Between two cuts every function is a line. Where the lowest differs at the ends, cut again where those cross.
+    for lines_left in reversed(range(len(functions))):
+        rows = np.arange(len(left))
+        at_left, at_right = height + slope * left[:, None], height + slope * right[:, None]
+        first, last = at_left.argmin(1), at_right.argmin(1)
+        # Rounding must not pass for a crossing. A line that is lowest at both ends is so all the way.
+        first_serves = _is_as_low(at_right[rows, first], at_right[rows, last])
+        last_serves = _is_as_low(at_left[rows, last], at_left[rows, first])
+        chosen = np.where(first_serves, first, last)
+        is_settled = first_serves | last_serves | (lines_left == 0)
+        found.append(np.array([left, height[rows, chosen], slope[rows, chosen]])[:, is_settled])
+        if is_settled.all():
+            break
+        rows = np.flatnonzero(~is_settled)
+        first, last, left, right = first[rows], last[rows], left[rows], right[rows]
+        with np.errstate(divide="ignore"):
+            crossing = (height[rows, last] - height[rows, first]) / (slope[rows, first] - slope[rows, last])
+        crossing = np.minimum(np.maximum(crossing, left), right)
+        left, right = np.concatenate([left, crossing]), np.concatenate([crossing, right])
+        is_wide = left < right
+        rows = np.concatenate([rows, rows])[is_wide]
+        left, right, height, slope = left[is_wide], right[is_wide], height[rows], slope[rows]
+    pieces = np.concatenate(found, axis=1)
+    left, height, slope = pieces[:, pieces[0].argsort()] if len(found) > 1 else pieces
+    is_new = np.append(True, (height[1:] != height[:-1]) | (slope[1:] != slope[:-1]))
+    return _between(np.append(left[is_new], high), height[is_new], slope[is_new])
+
+
+def _is_as_low(value: np.ndarray, least: np.ndarray) -> np.ndarray:
+    return value <= least + _ROUNDING * abs(least)
+
+
+def _between(edges: np.ndarray, height: np.ndarray, slope: np.ndarray) -> Piecewise:
+    return Piecewise(
+        np.concatenate([[-inf], edges, [inf]]),
+        np.concatenate([[inf], height, [inf]]),
+        np.concatenate([[0.0], slope, [0.0]]),
+    )
+
+
+def simplified(f: Piecewise, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray], most: int) -> Piecewise:
+    """A function of at most about `most` pieces that is nowhere above f.
+
+    Two neighbours become one line under both if that loses no more than `allowed(left, right)` of their span. If
+    too many pieces would be left, the pairs that pass their allowance by least are joined too.
+    """
+    edges, height, slope = f.edges[1:-1], f.height[1:-1].copy(), f.slope[1:-1].copy()
+    while len(height) > 1:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            under, loss = _line_under_pairs(edges, height, slope)
+            excess = np.nan_to_num(loss - allowed(edges[:-2], edges[2:]), nan=inf, posinf=inf)
+        surplus = min(2 * (len(height) - most), len(excess) - 1)
+        limit = max(np.partition(excess, surplus)[surplus], 0.0) if surplus > 0 else 0.0
+        pairs = _every_other(np.flatnonzero((excess <= limit) & (excess < inf)))
+        if not len(pairs):
+            break
+        height[pairs], slope[pairs] = under[0][pairs], under[1][pairs]
+        kept = np.ones(len(edges), bool)
+        kept[pairs + 1] = False
+        edges, height, slope = edges[kept], height[kept[:-1]], slope[kept[:-1]]
+        if len(height) <= most and 4 * len(pairs) < len(height):
+            break
+    return _between(edges, height, slope)
+
+
+def _line_under_pairs(
+    edges: np.ndarray, height: np.ndarray, slope: np.ndarray
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The height and slope of a line under each two neighbours, and the most by which it falls short of them."""
+    left, middle, right = edges[:-2], edges[1:-1], edges[2:]
+    starts, ends = height + slope * edges[:-1], height + slope * edges[1:]
+    # The pieces' mean slope ignores a jump between them, which over two narrow pieces would make a cliff.
+    mean = slope[:-1] + (slope[1:] - slope[:-1]) * ((right - middle) / (right - left))
+    at_middle = mean * middle
+    corners = np.array(
+        [starts[:-1] - mean * left, ends[:-1] - at_middle, starts[1:] - at_middle, ends[1:] - mean * right]
+    )
+    bottom = corners.min(0)
+    return (bottom, mean), corners.max(0) - bottom
+
+
+def _every_other(pairs: np.ndarray) -> np.ndarray:
+    """Of pairs that overlap in a row, the first, the third, and so on."""
+    starts = np.where(np.diff(pairs, prepend=-2) > 1, pairs, 0)
+    return pairs[(pairs - np.maximum.accumulate(starts)) % 2 == 0]

@@ -1,0 +1,152 @@
+"""Dynamic programming over the level.
+
+The cost still to come is a piecewise-linear function of the level, one for each state of the line, and is worked out
+exactly from the last period back. Where it has too many pieces it is replaced by a simpler function that lies under
+it. So its value at the opening level is always a lower bound, and following it forward gives a plan.
+"""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.problems.horizon import Horizon
+from perishlot.solvers.plan.piecewise import Piecewise, lowest, simplified
+from perishlot.solvers.plan.reach import Band
+
+IDLE = -1
+_FEW = 24  # pieces, which are not worth simplifying
+
+
+class Decisions(NamedTuple):
+    """What the line does in each period."""
+
+    rate: np.ndarray  # its place among the item's rates, or IDLE
+    setup: np.ndarray  # whether a run starts
+    made: np.ndarray
+
+
+class Detail(NamedTuple):
+    """Where, and how closely, the cost to come is followed."""
+
+    band: Band  # within it, exactly, unless that takes more pieces than these
+    pieces: int
+    loss: float  # outside it, what may be lost in a period for each unit of distance
+
+
+class Outlook(NamedTuple):
+    """The cost of ending a period at a level, and of all that follows, less a constant."""
+
+    stopped: Piecewise
+    going_on: list[
+        Piecewise
+    ]  # if the run may go on, by its rate; one function for all where changes are free
+
+
+def look_back(horizon: Horizon, reach: Band, detail: Detail) -> tuple[list[Outlook], float]:
+    """The outlook from the end of each period, and the constant that the first one leaves out."""
+    low, high = reach.low - horizon.rounding, reach.high + horizon.rounding
+    functions, constant = [Piecewise.zero_between(low[-1], high[-1])] * 2, 0.0
+    outlooks = []
+    for t in reversed(range(len(horizon))):
+        # The decay of the stock that is carried into the next period is charged here.
+        holding = horizon.holding_cost[t] + (1 - horizon.keep) * horizon.decay_cost[t + 1 : t + 2].sum()
+        functions = [
+            _simpler(f.bent_at_zero(-horizon.shortage_cost[t], holding, horizon.keep), detail, t)
+            for f in functions
+        ]
+        outlooks.append(outlook := Outlook(functions[0], functions[1:]))
+        if t == 0:
+            break
+        span = horizon.after_idling(t, low[t - 1]), horizon.after_idling(t, high[t - 1])
+        functions = _best_choices(horizon, t, outlook, *span)
+        # Values stay small, and so precise, however many periods follow.
+        middle = horizon.after_idling(t, min(max(0.0, low[t - 1]), high[t - 1]))
+        taken = functions[0].least(middle, 0, 0, 4 * horizon.rounding)[0]
+        functions = [f.ahead(-horizon.demand[t]).plus(-taken) for f in functions]
+        constant += taken
+    return outlooks[::-1], constant
+
+
+def _simpler(f: Piecewise, detail: Detail, t: int) -> Piecewise:
+    def allowed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        distance = np.maximum(np.maximum(left - detail.band.high[t], detail.band.low[t] - right), 0)
+        return detail.loss * distance + 1e-12 * abs(f.height[1:-1]).min()
+
+    return simplified(f, allowed, detail.pieces) if len(f.height) > _FEW else f
+
+
+def _best_choices(horizon: Horizon, t: int, after: Outlook, low: float, high: float) -> list[Piecewise]:
+    """The cost from period t on, for a stopped line and then for each run that may go on.
+
+    These are functions of the level at which the period would end if nothing were made.
+    """
+    starting, going_on = [after.stopped], [list[Piecewise]() for _ in horizon.rates]
+    for r, (most, price) in enumerate(
+        zip(horizon.capacity[t].tolist(), horizon.unit_cost[t].tolist(), strict=True)
+    ):
+        if most == 0:
+            continue
+        kept_going = after.going_on[r % len(after.going_on)]
+        filling = [kept_going.ahead(most, price)] if most < inf else []
+        ways = [kept_going.best_edge_within(most, price), *filling, *[kept_going] * (r < len(after.going_on))]
+        starting += [way.plus(horizon.setup_cost[t]) for way in ways]
+        if most < inf:
+            going_on[r] = [after.stopped.best_edge_within(most, price), *filling]
+    stopped = lowest(starting, low, high)
+    at_any_rate = [way for ways in going_on for way in ways]
+    if not at_any_rate:
+        return [stopped, stopped]
+    changing = lowest([stopped, *(way.plus(horizon.change_cost[t]) for way in at_any_rate)], low, high)
+    if not horizon.change_cost[t]:
+        return [stopped, changing]
+    return [stopped, *(lowest([changing, *ways], low, high) if ways else changing for ways in going_on)]
+
+
+class _Choice(NamedTuple):
+    cost: float
+    level: float
+    rate: int
+    setup: bool
+    goes_on: bool
+
+
+def follow(horizon: Horizon, outlooks: list[Outlook]) -> tuple[Decisions, float]:
+    """The plan that the outlooks point to, and its cost as the first of them sees it."""
+    level, running = horizon.opening_level, IDLE
+    rows, promised = [], []
+    for t, after in enumerate(outlooks):
+        idle = horizon.after_idling(t, level)
+        choices = list(_choices(horizon, t, after, idle, running))
+        promised.append(least := min(choice.cost for choice in choices))
+        # Of choices that differ only by rounding, the first is the plainest.
+        tie = least + 1e-12 * abs(least) + 4 * horizon.rounding * horizon.unit_cost[t].max()
+        best = next(choice for choice in choices if choice.cost <= tie)
+        rows.append((best.rate, best.setup, max(best.level - idle, 0) * (best.rate != IDLE)))
+        level, running = best.level, best.rate if best.goes_on else IDLE
+    decayed = (1 - horizon.keep) * max(horizon.opening_level, 0)
+    return Decisions(*map(np.array, zip(*rows, strict=True))), promised[0] + horizon.decay_cost[0] * decayed
+
+
+def _choices(horizon: Horizon, t: int, after: Outlook, idle: float, running: int) -> Iterator[_Choice]:
+    """`idle` is the level if nothing is made, and `running` the rate of a run that may go on."""
+    within = horizon.rounding / 16
+    yield _Choice(*after.stopped.least(idle, 0, 0, within), IDLE, False, False)
+    rates = [
+        (r, most, price, after.going_on[r % len(after.going_on)])
+        for r, (most, price) in enumerate(
+            zip(horizon.capacity[t].tolist(), horizon.unit_cost[t].tolist(), strict=True)
+        )
+        if most > 0
+    ]
+    for r, most, price, kept_going in sorted(rates, key=lambda each: each[0] != running):
+        if running != IDLE and most < inf:
+            change = horizon.change_cost[t] * (r != running)
+            cost, level = kept_going.least(idle + most, 0, price, within)
+            yield _Choice(change + price * most + cost, level, r, False, True)
+            cost, level = after.stopped.least(idle, most, price, within)
+            yield _Choice(change + cost, level, r, False, False)
+    for r, most, price, kept_going in rates:
+        cost, level = kept_going.least(idle, most, price, within)
+        yield _Choice(horizon.setup_cost[t] + cost, level, r, True, True)

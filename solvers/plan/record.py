@@ -1,0 +1,54 @@
+"""The answer for a forecast."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from perishlot.models.display import ShownInNotebooks
+from perishlot.models.inputs.forecast import date_text
+from perishlot.models.json_values import Json, to_json_value
+from perishlot.models.problems.horizon import Horizon
+from perishlot.solvers.status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(ShownInNotebooks):
+    """Dated runs for one item, or for several that are planned apart. Periods count from 1.
+
+    Attributes:
+        cost, lower_bound: over the whole horizon. No plan costs less than the bound.
+        controllable_cost: the cost above that of making, at the lowest unit cost, what the opening level leaves.
+        costs: by part.
+        runs: a row for each run, and another where it changes its rate.
+        periods: a row for each period, with its demand, rate (0 when idle), what is made, and the level at its end.
+        unserved_period: where there is no plan, the first period that cannot be served.
+        items, plans: for several items, a row for each and its own `Plan` by name. The other fields then add theirs
+            up, and the tables have a column `name`.
+    """
+
+    status: Status
+    message: str
+    cost: float | None = None
+    lower_bound: float | None = None
+    controllable_cost: float | None = None
+    costs: dict[str, float] = field(default_factory=dict)
+    unserved_period: int | None = None
+    items: pd.DataFrame | None = None
+    runs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    plans: dict[str, "Plan"] = field(default_factory=dict, repr=False)
+    _horizon: Horizon | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Json]:
+        """What `perishlot plan --json` prints."""
+        parts = ("status", "message", "cost", "lower_bound", "controllable_cost", "costs", "unserved_period")
+        tables = {"items": self.items, "runs": self.runs, "periods": self.periods}
+        return to_json_value(
+            {name: getattr(self, name) for name in parts}
+            | {name: _with_dates_as_text(table) for name, table in tables.items() if table is not None}
+        )
+
+
+def _with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    dated = {"date", "first_date", "last_date"}.intersection(table.columns)
+    return table.assign(**{name: table[name].map(date_text, na_action="ignore") for name in dated})
