@@ -8,12 +8,14 @@ import pandas as pd
 
 from perishlot.files.portfolios import with_items_cleaned
 from perishlot.files.tables import clean_frame
+from perishlot.models.errors import InputError
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.studies.batch import solve_table
 
 if TYPE_CHECKING:
     from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
     from perishlot.solvers.inventory.settings import Solver
+    from perishlot.solvers.line.record import Schedule
 
 
 def solve_many(
@@ -51,4 +53,42 @@ def solve_portfolio(
 
     return solve_together(
         with_items_cleaned(portfolio), solver, options=options, time_limit=time_limit, tee=tee
+    )
+
+
+def schedule_line(
+    portfolio: Portfolio,
+    solver: "Solver" = "ipopt",
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    options: Mapping[str, object] | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> "Schedule":
+    """A repeating timetable for items that share one line, each running as often as suits it.
+
+    The sequence is searched for, and IPOPT solves and certifies its times. The result's `gap` is the most that
+    another sequence could save.
+
+    Args:
+        seed, effort: of the search. `effort` is its length, as a multiple of the usual.
+        time_limit: seconds, over everything. A search that it cuts short depends on the machine's speed.
+        executor: spreads the search, and does not change the answer.
+    """
+    from perishlot.studies.scheduling import schedule_portfolio
+
+    if not isinstance(portfolio, Portfolio):
+        raise InputError(f"portfolio: expected a Portfolio, not {type(portfolio).__name__}")
+    line = with_items_cleaned(portfolio.replace(one_line=True))
+    return schedule_portfolio(
+        line,
+        solver,
+        seed=seed,
+        effort=effort,
+        time_limit=time_limit,
+        options=options,
+        executor=executor,
+        progress=progress,
     )

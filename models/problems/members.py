@@ -1,23 +1,85 @@
 """A portfolio's table, read into validated items."""
 
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from perishlot.models.errors import InputError, suggest
+from perishlot.models.formulations.base import Formulation
+from perishlot.models.formulations.table import find_formulation, known_formulations
+from perishlot.models.inputs.columns import valid_items
+from perishlot.models.inputs.item import DEFAULTS, ITEM_KEYS, PLANT_KEYS, Item, refuse_laws
+from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
+from perishlot.models.inputs.rates import SLOW
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.models.problems.table import check_columns, read_row, records, row_label
+from perishlot.models.problems.table import check_columns, number_columns, read_row, records, row_label
 
 
-class Members(NamedTuple):
-    """A portfolio's validated items, each under a name of its own."""
+@dataclass(frozen=True)
+class Members:
+    """A portfolio's validated items, each under a name of its own. Every array has an entry for each item.
 
-    rows: dict[str, ItemProblem]
-    weights: dict[str, dict[str, float]]  # by resource, then by item
-    setup_time: float  # of all items together
+    Attributes:
+        columns: the items' keys and limits, with NaN for one that is left out or at its default.
+        weights: by resource.
+    """
+
+    names: list[str]
+    formulations: list[Formulation]
+    columns: dict[str, np.ndarray]
+    weights: dict[str, np.ndarray]
+    setup_times: np.ndarray
+    _rows: dict[int, ItemProblem] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def row(self, position: int) -> ItemProblem:
+        """Made when first asked for, since a large portfolio is solved from its columns."""
+        if position not in self._rows:
+            cells = {key: float(values[position]) for key, values in self.columns.items()}
+            item, limits = (
+                {key: cell for key, cell in cells.items() if key in keys and cell == cell}
+                for keys in (ITEM_KEYS, LIMIT_KEYS)
+            )
+            self._rows[position] = ItemProblem(Item(**item), self.formulations[position], Limits(**limits))
+        return self._rows[position]
+
+    @cached_property
+    def rows(self) -> dict[str, ItemProblem]:
+        return {name: self.row(position) for position, name in enumerate(self.names)}
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @cached_property
+    def tapered(self) -> np.ndarray:
+        return np.array([each.tapers for each in self.formulations])
+
+    @cached_property
+    def proved(self) -> np.ndarray:
+        """Whether the closed form holds for each item's formulation."""
+        return np.array([each.proved_by_closed_form for each in self.formulations])
+
+    def given(self, key: str) -> np.ndarray:
+        """Which items set this key or limit."""
+        return ~np.isnan(self.columns[key]) if key in self.columns else np.zeros(len(self), dtype=bool)
+
+    def take(self, positions: np.ndarray) -> Self:
+        names, formulations = (
+            [each[at] for at in positions.tolist()] for each in (self.names, self.formulations)
+        )
+        columns, weights = (
+            {key: values[positions] for key, values in each.items()} for each in (self.columns, self.weights)
+        )
+        return type(self)(names, formulations, columns, weights, self.setup_times[positions])
 
 
 def read_members(portfolio: Portfolio) -> Members:
@@ -26,40 +88,97 @@ def read_members(portfolio: Portfolio) -> Members:
     if frame.empty:
         raise InputError("items: the table has no rows")
     faults: list[str] = []
-    rows = {}
-    for position, (name, cells) in enumerate(zip(_names(frame), records(frame), strict=True)):
+    columns = {key: values.copy() for key, values in sorted(number_columns(frame).items())}
+    refuse_laws(columns, "a portfolio")
+    formulations = _formulation_names(portfolio)
+    doubtful = np.flatnonzero(~_plainly_valid(columns, formulations)).tolist()
+    for position, cells in zip(doubtful, records(frame, doubtful), strict=True):
         try:
-            rows[name] = read_row(cells, None if cells.get("formulation") else portfolio.formulation)
+            item, _, limits = read_row(cells, formulations[position])
         except InputError as error:
             faults += [f"{row_label(frame, position)}: {fault}" for fault in error.faults]
+            continue
+        read = item.to_dict() | limits.to_dict()
+        for key, values in columns.items():
+            values[position] = read.get(key, np.nan)
 
-    def amounts(column: str) -> list[float]:
+    def amounts(column: str) -> np.ndarray:
         if column not in frame:
             faults.append(f"column {column}: missing; {suggest(column, map(str, frame.columns))}")
-            return []
+            return np.zeros(len(frame))
         values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         for position in np.flatnonzero(~(np.isfinite(values) & (values >= 0))).tolist():
             faults.append(
                 f"{row_label(frame, position)}: {column} = {frame[column].iloc[position]}: must be a number, 0 or more"
             )
-        return values.tolist()
+        return values
 
     weights = {
-        resource.name: dict(
-            zip(rows, amounts(resource.weight) if resource.weight else [1.0] * len(rows), strict=False)
-        )
-        for resource in portfolio.resources
+        each.name: amounts(each.weight) if each.weight else np.ones(len(frame))
+        for each in portfolio.resources
     }
-    setup_time = sum(amounts("setup_time")) if portfolio.one_line and "setup_time" in frame else 0.0
+    setups = amounts("setup_time") if portfolio.one_line and "setup_time" in frame else np.zeros(len(frame))
     if faults:
         raise InputError(*dict.fromkeys(faults))
-    return Members(rows, weights, setup_time)
+    known = {name: find_formulation(name) for name in set(formulations)}
+    return Members(
+        _names(frame), [known[name] for name in formulations], dict(_set(columns)), weights, setups
+    )
+
+
+def _formulation_names(portfolio: Portfolio) -> np.ndarray:
+    if "formulation" not in portfolio.items:
+        return np.full(len(portfolio.items), portfolio.formulation, dtype=object)
+    cells = portfolio.items["formulation"].astype(object)
+    given = cells.where(cells.notna(), "").tolist()
+    return np.array([str(cell or portfolio.formulation) for cell in given], dtype=object)
+
+
+def _set(columns: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+    """The columns in which some item sets a value, with NaN in place of a default."""
+    for key, values in columns.items():
+        default = np.inf if key in LIMIT_KEYS else DEFAULTS.get(key)
+        if not np.isnan(kept := np.where(values == default, np.nan, values)).all():
+            yield key, kept
+
+
+def _plainly_valid(columns: dict[str, np.ndarray], formulations: np.ndarray) -> np.ndarray:
+    """The rows that `read_row` is sure to accept. It is asked about the others, and names their faults."""
+    valid, modelled = valid_items(columns), np.zeros(len(formulations), dtype=bool)
+    for key in columns.keys() & LIMIT_KEYS:
+        valid &= _plainly_valid_limit(key, columns[key])
+    for name in set(formulations) & known_formulations().keys():
+        rows, formulation = formulations == name, find_formulation(name)
+        for key, values in _set(columns):
+            if key in ITEM_KEYS and not (key in formulation.keys and key in PLANT_KEYS):
+                rows &= np.isnan(values)
+        if not formulation.can_leave_out_rates:
+            rows &= ~(columns.get(SLOW.key, np.nan) <= columns["demand_rate"])
+        modelled |= rows
+    return valid & modelled
+
+
+def _plainly_valid_limit(key: str, values: np.ndarray) -> np.ndarray:
+    """What a limit allows is a range, and perhaps 0 or inf. So only the extremes need be tried."""
+    valid, special = np.isnan(values), (values == 0) | (values == np.inf)
+    for rows in (values == 0, values == np.inf, ~valid & ~special):
+        try:
+            for extreme in (values[rows].min(), values[rows].max()) if rows.any() else ():
+                Limits(**{key: float(extreme)})
+        except InputError:
+            continue
+        valid = valid | rows
+    return valid
 
 
 def _names(frame: pd.DataFrame) -> list[str]:
-    given = ["" if pd.isna(name) else str(name) for name in frame.get("name", [""] * len(frame))]
-    counts = Counter(given)
-    return [
-        name if name and counts[name] == 1 else f"{name} ({row_label(frame, i)})".strip()
-        for i, name in enumerate(given)
-    ]
+    cells = frame["name"].astype(object) if "name" in frame else None
+    names = [""] * len(frame) if cells is None else list(map(str, cells.where(cells.notna(), "").tolist()))
+    # A second round is for a name that happens to be what another item is called after the first.
+    for _ in range(2):
+        counts = Counter(names)
+        names = [
+            name if name and counts[name] == 1 else f"{name} ({row_label(frame, i)})".strip()
+            for i, name in enumerate(names)
+        ]
+    return names

@@ -69,6 +69,10 @@ class Portfolio(Input):
     one_line: bool = False
     units: Units = Units()
 
+    @property
+    def shares_a_cycle(self) -> bool:
+        return self.common_cycle or self.one_line
+
     @field_validator("resources")
     @classmethod
     def _names_differ(cls, resources: tuple[Resource, ...]) -> tuple[Resource, ...]:

@@ -1,79 +1,183 @@
-"""Reading a solved portfolio's model back."""
+"""Reading a solved portfolio's model back, as a column for each quantity."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from perishlot.models.blocks.values import read_cycle
-from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternation_advice
+from perishlot.models.blocks.demand import made_at
+from perishlot.models.blocks.portfolio import Alike, build_portfolio
+from perishlot.models.blocks.values import formulation_of, level_variables, read_cycle, read_steps
+from perishlot.models.copies import Copies
+from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternating_cost
 from perishlot.models.cycle.never_stop import NeverStop
-from perishlot.models.cycle.policy import POLICY_KEYS
-from perishlot.models.cycle.record import Cycle
+from perishlot.models.cycle.policy import LEVELS, POLICY_KEYS
+from perishlot.models.cycle.record import Cycle, cycle_from_totals
+from perishlot.models.cycle.regime import REGIMES, regime_code
+from perishlot.models.cycle.steps import RateSequence, Steps
+from perishlot.models.inputs.columns import plants_in
+from perishlot.models.inputs.item import DEFAULTS
+from perishlot.models.inputs.rates import rates_of
 from perishlot.models.notation import Block
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import with_results
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
 from perishlot.solvers.inventory.readback import artefact
-from perishlot.solvers.nlp.search.result import Result
+from perishlot.solvers.nlp.translation.template import evaluate
+from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.status import Status
 
+_SHOWN = ("cost", *POLICY_KEYS, "lot_size")
+_ALWAYS = (*_SHOWN, "production_time", "time_in_stock", "waste_rate")
+_ROUNDING = 1e-12
 
-def read_plan(
-    portfolio: Portfolio, members: Members, model: Block, result: Result, endless: Mapping[str, NeverStop]
-) -> PortfolioSolution:
-    status, message = result.status, result.message
-    if not status.ok:
-        table = _table(portfolio, members, status, {}, {})
-        return PortfolioSolution(
-            status, message, result.solver, table, result.certificate, conflict=result.conflict
+
+class Readings:
+    """What the blocks hold. An item without one has NaN.
+
+    Attributes:
+        quantities: those in the table, those of the resources, and a cycle's totals.
+        levels: how far each rate goes on each side of zero.
+        artefact: why the answer says nothing about some item's plant, if it does not.
+    """
+
+    def __init__(self, portfolio: Portfolio, members: Members) -> None:
+        self._members, size = members, len(members)
+        names = dict.fromkeys([*_ALWAYS, *(each.quantity for each in portfolio.resources)])
+        self.quantities = {name: np.full(size, np.nan) for name in names}
+        depths, tops = (
+            {rate: np.zeros(size) for rate in rates_of(plants_in(members.columns))} for _ in range(2)
         )
-    cycles = {name: read_cycle(block, members.rows[name].item) for name, block in model.item.items()}
-    prices = {name: result.shadow_prices[constraint.name] for name, constraint in model.resource.items()}
-    for name, block in model.item.items():
+        cost, T = self.quantities["cost"], self.quantities["cycle_time"]
+        self.levels = Optima(cost, cost, T, depths, tops, np.zeros(size, dtype=bool))
+        self.artefact: str | None = None
+
+    def read(self, model: Block, alike: Sequence[Alike]) -> None:
+        for name, block in model.item.items():
+            self._read_one(self._members.positions[name], block)
+        for copies, group in zip(model.copies, alike, strict=True):
+            for copy in np.flatnonzero(self._read_copies(copies, group)).tolist():
+                self._read_one(int(group.positions[copy]), copies.load(copy))
+
+    def _read_one(self, position: int, block: Block) -> None:
+        item = self._members.row(position).item
+        steps, totals = formulation_of(block).read(block, item, read_steps(block))
+        cycle = cycle_from_totals(item, steps, totals)
+        for name, column in self.quantities.items():
+            column[position] = cycle.quantity(name)
+        for side, extents in zip((self.levels.depths, self.levels.tops), steps.extents(), strict=True):
+            for rate, column in side.items():
+                column[position] = extents.get(rate, 0.0)
         if reason := artefact(block):
-            status, message = Status.UNCERTIFIED, f"{name}: {reason}"
-    return PortfolioSolution(
-        status,
-        message,
-        result.solver,
-        _table(portfolio, members, status, cycles, endless),
-        result.certificate,
-        result.objective,
-        cycles,
-        prices,
-        {name: float(pyo.value(use)) for name, use in model.use.items()},
-        result.shadow_prices.get("one_line"),
-        _model=model,
-    )
+            self.artefact = f"{self._members.names[position]}: {reason}"
+
+    def _read_copies(self, copies: Copies, group: Alike) -> np.ndarray:
+        """All at once. Returns which copies are so near some edge that they must be read singly."""
+        block, rows, sequence = copies.block, group.positions, group.sequence
+        plain = [name for name in self.quantities if name not in LEVELS]
+        for name, values in zip(
+            plain, evaluate(copies, [getattr(block, name) for name in plain]), strict=True
+        ):
+            self.quantities[name][rows] = values
+        steps = _snapped(sequence, evaluate(copies, list(level_variables(block).values())))
+        for name in LEVELS:
+            self.quantities[name][rows] = getattr(steps, name)
+        doubtful, noise = np.zeros(len(rows), dtype=bool), _ROUNDING * self.quantities["lot_size"][rows]
+        sides = (
+            ("recovery", self.levels.depths, sequence.in_backlog[::-1], steps.depths[::-1]),
+            ("build", self.levels.tops, sequence.in_stock, steps.tops),
+        )
+        for phase, extents, rates, outward in sides:
+            for rate, (near, far) in zip(rates, pairwise([0.0, *outward]), strict=True):
+                extents[rate][rows] = np.where(far > near, far, 0.0)
+                if (
+                    made := made_at(block, rate).get(phase)
+                ) is not None:  # it may tell another story than the levels
+                    doubtful |= (copies.values[made] > noise) != (far > near)
+        for name in formulation_of(block).validity_bounds:
+            if (bound := block.component(name)) is not None:
+                doubtful |= evaluate(copies, [bound.body / bound.upper])[0] > 1 - 1e-6
+        return doubtful
 
 
-def _table(
+def _snapped(sequence: RateSequence, levels: np.ndarray) -> Steps:
+    """As `read_steps` does for one block: a level within rounding of the one before, or of the peak, is put there."""
+
+    def snapped(outward: np.ndarray) -> list[np.ndarray]:
+        peak = np.maximum(outward[-1], 0.0)
+        found = [0 * peak]
+        for level in outward[:-1]:
+            inner = np.where(level < found[-1] + peak * _ROUNDING, found[-1], level)
+            found.append(np.where(level > peak * (1 - _ROUNDING), peak, inner))
+        return [*found[1:], peak]
+
+    depths, tops = np.split(levels, [len(sequence.in_backlog)])
+    return sequence.steps(snapped(depths[::-1])[::-1], snapped(tops))
+
+
+def read_cycles(members: Members, model: Block, alike: Sequence[Alike]) -> dict[str, Cycle]:
+    """Each item's whole record, in the order of the table."""
+    cycles = {name: read_cycle(block, members.rows[name].item) for name, block in model.item.items()}
+    for copies, group in zip(model.copies, alike, strict=True):
+        for copy, position in enumerate(group.positions.tolist()):
+            cycles[members.names[position]] = read_cycle(
+                copies.load(copy, params=False), members.row(position).item
+            )
+    return {name: cycles[name] for name in members.names if name in cycles}
+
+
+def written_out(
+    portfolio: Portfolio,
+    members: Members,
+    model: Block,
+    alike: Sequence[Alike],
+    endless: Mapping[str, NeverStop],
+) -> Block:
+    """The same model with a block for every item, at the same values."""
+    if not alike:
+        return model
+    sequences = {name: block.sequence for name, block in model.item.items()}
+    sequences |= {members.names[at]: group.sequence for group in alike for at in group.positions.tolist()}
+    whole = build_portfolio(portfolio, members, sequences, endless)
+    for name, block in model.item.items():
+        _copy_values(block, whole.item[name])
+    for copies, group in zip(model.copies, alike, strict=True):
+        for copy, position in enumerate(group.positions.tolist()):
+            _copy_values(copies.load(copy, params=False), whole.item[members.names[position]])
+    if portfolio.shares_a_cycle:
+        whole.cycle_time.set_value(model.cycle_time.value)
+    return whole
+
+
+def _copy_values(source: Block, target: Block) -> None:
+    for name, variable in source.component_map(pyo.Var).items():
+        target.component(name).set_value(variable.value, skip_validation=True)
+
+
+def item_table(
     portfolio: Portfolio,
     members: Members,
     status: Status,
-    cycles: Mapping[str, Cycle],
+    readings: Readings | None,
     endless: Mapping[str, NeverStop],
 ) -> pd.DataFrame:
-    names = list(members.rows)
-    results = {
-        "status": np.array(
-            [(Status.NO_CYCLE if name in endless else status).value for name in names], dtype=object
-        )
-    }
-    for key in ("cost", *POLICY_KEYS, "lot_size"):
-        results[key] = np.array([cycles[name].quantity(key) if name in cycles else np.nan for name in names])
-    regimes = {name: way.regime for ways in (cycles, endless) for name, way in ways.items()}
+    """The portfolio's table with the columns of `solve_many`. Without readings there is no plan."""
+    readings, size = readings or Readings(portfolio, members), len(members)
+    levels, cycles = readings.levels, ~np.isnan(readings.levels.cycle_time)
+    results = {"status": np.full(size, status.value, dtype=object)}
+    results |= {key: readings.quantities[key].copy() for key in _SHOWN}
+    if not DEFAULTS.keys().isdisjoint(portfolio.items.columns):
+        results["steps"] = np.fromiter(levels.listed_steps(members.columns), dtype=object, count=size)
+    regimes = np.array(REGIMES, dtype=object)[regime_code(levels.depths, levels.tops)]
+    results |= {"regime": np.where(cycles, regimes, None), "message": np.full(size, "", dtype=object)}  # type: ignore[call-overload]
+    if not portfolio.shares_a_cycle:
+        cheaper = alternating_cost(plants_in(members.columns), members.columns) < results["cost"]
+        results["message"][cheaper] = ALTERNATING_IS_CHEAPER
     for name, run in endless.items():
-        results["cost"][names.index(name)] = run.cost
-    results["regime"] = np.array([regimes.get(name) for name in names], dtype=object)
-    messages = {name: str(run) for name, run in endless.items()}
-    if not (portfolio.common_cycle or portfolio.one_line):
-        for name, cycle in cycles.items():
-            item, _, limits = members.rows[name]
-            messages[name] = ALTERNATING_IS_CHEAPER if alternation_advice(item, limits, cycle.cost) else ""
-    results["message"] = np.array([messages.get(name, "") for name in names], dtype=object)
+        cells = {"status": Status.NO_CYCLE.value, "cost": run.cost, "regime": run.regime, "message": str(run)}
+        for key, cell in cells.items():
+            results[key][members.positions[name]] = cell
     table = with_results(portfolio.items, results)
-    return table if "name" in table else table.assign(name=names)
+    return table if "name" in table else table.assign(name=members.names)

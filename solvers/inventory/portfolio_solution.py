@@ -1,6 +1,9 @@
 """The answer for a portfolio."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Generic, TypeVar
 
 import pandas as pd
 
@@ -13,6 +16,28 @@ from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.search.result import SolverInfo
 from perishlot.solvers.status import Status
 
+_Value = TypeVar("_Value")
+
+
+class _MadeOnDemand(Generic[_Value]):
+    """A field that may be given as a `partial`, which is called when the field is first read."""
+
+    def __init__(self, default: Callable[[], _Value]) -> None:
+        self._default = partial(default)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, record: object, owner: type) -> _Value:
+        if record is None:
+            return self._default  # type: ignore[return-value]
+        if isinstance(value := vars(record)[self._name], partial):
+            value = vars(record)[self._name] = value()
+        return value
+
+    def __set__(self, record: object, value: "_Value | partial[_Value]") -> None:
+        vars(record)[self._name] = value
+
 
 @dataclass(frozen=True)
 class PortfolioSolution(ShownInNotebooks):
@@ -23,6 +48,7 @@ class PortfolioSolution(ShownInNotebooks):
         cycles: each item's `Cycle`, by name; an item that never stops has none.
         shadow_prices, use: by resource, d(total cost)/d(capacity) and the amount used.
         line_price: with `one_line`, d(total cost)/d(time that the line has to spare in a cycle).
+        schedule_saving: with `one_line`, the most that a schedule could save by running some items more often.
     """
 
     status: Status
@@ -31,12 +57,18 @@ class PortfolioSolution(ShownInNotebooks):
     items: pd.DataFrame
     certificate: Certificate = field(default_factory=Certificate)
     cost: float | None = None
-    cycles: dict[str, Cycle] = field(default_factory=dict)
+    cycles: _MadeOnDemand[dict[str, Cycle]] = _MadeOnDemand(dict)
     shadow_prices: dict[str, float] = field(default_factory=dict)
     use: dict[str, float] = field(default_factory=dict)
     line_price: float | None = None
     conflict: Conflict | None = None
-    _model: Block = field(default=None, repr=False)
+    schedule_saving: float | None = field(default=None, kw_only=True)
+    _build_model: Callable[[], Block] | None = field(default=None, repr=False, compare=False, kw_only=True)
+
+    @cached_property
+    def _model(self) -> Block:
+        """The Pyomo model at the answer, with a block for each item that has a cycle."""
+        return self._build_model and self._build_model()
 
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot portfolio --json` prints."""
@@ -48,6 +80,7 @@ class PortfolioSolution(ShownInNotebooks):
             "shadow_prices",
             "use",
             "line_price",
+            "schedule_saving",
             "certificate",
             "conflict",
             "solver",

@@ -1,53 +1,140 @@
 """Where to start IPOPT on a portfolio."""
 
-from math import sqrt
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 
-from perishlot.models.blocks.values import set_variables
+import numpy as np
+
+from perishlot.models.blocks.constraints import set_counts
+from perishlot.models.blocks.portfolio import Alike
+from perishlot.models.cycle.law import deepest_backlog
+from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.steps import RateSequence, Steps
-from perishlot.models.inputs.item import Item
-from perishlot.models.notation import Block
+from perishlot.models.inputs.columns import plants_in
+from perishlot.models.inputs.rates import Rate, stock_drain
+from perishlot.models.notation import Block, Plant
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.inventory.starts import first_sequence, first_start
-from perishlot.solvers.proofs.item_bound import CappedOptimum
+from perishlot.solvers.proofs.charged_cycles import LINE_SHARE, with_levels
+from perishlot.solvers.proofs.line_items import SharedLimit
 from perishlot.solvers.proofs.optima import Optima
+from perishlot.solvers.proofs.price_search import Found, PriceSearch
 
 
-def utilisation(members: Members) -> float:
-    return sum(row.item.demand_rate / row.item.fast_rate for row in members.rows.values())
+def shared_limits(portfolio: Portfolio, members: Members) -> list[SharedLimit]:
+    return [
+        SharedLimit(each.name, each.quantity, members.weights[each.name], each.capacity)
+        for each in portfolio.resources
+    ]
 
 
-def first_sequences(members: Members, alone: Optima) -> dict[str, RateSequence]:
-    """Each item's sequence of rates, as it would be on its own."""
-    rows = enumerate(members.rows.items())
-    return {
-        name: first_sequence(row, CappedOptimum.in_row(alone, position)) for position, (name, row) in rows
-    }
+def priced_start(
+    portfolio: Portfolio,
+    members: Members,
+    alone: Optima,
+    endless: Mapping[str, NeverStop],
+    out_of_time: Callable[[], bool],
+) -> Found | None:
+    """The closed form's cycles at the resources' prices, with shadow prices' signs; None if it finds no such prices."""
+    fixed = [members.positions[name] for name in endless]
+    if not len(cycling := np.setdiff1d(np.arange(len(members)), fixed, assume_unique=True)):
+        return None
+    limits = []
+    for name, quantity, weights, capacity in shared_limits(portfolio, members):
+        used = sum(
+            w * run.quantity(quantity) for w, run in zip(weights[fixed], endless.values(), strict=True) if w
+        )
+        limits.append(SharedLimit(name, quantity, weights[cycling], capacity - used))
+    if portfolio.one_line:
+        limits.append(SharedLimit("", LINE_SHARE, np.ones(len(cycling)), 1.0))
+    own = alone._replace(cost=alone.cost[cycling], cycle_time=alone.cycle_time[cycling])
+    search = PriceSearch(members.take(cycling), limits, own, portfolio.shares_a_cycle)
+    if (found := search.run(out_of_time)) is None:
+        return None
+    levels = with_levels(alone, found.levels, ~np.isnan(found.levels.cycle_time), cycling)
+    return Found(levels, {name: -price for name, price in found.prices.items()}, found.exact)
 
 
-def set_portfolio_start(model: Block, portfolio: Portfolio, members: Members, alone: Optima) -> None:
-    """Start each item at its own optimum, which has the right regime; on a common cycle, stretched to fit it."""
-    own = {}
-    for position, (name, row) in enumerate(members.rows.items()):
-        if name in model.item:
-            own[name] = first_start(
-                row, model.item[name].sequence, CappedOptimum.in_row(alone, position)
-            ).steps
-            set_variables(model.item[name], row.item, own[name])
-    if not hasattr(model, "cycle_time"):
-        return
-    setups = {name: members.rows[name].item.setup_cost for name in own}
-    T = sqrt(
-        sum(setups.values()) / sum(A / model.item[name].cycle_time.value ** 2 for name, A in setups.items())
-    )
-    if portfolio.one_line and members.setup_time:
-        T = max(T, members.setup_time / (1 - utilisation(members)))
-    model.cycle_time.set_value(T)
-    for name, steps in own.items():
-        block, item = model.item[name], members.rows[name].item
-        set_variables(block, item, _stretched(item, steps, T / block.cycle_time.value))
+class _Start:
+    """The levels of items that are alike: those given where their sequence can reach them, else the textbook's."""
+
+    def __init__(self, members: Members, group: Alike, levels: Optima) -> None:
+        self.members, self.sequence = members.take(group.positions), group.sequence
+        self.plant, self.formulation = plants_in(self.members.columns), self.members.formulations[0]
+        below, above = (
+            {rate: each[group.positions] for rate, each in side.items()}
+            for side in (levels.depths, levels.tops)
+        )
+        depths = _outward(self.sequence.in_backlog[::-1], below)[::-1] * self.sequence.has_backlog
+        tops = _outward(self.sequence.in_stock, above)
+        reached = self.formulation.reaches(self.plant, self.sequence.steps(depths, tops))
+        for at in np.flatnonzero(~(reached & (depths[0] + tops[-1] > 0))).tolist():
+            item, _, limits = self.members.row(at)
+            textbook = self.sequence.fit(self.formulation.start(item, limits, self.sequence))
+            depths[:, at], tops[:, at] = textbook.depths, textbook.tops
+        self.steps = self.sequence.steps(depths, tops)
+
+    def cycle_times(self) -> np.ndarray:
+        return self.formulation.totals(self.plant, self.steps).cycle_time
+
+    def values(self) -> dict[str, np.ndarray]:
+        """Those of the block's variables, by name, among others."""
+        names = (*self.sequence.depth_names, *self.sequence.top_names)
+        levels = dict(zip(names, (*self.steps.depths, *self.steps.tops), strict=True))
+        found = levels | self.formulation.variable_values(self.plant, self.steps)  # type: ignore[arg-type]
+        return {name: value + np.zeros(len(self.members)) for name, value in found.items()}
 
 
-def _stretched(item: Item, steps: Steps, factor: float) -> Steps:
-    """No level is raised past 90% of the stock at which its rate levels off."""
-    return steps.moved(lambda level, rate: min(factor * level, max(0.9 * rate.ceiling(item), level)))
+def _outward(rates: Sequence[Rate], extents: Mapping[Rate, np.ndarray]) -> np.ndarray:
+    """A row for each rate, with how far from zero it goes. One that is skipped ends where the one before it did."""
+    inner = accumulate((extents[rate] for rate in rates[:-1]), np.maximum)
+    return np.array([*inner, np.max(list(extents.values()), axis=0)])
+
+
+@np.errstate(all="ignore")
+def set_portfolio_start(
+    model: Block, portfolio: Portfolio, members: Members, groups: Sequence[Alike], levels: Optima
+) -> None:
+    """Start each item at these levels; on a common cycle, stretched to fit it. The model's `copies` come first."""
+    starts = [_Start(members, group, levels) for group in groups]
+    if portfolio.shares_a_cycle:
+        own = [start.cycle_times() for start in starts]
+        setups = np.concatenate([start.plant.setup_cost for start in starts])
+        T = _common_cycle(portfolio, members, setups, np.concatenate(own))
+        model.cycle_time.set_value(T)
+        for start, times in zip(starts, own, strict=True):
+            start.steps = _stretched(start.plant, start.sequence, start.steps, T / times)
+    for start, copies in zip(starts, model.copies, strict=False):
+        for name, values in start.values().items():
+            if _is_free(variable := copies.block.component(name)):
+                copies.values[variable] = values
+    for start in starts[len(model.copies) :]:
+        blocks = [model.item[name] for name in start.members.names]
+        for name, values in start.values().items():
+            for block, value in zip(blocks, values.tolist(), strict=True):
+                if _is_free(variable := block.component(name)):
+                    variable.set_value(value, skip_validation=True)
+        for block in blocks:
+            set_counts(block)
+
+
+def _is_free(component: object) -> bool:
+    return getattr(component, "is_variable_type", bool)() and not component.fixed  # type: ignore[attr-defined]
+
+
+def _common_cycle(portfolio: Portfolio, members: Members, setups: np.ndarray, own: np.ndarray) -> float:
+    T = float(np.sqrt(setups.sum() / (setups / own**2).sum()))
+    spare = 1 - (members.columns["demand_rate"] / members.columns["fast_rate"]).sum()
+    agreed = np.ptp(own) <= 1e-6 * T
+    return max(T, members.setup_times.sum() / spare) if portfolio.one_line and spare > 0 and not agreed else T
+
+
+def _stretched(plant: Plant, sequence: RateSequence, steps: Steps, factor: np.ndarray) -> Steps:
+    """No level is taken past 90% of where it would settle."""
+
+    def farther(level: np.ndarray, settles_at: np.ndarray) -> np.ndarray:
+        return np.minimum(factor * level, np.fmax(0.9 * settles_at, level))
+
+    ceilings = ((rate.of(plant) - plant.demand_rate) / stock_drain(plant) for rate in sequence.in_stock)
+    tops = list(accumulate(map(farther, steps.tops, ceilings), np.maximum))
+    return sequence.steps([farther(depth, deepest_backlog(plant)) for depth in steps.depths], tops)

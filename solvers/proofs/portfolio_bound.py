@@ -1,57 +1,112 @@
 """A portfolio's items, each alone but paying for what it uses of the shared resources."""
 
 from collections.abc import Mapping
-from math import inf, isnan, nan
+from math import inf, isnan
 
 import numpy as np
 
-from perishlot.models.cycle.never_stop import NeverStop, cheapest_never_stop
-from perishlot.models.inputs.limits import implied_caps
+from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
+from perishlot.models.inputs.limits import LIMIT_RULES, PerCycle
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
+from perishlot.solvers.proofs.charged_cycles import RATE_QUANTITIES, ChargedItems, Charges, chunks, joined
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
-from perishlot.solvers.proofs.plants import Plants
+from perishlot.solvers.proofs.line_items import Usage
+from perishlot.solvers.proofs.optima import Optima
 
-# A price on one of these quantities is the same as a rise in one of the item's own costs.
-AS_COST = {"setup_rate": "setup_cost", "average_stock": "holding_cost", "waste_rate": "deterioration_cost"}
+
+def charges_at(portfolio: Portfolio, members: Members, prices: Mapping[str, float]) -> dict[str, np.ndarray]:
+    """What these shadow prices, by resource, come to for each item and quantity."""
+    charges: dict[str, np.ndarray] = {}
+    for each in portfolio.resources:
+        if (price := -prices.get(each.name, 0.0)) > 0:
+            charges[each.quantity] = charges.get(each.quantity, 0.0) + price * members.weights[each.name]
+    return charges
+
+
+def limit_charges(
+    members: Members, amounts: Mapping[str, np.ndarray], prices: Mapping[str, np.ndarray]
+) -> Usage | None:
+    """The items' own limits' excesses, each times the multiplier that its shadow price amounts to, if any has one."""
+    T, in_stock = amounts["cycle_time"], amounts["time_in_stock"]
+    totals = PerCycle(
+        1, in_stock, T - in_stock, amounts["waste_rate"] * T, amounts["lot_size"], amounts["production_time"]
+    )
+    penalty = np.zeros((len(totals), len(members)))
+    for name, price in prices.items():
+        if name in LIMIT_RULES and (excess := LIMIT_RULES[name].excess) and (binds := abs(price) > 0).any():
+            per_unit = sum(
+                (one - zero) * total
+                for one, zero, total in zip(excess(1.0), excess(0.0), totals, strict=True)
+            )
+            for row, coefficient in zip(penalty, excess(members.columns[name]), strict=True):
+                row[binds] += (abs(price * T / per_unit) * coefficient)[binds]
+    return Usage(*penalty) if penalty.any() else None
 
 
 class PricedItems:
-    """The closed form for every item at these shadow prices. Prices on other quantities are left out.
+    """The closed form for every item at these shadow prices. Only those on rates, such as waste per unit time, count.
 
     Attributes:
         optima: each item's own optimum.
-        lower_bound: on the portfolio's cost, by weak duality; None unless the closed form proves every item.
         endless: the items that would then never stop, and that nothing shared forces to.
     """
 
     def __init__(self, portfolio: Portfolio, members: Members, prices: Mapping[str, float]) -> None:
-        rows = members.rows
-        values = [row.item.to_dict() | implied_caps(row.item, row.limits) for row in rows.values()]
-        columns = {key: np.array([each.get(key, nan) for each in values]) for key in set().union(*values)}
-        refund = 0.0
-        for resource in portfolio.resources:
-            if resource.quantity in AS_COST and (price := -prices.get(resource.name, 0.0)) > 0:
-                columns[AS_COST[resource.quantity]] += price * np.array(
-                    list(members.weights[resource.name].values())
-                )
-                refund += price * resource.capacity
-        proved = np.array([row.formulation.proved_by_closed_form for row in rows.values()])
-        self.optima = optima(Plants.of(columns, np.array([row.formulation.tapers for row in rows.values()])))
-        bound = float(self.optima.lower_bound.sum()) - refund
-        self.lower_bound = bound if proved.all() and not isnan(bound) else None
-
+        self._portfolio, self._members = portfolio, members
+        self.prices = {
+            each.name: prices[each.name]
+            for each in portfolio.resources
+            if each.quantity in RATE_QUANTITIES and prices.get(each.name, 0.0) < 0
+        }
+        self.charges = charges_at(portfolio, members, self.prices)
+        self.optima = _optima(members, self.charges)
         self.endless: dict[str, NeverStop] = {}
-        if portfolio.common_cycle or portfolio.one_line:
-            return
-        names = list(rows)
-        for at in np.flatnonzero(np.isnan(self.optima.cycle_time) & proved).tolist():
-            item, _, limits = rows[name := names[at]]
-            run = cheapest_never_stop(
-                item.replace(**{key: columns[key][at] for key in AS_COST.values()}), limits
-            )
-            used = (each.quantity for each in portfolio.resources if members.weights[each.name][name])
-            cheapest = run is not None and run.cost <= self.optima.cost[at] * (1 + GLOBAL_TOLERANCE)
-            if run and cheapest and all(run.quantity(quantity) < inf for quantity in used):
-                self.endless[name] = run.in_plant(item)
+        for at in np.flatnonzero(np.isnan(self.optima.cycle_time) & members.proved).tolist():
+            best = self.optima.cost[at]
+            if run := self.never_stop_for_less(at, best + GLOBAL_TOLERANCE * abs(best)):
+                self.endless[members.names[at]] = run
+
+    def at(self, prices: Mapping[str, float]) -> "PricedItems":
+        """The same items at other prices."""
+        counted = (each.name for each in self._portfolio.resources if each.quantity in RATE_QUANTITIES)
+        same = all(min(prices.get(name, 0.0), 0.0) == self.prices.get(name, 0.0) for name in counted)
+        return self if same else PricedItems(self._portfolio, self._members, prices)
+
+    def endless_costs(self) -> np.ndarray:
+        """The least at which each item can never stop within its caps, at these prices."""
+        plants = ChargedItems(self._members).plants(self.charges)
+        return plants.endless_cost() + plants.steady
+
+    def never_stop_for_less(self, at: int, most: float) -> NeverStop | None:
+        """This item's cheapest way to never stop, if that costs no more at these prices, and nothing rules it out."""
+        if self._portfolio.shares_a_cycle:
+            return None
+        item, _, limits = self._members.row(at)
+        used = [each.quantity for each in self._portfolio.resources if self._members.weights[each.name][at]]
+
+        def cost(way: NeverStop) -> float:
+            return way.cost + sum(charge[at] * way.quantity(name) for name, charge in self.charges.items())
+
+        run = min((way for way in ways_to_never_stop(item) if way.keeps(limits)), key=cost, default=None)
+        return run if run and cost(run) <= most and all(run.quantity(name) < inf for name in used) else None
+
+    def lower_bound(self, own_limits: Usage | None = None) -> float | None:
+        """On the portfolio's cost, by weak duality; None unless the closed form proves every item."""
+        if not self._members.proved.all():
+            return None
+        bounds = self.optima.lower_bound
+        if own_limits:
+            bounds = np.fmax(bounds, _optima(self._members, self.charges, own_limits).lower_bound)
+        refund = sum(-self.prices.get(each.name, 0.0) * each.capacity for each in self._portfolio.resources)
+        return None if isnan(bound := float(bounds.sum()) - refund) else bound
+
+
+def _optima(members: Members, charges: Charges, besides: Usage | None = None) -> Optima:
+    parts = []
+    for rows in chunks(members):
+        own = {name: charge[rows] for name, charge in charges.items()}
+        more = besides and Usage(*(each[rows] if np.ndim(each) else each for each in besides))
+        parts.append(optima(ChargedItems(members.take(rows)).plants(own, besides=more)))
+    return joined(parts)

@@ -55,6 +55,12 @@ def estimate_multipliers(nlp: Nlp, data: Data, x: np.ndarray) -> np.ndarray:
     return y
 
 
+def multipliers_on(nlp: Nlp, data: Data, point: Point, rows: Mask) -> Vector:
+    """Those of these rows, at a point that is all but stationary on them."""
+    with np.errstate(all="ignore"):
+        return System(nlp, point, measure(nlp, data, point), rows).solve(point.gradient, 0 * point.y)[1]
+
+
 def guess_active(nlp: Nlp, data: Data, point: Point, typical: np.ndarray | None, bold: bool) -> np.ndarray:
     """The rows whose multiplier is more telling than their slack.
 

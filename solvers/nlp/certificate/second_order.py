@@ -33,7 +33,7 @@ def second_order(data: Data, refined: Refined, on_bounds: Mask) -> SecondOrder:
     system = refined.system.holding(refined.strong)
     if system.curvature is not Curvature.POSITIVE and (on_bounds & ~system.active).any():
         system = _with_widest_multipliers(data, system, on_bounds, side)
-    if nlp.is_linear or (nlp.f.is_linear and not point.y[: nlp.m].any()):
+    if nlp.is_linear or (nlp.has_linear_objective and not point.y[: nlp.m].any()):
         return SecondOrder(
             strict=system.curvature is Curvature.POSITIVE
         )  # a KKT point of a linear model is optimal

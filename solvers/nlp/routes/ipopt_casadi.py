@@ -25,4 +25,4 @@ def _run(job: Job) -> Run:
     return Run(*read_exit(stats["return_status"]), x, y, stats.get("iter_count"))
 
 
-ROUTE = Route("ipopt-casadi", _version, _run, "reinstall casadi")
+ROUTE = Route("ipopt-casadi", _version, _run, "reinstall casadi", takes_copies=True)

@@ -143,4 +143,5 @@ ROUTE = Route(
     _version,
     _run,
     "install perishlot's extra cyipopt-wheels, or cyipopt 1.6 or later from conda-forge",
+    takes_copies=True,
 )

@@ -22,3 +22,4 @@ class Route(NamedTuple):
     retries: bool = True  # whether a second run, rescaled, can do better than the first
     is_global: bool = False  # such a solver needs bounds, and proves one
     takes_integers: bool = False
+    takes_copies: bool = False  # it needs only the translated functions, and never the Pyomo model

@@ -61,7 +61,7 @@ class Scaled:
 
 
 def _functions(nlp: Nlp) -> tuple[Functions, Mask]:
-    n, m, count = nlp.n, nlp.m, len(nlp.reader.parameters)
+    n, m, count = nlp.n, nlp.m, nlp.derivatives.f.numel_in(1)
     u, q = ca.MX.sym("u", n), ca.MX.sym("q", count + n + 2 * m + 1)
     p, x_unit, g_factor, shift, f_factor = ca.vertsplit(q, np.cumsum([0, count, n, m, m, 1]).tolist())
     x, f_weight, g_weights = u * x_unit, ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m)

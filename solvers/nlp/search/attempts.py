@@ -8,7 +8,8 @@ import numpy as np
 
 from perishlot.solvers.nlp.certificate.checks import Verdict
 from perishlot.solvers.nlp.certificate.kkt import touching
-from perishlot.solvers.nlp.certificate.saddle import scatter
+from perishlot.solvers.nlp.certificate.multipliers import multipliers_on
+from perishlot.solvers.nlp.certificate.saddle import Matrix, scatter
 from perishlot.solvers.nlp.job import Job, Outcome, Run
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.scaling import Scaling
@@ -17,6 +18,7 @@ from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.types import Vector
 
 _MAX_ESCAPES = 4
+_DENSE_UP_TO = 100  # variables
 
 
 class Attempt(NamedTuple):
@@ -116,14 +118,16 @@ def _fresh_start(job: Job) -> np.ndarray:
 
 
 def _with_multipliers(job: Job) -> Job:
-    """For a small model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
+    """For a model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
     point, J = job.nlp.at(job.data, job.x), job.nlp.jacobian
     units = job.scaling.units
     held = touching(job.data, point, units)
-    matrix, y = np.zeros((J.width, J.height)), np.zeros(J.height)
-    matrix[J.columns, J.rows] = point.jacobian * job.scaling.x[J.columns] / units[J.rows]
-    if point.is_finite():
-        y[held] = np.linalg.lstsq(matrix[:, held], -point.gradient * job.scaling.x)[0]
+    slopes, y = Matrix(J, point.jacobian * job.scaling.x[J.columns] / units[J.rows]), np.zeros(J.height)
+    if not point.is_finite():
+        return replace(job, y=y)
+    if J.width > _DENSE_UP_TO:
+        return replace(job, y=multipliers_on(job.nlp, job.data, point, held))
+    y[held] = np.linalg.lstsq(slopes.dense()[held].T, -point.gradient * job.scaling.x)[0]
     return replace(job, y=y / units)
 
 

@@ -39,6 +39,7 @@ from perishlot.solvers.nlp.search.integers import (
 )
 from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
+from perishlot.solvers.nlp.translation.copied import CopiedNlp
 from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.nlp.translation.problem import Point
@@ -139,7 +140,8 @@ class Search:
         else:
             self._try(jobs_to_try(self, starts_near_answer))
         self.attempts.append(in_reserve(self.job, self.job.x))
-        if self.verdict.certificate.kkt or self.stopped or self._plan:
+        # A diagnosis needs every row's Pyomo expression, which copies do not have.
+        if self.verdict.certificate.kkt or self.stopped or self._plan or isinstance(self.nlp, CopiedNlp):
             return self.conclude()
         return self._diagnose() or self.conclude()
 

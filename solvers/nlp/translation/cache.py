@@ -9,6 +9,7 @@ from operator import is_
 from pyomo.common.gc_manager import PauseGC
 
 from perishlot.models.errors import InputError
+from perishlot.solvers.nlp.translation.copied import CopiedNlp
 from perishlot.solvers.nlp.translation.deadline import Deadline
 from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.structure import Structure
@@ -55,6 +56,8 @@ def translate(model: Model, deadline: float | None = None) -> Nlp:
             raise InputError(
                 f"{higher.name} = {higher.value:.15g}: must be greater than {lower.name} = {lower.value:.15g}"
             )
+    if copies := vars(model).get("copies"):
+        return CopiedNlp(structure, copies, Deadline(deadline))
     fingerprint = structure.fingerprint()
     kept = vars(model).get(_ATTRIBUTE)
     if not (kept and kept.fits(fingerprint)):

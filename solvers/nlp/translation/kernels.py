@@ -45,6 +45,10 @@ _SHORT = 20  # nodes in a sum; testing whether a longer one cancels to zero woul
 _PARTIAL = {*_STEEP, "log", "log10", "atanh"}
 
 
+def operation(name: str) -> Callable[..., Graph]:
+    return _OPERATORS.get(name) or getattr(ca, name)
+
+
 class Kernel(NamedTuple):
     """The functions take variables, parameters and numbers, and give the nonzeros at the places listed."""
 
@@ -91,7 +95,7 @@ class _Node:
 
     def _value(self) -> Graph:
         name, arguments = self.name, self.arguments
-        value = (_OPERATORS.get(name) or getattr(ca, name))(*(argument.value for argument in arguments))
+        value = operation(name)(*(argument.value for argument in arguments))
         if name is PRODUCT:
             for factor, other in (arguments, arguments[::-1]):
                 value = _unless(factor.zero, 0, value) if other.partial else value

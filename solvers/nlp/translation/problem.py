@@ -25,6 +25,7 @@ from perishlot.solvers.nlp.translation.types import (
     ImpliedBound,
     Indices,
     Row,
+    Variable,
     Vector,
 )
 from perishlot.solvers.nlp.translation.undefined import Inspector
@@ -77,18 +78,19 @@ class Nlp:
         g = reader.read(self._bodies[1:], lambda row: names[row + 1].name, deadline)
         self._expressions = Expressions(f, g, len(rows), reader, deadline)
         self.f, self.g = self._expressions.f, self._expressions.g
-        self.variables = reader.variables
+        self.variables: Sequence[Variable] = reader.variables
         self.n, self.m = len(self.variables), len(rows)
         self.has_objective = not isinstance(self.objective, _NoObjective)
+        self.has_linear_objective = self.f.is_linear
         self.is_linear = self.f.is_linear and self.g.is_linear
         self.implied_bounds: Sequence[ImpliedBound] = ()
         self.cache: dict[Hashable, Any] = {}  # whatever solvers keep between solves
 
     @classmethod
-    def of(cls, structure: Structure, deadline: Deadline) -> "Nlp":
+    def of(cls, structure: Structure, deadline: Deadline, reader: Reader | None = None) -> "Nlp":
         objective = structure.objectives[0] if structure.objectives else _NoObjective()
         rows, names = list(map(row_of, structure.constraints)), [objective, *structure.constraints]
-        return cls(objective.expr, int(objective.sense), rows, names, Reader(), deadline)
+        return cls(objective.expr, int(objective.sense), rows, names, reader or Reader(), deadline)
 
     def is_current(self) -> bool:
         """False once something within the expressions has changed that the parameters do not cover."""
