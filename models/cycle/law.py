@@ -73,6 +73,7 @@ def flow_between_levels(plant: Plant, phase: Phase) -> Flow:
         else:
             duration, signed_area = time_and_area(x, y, net_rate, drain)
         made = y - x + demand * duration + drain * signed_area if phase.rate else 0
+        signed_area = signed_area + times(phase.rest, y)  # a backlog that has settled still costs
         return flow(
             plant, phase, duration + phase.rest, made, signed_area if phase.in_stock else 0 - signed_area
         )
