@@ -4,6 +4,7 @@ from .files.cases import load_portfolio as load_portfolio
 from .files.forecasts.reader import read_forecast as read_forecast
 from .files.sheets import write_table as write_table
 from .files.tables import read_table as read_table
+from .frames import schedule_line as schedule_line
 from .frames import solve_many as solve_many
 from .frames import solve_portfolio as solve_portfolio
 from .models.cycle.policy import Policy as Policy
@@ -17,6 +18,9 @@ from .models.inputs.units import Units as Units
 from .models.problems.case import Case as Case
 from .models.problems.portfolio import Portfolio as Portfolio
 from .models.problems.portfolio import Resource as Resource
+from .planning import build_plan as build_plan
+from .planning import plan as plan
+from .simulating import simulate as simulate
 from .solvers.inventory.block_solution import read_solution as read_solution
 from .solvers.inventory.cost_curve import build_cost_curve as build_cost_curve
 from .solvers.inventory.embedding import build_cycle as build_cycle
@@ -25,10 +29,12 @@ from .solvers.inventory.portfolio_solution import PortfolioSolution as Portfolio
 from .solvers.inventory.rate_advice import RateAdvice as RateAdvice
 from .solvers.inventory.rate_advice import rate_advice as rate_advice
 from .solvers.inventory.solution import Solution as Solution
+from .solvers.line.record import Schedule as Schedule
 from .solvers.nlp.certificate.checks import certify as certify
 from .solvers.nlp.certificate.record import Certificate as Certificate
 from .solvers.nlp.search.driver import solve_model as solve_model
 from .solvers.nlp.search.result import Result as Result
+from .solvers.plan.record import Plan as Plan
 from .solvers.status import Status as Status
 from .studies.appraisal import Appraisal as Appraisal
 from .studies.appraisal import appraise as appraise
@@ -39,11 +45,15 @@ from .studies.sensitivity.changes import sensitivity as sensitivity
 from .studies.sensitivity.changes import sweep as sweep
 from .studies.sensitivity.elasticities import elasticities as elasticities
 from .studies.sensitivity.elasticities import model_elasticities as model_elasticities
+from .studies.simulation.record import Simulation as Simulation
 from .studies.uncertainty.record import Uncertainty as Uncertainty
 from .studies.uncertainty.study import uncertainty as uncertainty
 from .views.appraisal_figure import plot_appraisal as plot_appraisal
 from .views.cost_figures import plot_costs as plot_costs
 from .views.cycle_figures import plot_cycle as plot_cycle
+from .views.plan_figure import plot_plan as plot_plan
+from .views.schedule_figures import plot_schedule as plot_schedule
+from .views.simulation_figure import plot_simulation as plot_simulation
 from .views.study_figures import plot_profile as plot_profile
 from .views.study_figures import plot_regimes as plot_regimes
 from .views.study_figures import plot_tornado as plot_tornado

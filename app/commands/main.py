@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from perishlot.commands import evaluating, solving, studying, writing
+from perishlot.commands import evaluating, planning, scheduling, simulating, solving, studying, writing
 from perishlot.commands.options import with_groups_spread
 from perishlot.commands.printing import complain, prepare_streams
 from perishlot.models.errors import InputError
@@ -30,8 +30,11 @@ for command in (
     evaluating.evaluate,
     solving.batch,
     solving.portfolio,
+    scheduling.schedule,
+    planning.plan,
     studying.sensitivity,
     studying.uncertainty,
+    simulating.simulate,
     studying.compare,
     writing.report,
     writing.export,
