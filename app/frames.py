@@ -1,6 +1,6 @@
 """The functions that take a user's pandas table, which is first read as a file would be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
@@ -9,8 +9,13 @@ import pandas as pd
 from perishlot.files.portfolios import with_items_cleaned
 from perishlot.files.tables import clean_frame
 from perishlot.models.errors import InputError
+from perishlot.models.formulations.table import DEFAULT_FORMULATION
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import Limits
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.studies.batch import solve_table
+from perishlot.studies.sensitivity import changes
+from perishlot.studies.sensitivity.portfolio_changes import portfolio_sensitivity
 
 if TYPE_CHECKING:
     from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
@@ -53,6 +58,45 @@ def solve_portfolio(
 
     return solve_together(
         with_items_cleaned(portfolio), solver, options=options, time_limit=time_limit, tee=tee
+    )
+
+
+def sensitivity(
+    item: Item | Portfolio,
+    formulation: str = DEFAULT_FORMULATION,
+    limits: Limits | None = None,
+    solver: "Solver" = "ipopt",
+    *,
+    steps: Sequence[float] = changes.STEPS,
+    parameters: Sequence[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Change each parameter in turn by each of `steps` percent, and solve again.
+
+    A row has the parameter, its change and value, the status, each output, and each output's change in percent.
+    Its `note` says so if the plant is no longer valid, or an item's regime has changed.
+
+    Args:
+        item: or a portfolio, which has its own formulation and limits. Its parameters are its capacities, and the
+            columns of its table, each changed for every item at once.
+        parameters: for a portfolio, only these resources and columns.
+    """
+    if not isinstance(item, Portfolio):
+        if parameters is not None:
+            raise InputError("parameters: only for a portfolio; for an item, pick the rows of the result")
+        return changes.sensitivity(
+            item, formulation, limits, solver, steps=steps, executor=executor, progress=progress
+        )
+    if limits is not None or formulation not in (DEFAULT_FORMULATION, item.formulation):
+        raise InputError(f"{'formulation' if limits is None else 'limits'}: set this in the portfolio itself")
+    return portfolio_sensitivity(
+        with_items_cleaned(item),
+        solver,
+        steps=steps,
+        parameters=parameters,
+        executor=executor,
+        progress=progress,
     )
 
 
