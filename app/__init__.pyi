@@ -5,6 +5,7 @@ from .files.forecasts.reader import read_forecast as read_forecast
 from .files.sheets import write_table as write_table
 from .files.tables import read_table as read_table
 from .frames import schedule_line as schedule_line
+from .frames import sensitivity as sensitivity
 from .frames import solve_many as solve_many
 from .frames import solve_portfolio as solve_portfolio
 from .models.cycle.policy import Policy as Policy
@@ -41,7 +42,6 @@ from .studies.appraisal import appraise as appraise
 from .studies.comparison.plants import random_cases as random_cases
 from .studies.comparison.profile import performance_profile as performance_profile
 from .studies.comparison.runs import compare as compare
-from .studies.sensitivity.changes import sensitivity as sensitivity
 from .studies.sensitivity.changes import sweep as sweep
 from .studies.sensitivity.elasticities import elasticities as elasticities
 from .studies.sensitivity.elasticities import model_elasticities as model_elasticities
