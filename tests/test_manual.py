@@ -13,6 +13,7 @@ from helpers import ROOT
 
 import perishlot as pl
 from perishlot.solvers.inventory import item as single
+from perishlot.solvers.inventory import rate_advice
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -56,7 +57,7 @@ def test_the_examples_run_as_the_docs_show(example, capsys, tmp_path, monkeypatc
 
 
 def test_docstrings_run():
-    assert doctest.testmod(single) == (0, 3)
+    assert [doctest.testmod(module) for module in (single, rate_advice)] == [(0, 3)] * 2
 
 
 def test_the_api_page_lists_every_public_name():

@@ -184,3 +184,13 @@ def test_values_that_are_no_answer_are_not_read_as_one():
 def test_bad_input(choices, cause):
     with pytest.raises(pl.InputError, match=cause):
         curve_model(**choices)
+
+
+def test_the_curve_of_a_general_plant_follows_its_changing_sequence_of_rates():
+    item, limits = pl.load_case("bakery").item, pl.Limits(max_age=2.5)
+    model = pyo.ConcreteModel()
+    model.made = pyo.Var()
+    pl.build_cost_curve(model, item, "tapered", limits, demand_rate=model.made, max_demand=70)
+    for demand in (0.5, 10, 30, 45, 50, 59, 65):
+        true = pl.solve(item.replace(demand_rate=demand), "tapered", limits).cost
+        assert np.interp(demand, *np.transpose(model.breakpoints)) == pytest.approx(true, abs=model.error)
