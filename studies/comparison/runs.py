@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.errors import InputError
+from perishlot.models.inputs.item import refuse_laws
+from perishlot.models.inputs.limits import MULTIPLES
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
@@ -44,6 +46,7 @@ COLUMNS = (
     "version",
     "message",
 )
+_FOR_INTEGERS = ["bonmin", "scip"]
 _GRACE = 3.0  # seconds past the time limit before a solver counts as hung
 
 
@@ -87,7 +90,7 @@ def compare(
     for number, problem in enumerate(problems):
         began = perf_counter()
         with exclusive():
-            sense, suited = (1, list(ROUTES)) if isinstance(problem, Case) else _sense_and_solvers(problem)
+            sense, suited = _sense_and_solvers(problem)
         senses += [sense] * len(solvers or suited)
         name = problem.name if problem.name not in ("", "unknown") else f"problem {number + 1}"
         name += f" ({number + 1})" * any(trial.name == name for trial in trials)
@@ -113,11 +116,14 @@ def compare(
     return table.assign(gap=(signed - best) / best.abs().where(best != 0, 1.0))
 
 
-def _sense_and_solvers(problem: Model) -> tuple[int, list[str]]:
+def _sense_and_solvers(problem: Case | Model) -> tuple[int, list[str]]:
+    if isinstance(problem, Case):
+        refuse_laws(problem.item, "a comparison of solvers")
+        return 1, list(ROUTES if problem.limits.to_dict().keys().isdisjoint(MULTIPLES) else _FOR_INTEGERS)
     nlp = translate(problem_model(problem))
     if not any(variable.is_integer() for variable in nlp.variables):
         return nlp.sign, list(ROUTES)
-    return nlp.sign, ["highs", "bonmin", "scip"] if nlp.is_linear else ["bonmin", "scip"]
+    return nlp.sign, ["highs"] * nlp.is_linear + _FOR_INTEGERS
 
 
 def _warm_up() -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from math import prod
+from math import isclose, prod
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from perishlot.models.errors import InputError, suggest
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
+from perishlot.models.inputs.rates import rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.status import OK_VALUES
 from perishlot.studies.batch import solve_variants
@@ -19,6 +20,7 @@ from perishlot.studies.batch import solve_variants
 STEPS = (-50.0, -20.0, -10.0, 10.0, 20.0, 50.0)
 MAX_SWEEP_POINTS = 4_000_000
 _OUTPUTS = (*POLICY_KEYS, "cost")
+_SHARE = "backlog_fraction"
 
 
 def sensitivity(
@@ -34,34 +36,56 @@ def sensitivity(
     """Change each parameter in turn by each of `steps` percent, and solve again.
 
     A row has the parameter, its change and value, the status and regime, each output, and each output's change
-    in percent. Its `note` says so if the plant is no longer valid or the regime has changed.
+    in percent. Its `note` says so if the plant is no longer valid, a share is held at 1, or the regime or the
+    sequence of rates has changed. An item with keys beyond the paper's also gets `steps`.
     """
     if not len(steps) or not np.isfinite(steps).all():
         raise InputError(f"steps = {list(steps)}: give one or more finite percentages")
-    values = item.to_dict()
+    problem, values = ItemProblem.with_laws(item, formulation, limits), item.to_dict()
     table = pd.DataFrame(
         [(key, float(step), value * (1 + step / 100)) for key, value in values.items() for step in steps],
         columns=["parameter", "change_percent", "value"],
     )
+    capped = (table["parameter"] == _SHARE) & (table["value"] > 1)
+    table.loc[capped, "value"] = 1.0
     # The first row is the unchanged plant.
     columns = {
         key: np.r_[value, np.where(table["parameter"] == key, table["value"], value)]
         for key, value in values.items()
     }
-    solved = solve_variants(
-        ItemProblem.from_arguments(item, formulation, limits), columns, solver, executor, progress
-    )
+    solved = solve_variants(problem, columns, solver, executor, progress)
+    sequences = _sequences(item, solved)
     base, solved = solved.iloc[0], solved.iloc[1:].reset_index(drop=True)
     table = table.join(solved[["status", "regime", *_OUTPUTS]])
     for key in _OUTPUTS:
         same = solved[key] == base[key]
         table[f"{key}_percent"] = (100 * (solved[key] / (base[key] or np.nan) - 1)).mask(same, 0.0)
-    moved = solved["status"].isin(OK_VALUES) & (solved["regime"] != base["regime"])
-    reasons = _reasons(solved)
-    table["note"] = reasons.mask(
-        moved, (f"regime changes from {base['regime']}; " + reasons).str.removesuffix("; ")
+    moves = [
+        f"regime changes from {base['regime']}"
+        if regime != base["regime"]
+        else f"rates become {sequence}" * (sequence != sequences[0])
+        for regime, sequence in zip(solved["regime"], sequences[1:], strict=True)
+    ]
+    notes = (
+        np.where(capped, "held at 1", ""),
+        np.where(solved["status"].isin(OK_VALUES), moves, ""),
+        _reasons(solved),
     )
-    return table
+    table["note"] = ["; ".join(filter(None, parts)) for parts in zip(*notes, strict=True)]
+    return table.assign(**_steps(solved))
+
+
+def _sequences(item: Item, solved: pd.DataFrame) -> list[str]:
+    """The names of the rates that each row takes, in order, where the table has steps."""
+
+    def name(row: Mapping[str, float], p: float) -> str:
+        return next(rate.name for rate in rates_of(item) if isclose(row[rate.key], p)).replace("_", " ")
+
+    return [", ".join(name(row, p) for _, p in row.get("steps") or ()) for row in solved.to_dict("records")]
+
+
+def _steps(solved: pd.DataFrame) -> dict[str, pd.Series]:
+    return {"steps": solved["steps"]} if "steps" in solved else {}
 
 
 def sweep(
@@ -84,10 +108,9 @@ def sweep(
         raise InputError(f"the grid has {points:,} points; it needs from 1 to {MAX_SWEEP_POINTS:,}")
     axes = np.meshgrid(*(np.asarray(values, dtype=float) for values in grid.values()), indexing="ij")
     columns = {key: axis.ravel() for key, axis in zip(grid, axes, strict=True)}
-    solved = solve_variants(
-        ItemProblem.from_arguments(item, formulation, limits), columns, solver, executor, progress
-    )
-    return solved[[*grid, "status", "regime", *_OUTPUTS]].assign(note=_reasons(solved))
+    problem = ItemProblem.with_laws(item, formulation, limits)
+    solved = solve_variants(problem, columns, solver, executor, progress)
+    return solved[[*grid, "status", "regime", *_OUTPUTS]].assign(note=_reasons(solved), **_steps(solved))
 
 
 def _reasons(solved: pd.DataFrame) -> pd.Series:

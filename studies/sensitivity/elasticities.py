@@ -10,8 +10,9 @@ from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
-from perishlot.models.inputs.item import Item, with_values
+from perishlot.models.inputs.item import Item, refuse_laws, with_values
 from perishlot.models.inputs.limits import Limits, waste_forbids_stock
+from perishlot.models.inputs.rates import Rate, rates_of
 from perishlot.models.notation import Block, Expression, Value
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.one_sequence import solved_model
@@ -23,6 +24,7 @@ from perishlot.solvers.nlp.translation.cache import exclusive, translate
 
 # The paper names the classes but gives no thresholds. These are ours.
 MODERATE_FROM, HIGH_FROM = 0.2, 1.0
+_NAME = "a table of elasticities"
 
 
 def elasticities(
@@ -35,12 +37,17 @@ def elasticities(
 
     Columns: parameter, output, derivative, elasticity, class (insensitive, moderate or high), one_sided and
     elasticity_down. `elasticity` is for a rise in the parameter. Where the regime is about to change, that for
-    a fall differs, and `one_sided` is true.
+    a fall differs, and `one_sided` is true. They hold for the optimum's sequence of rates and its whole numbers.
     """
+    if isinstance(item, Item):
+        refuse_laws(item, _NAME)
     return solution_elasticities(solve(item, formulation, limits, solver))
 
 
 def solution_elasticities(solution: Solution) -> pd.DataFrame:
+    refuse_laws(solution.item, _NAME)
+    if solution.laws:
+        raise InputError(f"laws: {_NAME} cannot take a law in time")
     if not solution.status.ok:
         raise InputError(f"there is no optimum to differentiate: {solution.status}: {solution.message}")
     limits = solution.limits.to_dict()
@@ -55,21 +62,25 @@ def solution_elasticities(solution: Solution) -> pd.DataFrame:
     values = {key: parameter.value for key, parameter in parameters.items()}
     outputs = [key for key in (*POLICY_KEYS, "cost") if hasattr(model, key)]
     found = _finite_slopes(model, list(parameters.values()), [getattr(model, key) for key in outputs])
-    if _jumps_at_slow_rate(solution):
+    if rate := _rate_about_to_serve(solution):
         found.falling[list(values).index("demand_rate")] = np.nan
-        found.rising[list(values).index("slow_rate")] = np.nan
+        found.rising[list(values).index(rate.key)] = np.nan
+    if not solution.item.backlog_fraction and model.backlog_grows_time.value > 1e-9 * model.cycle_time.value:
+        # A block in which nobody waits has no backlog to show what a few waiting customers would change.
+        found.rising[list(values).index("backlog_fraction")] = np.nan
     return _table(values, outputs, found)
 
 
-def _jumps_at_slow_rate(solution: Solution) -> bool:
-    """Whether demand equals the slow rate, and that rate would be used at a demand just below."""
+def _rate_about_to_serve(solution: Solution) -> Rate | None:
+    """A rate that equals demand, and would be used at a demand just below. The optimum jumps there."""
     item = solution.item
-    if item.demand_rate != item.slow_rate:
-        return False
-    below = solve(
-        item.replace(demand_rate=item.demand_rate * (1 - 1e-8)), solution.formulation, solution.limits
-    )
-    return below.regime != solution.regime
+    for rate in rates_of(item):
+        if rate.of(item) == item.demand_rate:
+            lower = item.replace(demand_rate=item.demand_rate * (1 - 1e-8))
+            below = solve(lower, solution.formulation, solution.limits)
+            if below.regime != solution.regime or rate.of(item) in [p for _, p in below.steps or ()]:
+                return rate
+    return None
 
 
 def model_elasticities(
@@ -113,6 +124,7 @@ def _finite_slopes(model: Block, parameters: list[Expression], outputs: list[Exp
     return Slopes(found.values, rising, falling)
 
 
+@np.errstate(all="ignore")
 def _never_stop_slopes(item: Item, run: NeverStop, values: Mapping[str, float]) -> Slopes:
     """By a complex step, which is exact to rounding."""
 
@@ -120,8 +132,12 @@ def _never_stop_slopes(item: Item, run: NeverStop, values: Mapping[str, float]) 
         return run.in_plant(with_values(item, changes)).cost
 
     rows = np.array(
-        [[complex(cost(**{key: complex(value, 1e-100)})).imag / 1e-100] for key, value in values.items()]
+        [
+            [complex(cost(**{key: np.complex128(value, 1e-100)})).imag / 1e-100]
+            for key, value in values.items()
+        ]
     )
+    rows[~np.isfinite(list(values.values()))] = 0.0
     return Slopes(np.array([cost()]), rows, rows)
 
 

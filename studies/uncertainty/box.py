@@ -1,19 +1,35 @@
 """The ranges of an item's parameters, and the search for extremes within them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import Item, with_values
+from perishlot.models.inputs.columns import valid_items
+from perishlot.models.inputs.item import Item, refuse_laws, with_values
+from perishlot.models.inputs.rates import FAST, RATES, rates_of
 from perishlot.models.notation import Plant, Value
 from perishlot.models.problems.case import Case
+from perishlot.studies.uncertainty.search import climb, corners, first_points
 
-# Any policy's cost rises with each of the other parameters, which are all costs, and no limit involves them.
-_RATES = ("demand_rate", "slow_rate", "fast_rate", "deterioration_rate")
+_UNIT_COSTS = tuple(rate.cost_key for rate in RATES.values())
+# Any policy's cost rises with each of these, and no limit involves them. All other keys are searched. That includes
+# unit_revenue, which raises the cost where sales are lost, and lowers it where stock on show sells.
+_COSTS = (
+    *(
+        "setup_cost",
+        "holding_cost",
+        "shortage_cost",
+        "deterioration_cost",
+        "rate_change_cost",
+        "lost_sale_cost",
+    ),
+    *_UNIT_COSTS,
+)
+_HARDEST_WHEN_LOW = (*(rate.key for rate in RATES.values()), "backlog_fraction")
+_FAULTS_SHOWN = 8
 
 Columns = dict[str, np.ndarray]
 
@@ -29,6 +45,8 @@ class Box:
 
     def __init__(self, item: Item, ranges: Mapping[str, Sequence[float]]) -> None:
         self.item, self.ranges = item, Case(item=item).replace(ranges=dict(ranges)).ranges
+        for values in (item, {key: np.array(ends) for key, ends in self.ranges.items()}):
+            refuse_laws(values, "a study of ranges")
         if not self.ranges:
             raise InputError(
                 "ranges: there are none; add a [ranges] table, with lines such as demand_rate = [2.7, 3.3]"
@@ -36,29 +54,42 @@ class Box:
         for key in self.ranges:
             if getattr(item, key) in (None, inf):
                 raise InputError(f"ranges.{key}: the item has no finite {key} to vary")
-        self._rates = [
-            key for key in _RATES if key in self.ranges and self.ranges[key][0] < self.ranges[key][1]
-        ]
-        # Validity is a matter of orderings and signs, so the corners decide it.
-        faults: list[str] = []
-        for corner in product((0, 1), repeat=len(self._rates)):
-            try:
-                item.replace(
-                    **self._end(0)
-                    | {key: self.ranges[key][end] for key, end in zip(self._rates, corner, strict=True)}
-                )
-            except InputError as error:
-                faults += [f"ranges: they allow an invalid plant: {fault}" for fault in error.faults]
-        if faults:
-            raise InputError(*dict.fromkeys(faults))
+        self._searched = [key for key, (low, high) in self.ranges.items() if key not in _COSTS and low < high]
+        if faults := self._faults():
+            raise InputError(*(f"ranges: they allow an invalid plant: {fault}" for fault in faults))
 
-    def _end(self, end: int) -> dict[str, float]:
-        return {key: ends[end] for key, ends in self.ranges.items()}
+    def _faults(self) -> list[str]:
+        """Validity is a matter of orderings and signs, so the corners decide it.
+
+        Low costs may let stock pay for itself, and high unit costs may make a lost sale too cheap.
+        """
+        faults: list[str] = []
+        dear = {key: high for key, (_, high) in self.ranges.items() if key in _UNIT_COSTS}
+        for costs in ({}, dear):
+            at = self._columns(corners(len(self._searched)), 0)
+            size = len(next(iter(at.values())))
+            at |= {key: np.full(size, value) for key, value in costs.items()}
+            whole = {key: np.full(size, value) for key, value in self.item.to_dict().items()} | at
+            for row in np.flatnonzero(~valid_items(whole))[:100]:
+                try:
+                    self.item.replace(**{key: float(column[row]) for key, column in at.items()})
+                except InputError as error:
+                    faults += error.faults
+        return list(dict.fromkeys(faults))[:_FAULTS_SHOWN]
+
+    def ends(self, key: str) -> tuple[float, float]:
+        return self.ranges.get(key) or (getattr(self.item, key),) * 2
 
     def hardest(self) -> Item:
-        """The plant whose stock levels off soonest, at its highest costs."""
-        lowest = {key: self.ranges[key][0] for key in ("slow_rate", "fast_rate") if key in self.ranges}
-        return self.item.replace(**self._end(1) | lowest)
+        """The plant whose stock levels off soonest, with the least patient customers, at its highest costs."""
+        return self.item.replace(
+            **{key: ends[key not in _HARDEST_WHEN_LOW] for key, ends in self.ranges.items()}
+        )
+
+    def deepest_backlog(self) -> float:
+        """The depth that an idle line reaches in every plant. It is least where demand is lowest."""
+        waiting, drain = self.ends("backlog_fraction")[0], self.ends("cancellation_rate")[1]
+        return waiting * self.ends("demand_rate")[0] / drain if drain else inf if waiting else 0.0
 
     def plants(self, columns: Columns) -> Plant:
         return with_values(self.item, columns)
@@ -68,67 +99,64 @@ class Box:
         random = np.random.default_rng(seed)
         return {key: random.uniform(low, high, count) for key, (low, high) in self.ranges.items()}
 
-    def extreme(self, function: Callable[[Columns], Value], highest: bool, points: int = 9) -> Extreme:
+    def extreme(
+        self,
+        function: Callable[[Columns], Value],
+        highest: bool,
+        points: int = 9,
+        hints: Sequence[Mapping[str, float]] = (),
+    ) -> Extreme:
         """The highest or lowest value over the ranges, of a function that rises with every cost.
 
-        The rates are searched on a grid of `points` a side, then by compass steps from its best few points.
+        The other parameters are tried at `points` a side and at the `hints`, and then by compass steps from the best
+        few of those.
         """
-        sign, count = 1 if highest else -1, len(self._rates)
-
-        def columns(shares: np.ndarray) -> Columns:
-            found = {key: np.full(len(shares), value) for key, value in self._end(int(highest)).items()}
-            for key, share in zip(self._rates, shares.T, strict=True):
-                found[key] = self.ranges[key][0] * (1 - share) + self.ranges[key][1] * share
-            return found
+        sign = 1 if highest else -1
 
         def merit(shares: np.ndarray) -> np.ndarray:
-            values = sign * np.broadcast_to(np.asarray(function(columns(shares)), dtype=float), len(shares))
+            found = np.asarray(function(self._columns(shares, int(highest))), dtype=float)
+            values = sign * np.broadcast_to(found, len(shares))
             return np.where(np.isnan(values), -inf, values)
 
-        grid = np.array(list(product(np.linspace(0, 1, points), repeat=count))).reshape(points**count, count)
-        grid = np.r_[grid, self._beside_the_slow_rate(grid, columns(grid))]
-        values = merit(grid)
+        grid, is_whole = first_points(len(self._searched), points)
+        grid = np.r_[grid, self._beside_a_rate(grid)]
+        tried = np.r_[grid, self._shares(hints)]
+        values = merit(tried)
         climbs = (
-            _climb(merit, grid[i], values[i], 0.5 / (points - 1))
-            for i in np.argsort(-values, kind="stable")[:3]
+            climb(merit, tried[i], values[i], points, looks_far=not is_whole)
+            for i in np.argsort(-values, kind="stable")[: 3 if is_whole else points]
         )
-        value, best = max(climbs, key=lambda climb: climb[0])
+        value, best = max(climbs, key=lambda found: found[0])
         method = "every uncertain parameter is a cost, and is at the end of its range"
-        if count:
+        if self._searched:
             where = "a corner" if np.isin(best, (0, 1)).all() else "a point that is not a corner"
-            search = f"a grid of {len(grid)} points over the rates, then a compass search"
+            search = f"a {'grid' if is_whole else 'spread'} of {len(grid)} points over the rates, then a compass search"
             method = f"{search}, ending at {where}; costs at the ends of their ranges"
-        return Extreme(
-            float(sign * value),
-            {key: float(column[0]) for key, column in columns(best[None]).items()},
-            method,
-        )
+        at = {key: float(column[0]) for key, column in self._columns(best[None], int(highest)).items()}
+        return Extreme(float(sign * value), at, method)
 
-    def _beside_the_slow_rate(self, grid: np.ndarray, columns: Columns) -> np.ndarray:
-        """Grid points moved to either side of demand = slow rate, where the optimal cost can jump."""
-        moved = [grid[:0]]
-        for key, other in (("demand_rate", "slow_rate"), ("slow_rate", "demand_rate")):
-            if key in self._rates and self.item.slow_rate is not None:
+    def _columns(self, shares: np.ndarray, end: int) -> Columns:
+        """The searched parameters at these shares of their ranges, and the others at one end."""
+        found = {key: np.full(len(shares), ends[end]) for key, ends in self.ranges.items()}
+        for key, share in zip(self._searched, shares.T, strict=True):
+            found[key] = self.ranges[key][0] * (1 - share) + self.ranges[key][1] * share
+        return found
+
+    def _shares(self, plants: Sequence[Mapping[str, float]]) -> np.ndarray:
+        rows = [
+            [np.interp(plant[key], self.ranges[key], (0, 1)) for key in self._searched] for plant in plants
+        ]
+        return np.reshape(rows, (len(plants), len(self._searched)))
+
+    def _beside_a_rate(self, grid: np.ndarray) -> np.ndarray:
+        """Grid points moved to either side of where demand equals a rate, since the optimal cost can jump there."""
+        moved, columns = [grid[:0]], self._columns(grid, 0)
+        pairs = [("demand_rate", rate.key) for rate in rates_of(self.item) if rate != FAST]
+        for key, other in (*pairs, *(pair[::-1] for pair in pairs)):
+            if key in self._searched:
                 (low, high), level = self.ranges[key], columns.get(other, getattr(self.item, other))
                 for side in (1 - 1e-9, 1 + 1e-9):
                     shares = grid.copy()
-                    shares[:, self._rates.index(key)] = (side * level - low) / (high - low)
+                    shares[:, self._searched.index(key)] = (side * level - low) / (high - low)
                     moved.append(shares[((shares >= 0) & (shares <= 1)).all(axis=1)])
         return np.unique(np.concatenate(moved), axis=0) if len(moved) > 1 else moved[0]
-
-
-def _climb(
-    merit: Callable[[np.ndarray], np.ndarray], point: np.ndarray, value: float, step: float
-) -> tuple[float, np.ndarray]:
-    compass = np.r_[np.eye(len(point)), -np.eye(len(point))]
-    for _ in range(400):
-        if not len(point) or step < 1e-7 or not np.isfinite(value):
-            break
-        trials = np.clip(point + step * compass, 0, 1)
-        trials = trials[(trials != point).any(axis=1)]
-        values = merit(trials)
-        if values.max() > value + 1e-13 * abs(value):
-            point, value = trials[values.argmax()], values.max()
-        else:
-            step /= 4
-    return value, point

@@ -9,9 +9,9 @@ import pandas as pd
 
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits
+from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
 from perishlot.studies.uncertainty.box import Box, Columns
-from perishlot.studies.uncertainty.robust import Plan, outcome
+from perishlot.studies.uncertainty.worst_case import Plan, limits_on, outcome
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -27,13 +27,16 @@ def sample(
     draws: int,
     seed: int,
 ) -> pd.DataFrame:
-    """One row a draw: its parameters, its optimum, and each plan's regret, which is inf where out of reach."""
+    """One row a draw: its parameters, its optimum, and each plan's regret, which is inf where out of reach.
+
+    Whole-number rules bind the optima but not the plans, whose fixed levels would break them in every draw.
+    """
     columns = box.draw(draws, seed)
     table = solve(columns)[[*columns, "status", "regime", "cost", *POLICY_KEYS]]
     added = {}
     for name, plan in plans.items():
         kept = np.ones(draws, dtype=bool)
-        for limit, value in limits.to_dict().items():
+        for limit, value in limits_on(plan, limits.replace(**dict.fromkeys(MULTIPLES))).items():
             kind = LIMIT_RULES[limit]
             kept &= kind.nearly_holds(outcome(plan, box, formulation, kind.quantity, columns), value)
         added[f"{name}_regret"] = outcome(plan, box, formulation, "cost", columns) - table["cost"]

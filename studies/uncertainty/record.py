@@ -7,7 +7,7 @@ import pandas as pd
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.json_values import Json, to_json_value
-from perishlot.studies.uncertainty.robust import WorstCase
+from perishlot.studies.uncertainty.worst_case import WorstCase
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Uncertainty(ShownInNotebooks):
 
     @property
     def policies(self) -> pd.DataFrame:
-        """The nominal and the robust policy, one a row."""
+        """The nominal and the robust policy, one a row. There are `steps` too where the levels do not say it all."""
         rows = [
             {"policy": name}
             | {key: getattr(case.policy, key, None) for key in POLICY_KEYS}
@@ -56,7 +56,9 @@ class Uncertainty(ShownInNotebooks):
             }
             for name, case in (("nominal", self.nominal), ("robust", self.robust))
         ]
-        return pd.DataFrame(rows)
+        steps = [getattr(case.policy, "steps", None) for case in (self.nominal, self.robust)]
+        listed = [each and [list(step) for step in each] for each in steps]
+        return pd.DataFrame(rows).assign(**{"steps": listed} if any(steps) else {})
 
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot uncertainty --json` prints."""

@@ -1,6 +1,6 @@
 """What to do when parameters are known only within ranges."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -9,8 +9,8 @@ import pandas as pd
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
-from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import Limits, has_only_caps
+from perishlot.models.inputs.item import Item, refuse_laws
+from perishlot.models.inputs.limits import MULTIPLES, Limits, has_only_caps
 from perishlot.models.inputs.rates import rates_of, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
@@ -19,9 +19,10 @@ from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER
 from perishlot.solvers.status import OK_VALUES
 from perishlot.studies.batch import solve_variants
 from perishlot.studies.uncertainty import monte_carlo
-from perishlot.studies.uncertainty.box import Box, Columns
+from perishlot.studies.uncertainty.box import Box, Columns, Extreme
 from perishlot.studies.uncertainty.record import Uncertainty
-from perishlot.studies.uncertainty.robust import WorstCase, robust_case, worst_case
+from perishlot.studies.uncertainty.robust import robust_case
+from perishlot.studies.uncertainty.worst_case import WorstCase, worst_case
 
 MAX_DRAWS = 5_000_000
 _CLOSED_FORM_DRAWS, _IPOPT_DRAWS = 20_000, 500
@@ -41,13 +42,19 @@ def uncertainty(
 ) -> Uncertainty:
     """The range of the optimal cost, the nominal and robust policies, and a Monte Carlo run.
 
+    Each parameter keeps one value for good, which is known only within its range. For demand that varies from
+    period to period, use `simulate`.
+
     Args:
         ranges: [low, high] for each uncertain parameter. Draws are uniform and independent.
         draws: by default 20,000 where the closed form applies, and 500 where each needs IPOPT.
     """
+    if isinstance(item, Item):
+        refuse_laws(item, "a study of ranges")
     problem = ItemProblem.from_arguments(item, formulation, limits)
     box, chosen, limits = Box(item, ranges), problem.formulation, problem.limits
     try:
+        chosen.check_keys(box.ranges)
         chosen.check(box.hardest())
     except InputError as error:
         raise InputError(f"ranges: they allow an invalid plant: {error}") from None
@@ -66,20 +73,10 @@ def uncertainty(
         table.loc[bad, ["cost", *POLICY_KEYS]] = np.nan
         return table
 
-    extremes = []
-    for name in ("lowest", "highest"):
-        found = box.extreme(
-            lambda columns: solve_all(columns)["cost"], name == "highest", 7 if closed_form else 3
-        )
-        extremes.append(
-            {
-                "extreme": name,
-                "cost": found.value if np.isfinite(found.value) else np.nan,
-                **found.at,
-                "method": found.method,
-            }
-        )
-
+    drawn = solve_all(box.draw(draws, seed))
+    lowest, highest = (
+        _extreme_optimum(box, solve_all, drawn, up, 7 if closed_form else 3) for up in (False, True)
+    )
     solution = solve(item, formulation, limits, solver)
     plan = (solution.policy or solution.never_stop) if solution.status.ok else None
     nominal = (
@@ -87,22 +84,20 @@ def uncertainty(
         if plan
         else WorstCase(method=f"{solution.status}: {solution.message}")
     )
-    robust = robust_case(box, chosen, limits, solver, nominal)
+    robust = robust_case(box, chosen, limits, solver, nominal, [item.replace(**highest.at)])
 
     plans = {name: case.plan for name, case in (("nominal", nominal), ("robust", robust)) if case.plan}
-    sample = monte_carlo.sample(box, solve_all, plans, chosen, limits, draws, seed)
+    sample = monte_carlo.sample(box, lambda _: drawn, plans, chosen, limits, draws, seed)
     indices = monte_carlo.sobol(box, solve_all, draws, seed)
     notes = [indices] if isinstance(indices, str) else []
     if unsolved:
         notes.append(
             f"Some plants in the ranges are {' or '.join(sorted(unsolved))}; costs and quantiles leave them out."
         )
-    if usable_rates(box.hardest()) != rates_of(item):
-        notes.append(
-            "Demand reaches the slow rate within the ranges, so the robust policy leaves that rate out."
-        )
-    if outside := [key for key, (low, high) in box.ranges.items() if not low <= getattr(item, key) <= high]:
-        notes.append(f"The nominal value of {', '.join(outside)} lies outside its range.")
+    extremes = [
+        {"extreme": name, "cost": cost if np.isfinite(cost) else np.nan, **at, "method": method}
+        for name, (cost, at, method) in (("lowest", lowest), ("highest", highest))
+    ]
     return Uncertainty(
         pd.DataFrame(extremes),
         nominal,
@@ -112,5 +107,29 @@ def uncertainty(
         monte_carlo.regret(sample, list(plans)),
         None if isinstance(indices, str) else indices,
         seed,
-        tuple(notes),
+        (*notes, *_notes(box, robust)),
     )
+
+
+def _extreme_optimum(
+    box: Box, solve_all: monte_carlo.SolveDraws, drawn: pd.DataFrame, highest: bool, points: int
+) -> Extreme:
+    """The search also starts from the nominal values and the most extreme draw, so that neither lies beyond it."""
+    hints = [{key: getattr(box.item, key) for key in box.ranges}]
+    hints += drawn.dropna(subset="cost").sort_values("cost", ascending=not highest)[:1].to_dict("records")
+    return box.extreme(lambda columns: solve_all(columns)["cost"], highest, points, hints)
+
+
+def _notes(box: Box, robust: WorstCase) -> Iterator[str]:
+    item, hardest = box.item, box.hardest()
+    if idle := [rate.name.replace("_", " ") for rate in rates_of(item) if rate not in usable_rates(hardest)]:
+        rates, them = ("rate", "that rate") if len(idle) == 1 else ("rates", "them")
+        reached = f"Demand reaches the {' and '.join(idle)} {rates} within the ranges"
+        yield f"{reached}, so the robust policy leaves {them} out."
+    if outside := [key for key, (low, high) in box.ranges.items() if not low <= getattr(item, key) <= high]:
+        yield f"The nominal value of {', '.join(outside)} lies outside its range."
+    if rules := [name for name in MULTIPLES if name in robust.broken_limits]:
+        yield (
+            f"No fixed levels keep {' and '.join(rules)} throughout the ranges. Each plant's optimum does, and both "
+            "policies do at the nominal values; their worst cases and regrets are for the levels unrounded."
+        )
