@@ -8,7 +8,7 @@ import typer
 
 from perishlot.commands import options as opt
 from perishlot.commands.policy_options import PolicyOptions
-from perishlot.commands.printing import say
+from perishlot.commands.printing import complain, say
 from perishlot.models.errors import InputError
 
 
@@ -34,7 +34,13 @@ def report(
 
     if not isinstance(problem, Case) and stated != PolicyOptions():
         raise InputError(f"{case}: this is a portfolio, and a policy can be stated only for one item")
-    today = stated.cycle(problem) if isinstance(problem, Case) else None
+    try:
+        today = stated.cycle(problem) if isinstance(problem, Case) else None
+    except InputError as error:
+        if stated != PolicyOptions():
+            raise
+        today = None  # --set may have made a plant in which the case's own policy cannot run
+        complain("warning", f"today's policy is left out: {error}")
     with workers.executor() as executor:
         page, status = render(problem, solver, executor, today)
     write_text(out, page)

@@ -93,7 +93,7 @@ def _parse_toml(text: str) -> Value:
         raise InputError(f"not valid TOML: {reason}: {line.strip()[:80]!r}") from None
 
 
-_ASSIGNMENT = re.compile(r"([^\W\d][\w -]*+)=([^#=\"\[\]{}]++)(#.*)?")
+_ASSIGNMENT = re.compile(r"([^\W\d][\w -]*+)=( *+\[[^#]*+|[^#=\"\[\]{}]++)(#.*)?")
 
 
 def _quote_loose(line: str) -> str:
@@ -101,6 +101,8 @@ def _quote_loose(line: str) -> str:
     if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line.strip())):
         return line
     key, value = found[1].strip(), found[2].strip()
+    if value.startswith("["):
+        return f'"{key}" = {value}'
     try:
         tomllib.loads(f"value = {value}")
     except ValueError:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
+from math import nan
 from typing import NamedTuple, TypeVar, cast
 
 from perishlot.files.documents import TypedFloat, Value
@@ -15,7 +17,7 @@ from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import ITEM_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
-from perishlot.models.inputs.rate_lists import RATE_LISTS, with_rate_lists_spread
+from perishlot.models.inputs.rate_lists import RATE_KEYS, RATE_LISTS, with_rate_lists_spread
 from perishlot.models.inputs.record import Input
 from perishlot.models.inputs.units import Units
 from perishlot.models.problems.case import Case
@@ -85,7 +87,7 @@ class Fields:
             shown = value.text if isinstance(value, TypedFloat) else repr(str(value)[:80])
             self._faults.append(f"{where}{key} = {shown}: {error}")
             self._faulty.add(where + key)
-            return value
+            return nan if key in RATE_LISTS else value  # a list's entries are read again, under their own keys
 
     def _check_point(self, text: str, where: str) -> None:
         """In a file with decimal commas, the point of 2.400 may group thousands."""
@@ -136,9 +138,17 @@ class Fields:
 
     def _with_lists_spread(self, item: dict[str, Value]) -> dict[str, Value]:
         """So that `--set fast_rate=8` changes the last of `rates`. Faulty lists are left for `Item` to explain."""
+        lists = {key: self._number(item[key], key, "item.") for key in RATE_LISTS if key in item}
+        rates = lists.get("rates")
+        speeds = [rate for rate in rates if isinstance(rate, int | float)] if isinstance(rates, list) else []
+        if any(after <= before for before, after in pairwise(speeds)):
+            self._faults.append(f"item.rates = {rates}: must rise; list them slowest first, and unit_costs to match")
+            self._faulty.add("item.rates")
+        if self._faulty:
+            self._faulty |= {f"item.{key}" for key in RATE_KEYS}  # their faults would only repeat these
         with suppress(InputError):
-            return cast(dict[str, Value], with_rate_lists_spread(item))
-        return item
+            return cast(dict[str, Value], with_rate_lists_spread(item | lists))
+        return item | lists
 
     def _units(self, values: Mapping[str, Value]) -> dict[str, Value]:
         return (

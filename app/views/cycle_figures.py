@@ -18,7 +18,6 @@ from perishlot.models.inputs.rates import RATES, Rate, rates_of
 from perishlot.models.inputs.units import Units
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.solution import Solution
-from perishlot.views.cost_figures import plot_costs  # noqa: F401
 from perishlot.views.rules import rate_name
 from perishlot.views.style import GREY, RATE_COLOURS, canvas, legend, literal
 from perishlot.views.summaries import has_papers_levels
