@@ -12,8 +12,11 @@ from perishlot.models.cycle.record import Cycle
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.errors import InputError
 from perishlot.models.evaluation import price_policy
+from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
+from perishlot.models.formulations.under_laws import under_laws
 from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.models.stated_policy import price_practice
@@ -77,24 +80,27 @@ def appraise(
     formulation: str = DEFAULT_FORMULATION,
     limits: Limits | None = None,
     solver: Solver = "ipopt",
+    *,
+    laws: Laws | None = None,
 ) -> Appraisal:
     """Set a policy against the optimum: the saving by part, and the limits that the policy breaks.
 
     `policy` is a `Policy`, or the keys of a case's [policy], such as {"lot_size": 90} or {"cycle_time": 7}.
+    The other arguments are those of `solve`.
     """
     if not isinstance(item, Item):
         raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
-    cycle = _priced(item, policy, formulation)
-    return against_optimum(cycle, solve(item, formulation, limits, solver))
+    cycle = _priced(item, policy, under_laws(find_formulation(formulation), item, laws))
+    return against_optimum(cycle, solve(item, formulation, limits, solver, laws=laws))
 
 
-def _priced(item: Item, policy: object, formulation: str) -> Cycle:
+def _priced(item: Item, policy: object, formulation: Formulation) -> Cycle:
     if isinstance(policy, Mapping):
         policy = Practice(**policy)
     if isinstance(policy, Practice):
-        return price_practice(item, policy, find_formulation(formulation))
+        return price_practice(item, policy, formulation)
     if isinstance(policy, Policy):
-        return price_policy(item, policy, find_formulation(formulation))
+        return price_policy(item, policy, formulation)
     raise InputError(
         f'policy: expected a Policy, or keys such as {{"cycle_time": 7}}, not {type(policy).__name__}'
     )

@@ -11,6 +11,7 @@ import pyomo.environ  # noqa: F401  (registers the writers)
 from anyascii import anyascii
 
 from perishlot.files.output import replacing
+from perishlot.models.inputs.item import refuse_laws
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
@@ -27,6 +28,8 @@ def export_files(path: Path) -> list[Path]:
 
 
 def export_problem(problem: Case | Portfolio, path: Path) -> None:
+    if isinstance(problem, Case):
+        refuse_laws(problem.item, "export")
     model = problem_model(_with_ascii_names(problem) if isinstance(problem, Portfolio) else problem)
     with ExitStack() as drafts:
         targets = [drafts.enter_context(replacing(target)) for target in export_files(path)]

@@ -87,7 +87,9 @@ class Fields:
             shown = value.text if isinstance(value, TypedFloat) else repr(str(value)[:80])
             self._faults.append(f"{where}{key} = {shown}: {error}")
             self._faulty.add(where + key)
-            return nan if key in RATE_LISTS else value  # a list's entries are read again, under their own keys
+            return (
+                nan if key in RATE_LISTS else value
+            )  # a list's entries are read again, under their own keys
 
     def _check_point(self, text: str, where: str) -> None:
         """In a file with decimal commas, the point of 2.400 may group thousands."""
@@ -142,7 +144,9 @@ class Fields:
         rates = lists.get("rates")
         speeds = [rate for rate in rates if isinstance(rate, int | float)] if isinstance(rates, list) else []
         if any(after <= before for before, after in pairwise(speeds)):
-            self._faults.append(f"item.rates = {rates}: must rise; list them slowest first, and unit_costs to match")
+            self._faults.append(
+                f"item.rates = {rates}: must rise; list them slowest first, and unit_costs to match"
+            )
             self._faulty.add("item.rates")
         if self._faulty:
             self._faulty |= {f"item.{key}" for key in RATE_KEYS}  # their faults would only repeat these

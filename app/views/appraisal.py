@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES
 from perishlot.models.inputs.units import Units
+from perishlot.solvers.status import Status
 from perishlot.studies.appraisal import Appraisal, CostPart, LimitCheck
 from perishlot.views.console import show_lines, show_steps, show_table
 from perishlot.views.rules import instructions
@@ -99,6 +100,7 @@ def show_appraisal(name: str, found: Appraisal, units: Units) -> None:
     show_table(title, rows, ("", "today", "optimum", "saving"), decimals=decimals)
     show_steps("Today", instructions(optimum.item, found.cycle, units))
     if optimum.status.ok and (plan := optimum.cycle or optimum.never_stop):
-        show_steps(f"The optimum ({optimum.status})", instructions(optimum.item, plan, units))
+        local = " (proved only against small changes)" * (optimum.status is Status.LOCALLY_OPTIMAL)
+        show_steps(f"The optimum{local}", instructions(optimum.item, plan, units))
     if optimum.warnings:
         show_lines("", *optimum.warnings)

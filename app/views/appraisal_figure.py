@@ -14,7 +14,7 @@ from perishlot.views.cycle_figures import stock_label, whole_path
 from perishlot.views.style import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas, literal
 from perishlot.views.wording import Wording, number, spaced
 
-_MOST_CYCLES = 30  # of the shorter policy; more would fill the picture with ink
+_MOST_CYCLES = 100  # of the shorter policy; more would fill the picture with ink
 _CAPS = {"max_stock": 1, "max_backlog": -1}
 
 
@@ -23,18 +23,19 @@ def plot_appraisal(
 ) -> Figure:
     """The stock under both policies of an `Appraisal`, and under it what the optimum saves on each part."""
     words, optimum, compared = Wording(units), appraisal.optimum, appraisal.saving is not None
-    figure, axes = canvas(title, words.label("time", "time"), stock_label(words), 6.2 if compared else 4)
+    lower = (0.6 + 0.25 * len(appraisal.parts)) * compared  # inches
+    figure, axes = canvas(title, words.label("time", "time"), stock_label(words), 4.2 + lower)
     best = optimum.cycle if compared else None
     lengths = [cycle.cycle_time for cycle in (appraisal.cycle, best) if cycle]
     span = min(2 * max(lengths), _MOST_CYCLES * min(lengths))
-    label = literal(f"today: {words.cost(appraisal.cost)}", 90)
+    label = f"today (cost {number(appraisal.cost)})"
     axes.plot(*_repeated(optimum.item, appraisal.cycle, span), color=ORANGE, linewidth=2, label=label)
-    label = literal(f"optimum: {words.cost(appraisal.optimal_cost or 0)}", 90)
+    label = f"optimum (cost {number(appraisal.optimal_cost)})"
     if best:
         axes.plot(*_repeated(optimum.item, best, span), color=BLUE, linewidth=2, label=label)
     elif compared and (endless := optimum.never_stop):
         axes.plot(
-            [0, span], [endless.stock_level] * 2, color=BLUE, linewidth=2, label=f"{label} ({endless.regime})"
+            [0, span], [endless.stock_level] * 2, color=BLUE, linewidth=2, label=f"{label}: {endless.regime}"
         )
     for check in appraisal.limits:
         if check.limit in _CAPS and check.value <= 2 * np.abs(axes.dataLim.intervaly).max():
@@ -46,7 +47,7 @@ def plot_appraisal(
     axes.set_xlim(0, span)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     if compared:
-        grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
+        grid = figure.add_gridspec(2, 1, height_ratios=(2.9, lower - 0.2))
         axes.set_subplotspec(grid[0])
         _draw_savings(figure.add_subplot(grid[1]), appraisal, words)
     return figure

@@ -19,11 +19,12 @@ from perishlot.models.inputs.units import Units
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.rules import rate_name
-from perishlot.views.style import GREY, RATE_COLOURS, canvas, legend, literal
+from perishlot.views.style import GREY, RATE_COLOURS, canvas, legend
 from perishlot.views.summaries import has_papers_levels
 from perishlot.views.wording import Wording, number
 
 _COLOURS = dict(zip(RATES.values(), RATE_COLOURS, strict=True))
+_MOST_STEPS_MARKED = 7
 
 
 def cycle_path(item: Item, cycle: Cycle) -> Iterator[Arc]:
@@ -70,9 +71,11 @@ def plot_cycle(
         (line,) = axes.plot(times, levels, color=colour, linewidth=2.5, solid_capstyle="round")
         shown[_doing(item, rate)] = line
         axes.fill_between(times, levels, color=colour, alpha=0.15, linewidth=0)
-    if tapered and (other := solve(item, TAPERED.name, solution.limits).cycle):
+    if tapered and (other := solve(item, TAPERED.name, solution.limits, laws=solution.laws).cycle):
         (line,) = axes.plot(*whole_path(item, other), color="black", linestyle="--", linewidth=1.2)
-        shown[f"tapered (cost {number(other.cost, 5)}, against {number(solution.exact_cost, 5)})"] = line
+        shown[
+            f"tapered (cost {number(other.cost, 5)}, against {number(solution.exact_cost or cycle.cost, 5)})"
+        ] = line
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set_xlim(left=0)
     _mark(axes, *(_papers_marks(cycle) if has_papers_levels(item, cycle) else _step_marks(cycle)))
@@ -90,7 +93,7 @@ def _doing(item: Item, rate: Rate | None) -> str:
         return "line stopped"
     if len(rates_of(item)) <= 2:
         return f"{rate.name} rate" if item.slow_rate else "line running"
-    return literal(f"{rate_name(item, rate.of(item))} rate ({number(rate.of(item))})")
+    return f"{rate_name(item, rate.of(item))} rate ({number(rate.of(item)).replace('inf', 'instant')})"
 
 
 def _papers_marks(cycle: Cycle) -> tuple[dict[str, float], dict[str, float]]:
@@ -106,7 +109,7 @@ def _papers_marks(cycle: Cycle) -> tuple[dict[str, float], dict[str, float]]:
 
 
 def _step_marks(cycle: Cycle) -> tuple[dict[str, float], dict[str, float]]:
-    (first, _), *changes = cycle.steps
+    (first, _), *changes = cycle.steps if len(cycle.steps) <= _MOST_STEPS_MARKED else cycle.steps[:1]
     levels = [
         ("start", first),
         *(("change", level) for level, _ in changes),

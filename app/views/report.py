@@ -9,7 +9,7 @@ from perishlot.models.cycle.regime import MAKE_NOTHING
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS, can_have_backlog
-from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.inputs.limits import LIMIT_KEYS, MULTIPLES
 from perishlot.models.inputs.rates import usable_rates
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.members import read_members
@@ -42,12 +42,11 @@ _ITEMS_RANKED = 100  # the work grows with the square of this
 _VERDICTS = {
     Status.OPTIMAL: "No other choice of these levels is cheaper: that is proved.",
     Status.LOCALLY_OPTIMAL: "No small change makes it cheaper; a quite different plan might.",
-    Status.NO_CYCLE: "Proved to be cheaper than any plan that stops the line.",
+    Status.NO_CYCLE: "Proved to be cheaper than any cycle of runs and stops.",
     Status.UNCERTIFIED: "Not certified. Do not act on these figures.",
     Status.INFEASIBLE: "No plan keeps all the limits.",
     Status.FAILED: "The solver found no plan.",
 }
-_UNPROVED_CONFLICT = "No plan that keeps all the limits was found. That there is none is not proved."
 
 
 def render(
@@ -62,14 +61,21 @@ def render(
     else:
         result = solve_together(problem, solver)
         template, facts = "report_portfolio.html", _portfolio_facts(problem, result, solver)
-    unproved = result.conflict and not result.conflict.proved
     facts |= {
         "problem": problem,
+        "verdict": _verdict(result),
         "result": result,
         "checks": summaries.checks(result.certificate, result.cost),
     }
-    facts["verdict"] = _UNPROVED_CONFLICT if unproved else _VERDICTS[result.status]
     return render_page(template, problem.name, problem.units, result.solver, **facts), result.status
+
+
+def _verdict(result: Solution | PortfolioSolution) -> str:
+    if result.conflict and not result.conflict.proved:
+        return "No plan that keeps all the limits was found. That there is none is not proved."
+    if result.status is Status.NO_CYCLE and result.certificate.lower_bound is None:
+        return "It is cheaper than every cycle that was found; that no other is cheaper is not proved."
+    return _VERDICTS[result.status]
 
 
 def _today_facts(case: Case, found: Appraisal) -> Facts:
@@ -80,7 +86,9 @@ def _today_facts(case: Case, found: Appraisal) -> Facts:
         "today_rule": instructions(case.item, found.cycle, case.units),
         "today_figures": appraisal.figure_rows(found, words),
         "today_costs": appraisal.cost_table(found),
-        "today_figure": plot_appraisal(found, units=case.units),
+        "today_figure": plot_appraisal(
+            found, title="Stock over time, and the saving by part", units=case.units
+        ),
     }
 
 
@@ -123,7 +131,7 @@ def _case_facts(case: Case, solution: Solution, solver: Solver, executor: Execut
         try:
             facts |= study(case, solution, solver, executor)
         except InputError as refusal:  # the rest of the page is still worth having
-            left_out.append(f"Left out: {name}. {refusal}")
+            left_out.append(f"Left out: {name}. {refusal.faults[0]}")
     return facts | {"left_out": left_out}
 
 
@@ -138,10 +146,16 @@ def _elasticities(case: Case, solution: Solution, *_: object) -> Facts:
     found = solution_elasticities(solution)
     table = found.pivot(index="parameter", columns="output", values="elasticity")
     table = table.loc[found["parameter"].unique(), found["output"].unique()].round(3)
+    if solution.cycle and not summaries.has_papers_levels(case.item, solution.cycle):
+        table = table.drop(columns=["switch_level", "backlog_switch_level"], errors="ignore")
     return {"elasticities": table.dropna(axis="columns", how="all"), "one_sided": found["one_sided"].any()}
 
 
 def _spread(case: Case, _: Solution, solver: Solver, executor: Executor | None) -> Facts:
+    if multiples := [name for name in MULTIPLES if name in case.limits.to_dict()]:
+        raise InputError(
+            f"With {multiples[0]} it takes many solves for each draw; run perishlot uncertainty."
+        )
     settings = case.formulation, case.limits, solver
     spread = uncertainty(case.item, case.ranges, *settings, executor=executor, progress=True)
     has_costs = spread.draws["cost"].notna().any()
@@ -164,7 +178,7 @@ def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solv
             rows.items(), plan.items["message"], plan.items["regime"], strict=True
         )
     }
-    facts["items"] = summaries.item_table(plan, len(rows)).drop(columns="regime")
+    facts["items"] = summaries.item_table(plan, described=0).drop(columns="regime")
     facts["units_note"] = summaries.units_note(words)
     facts["resources"] = summaries.resource_table(portfolio, plan)
     facts["line"] = summaries.line_words(plan.line_price or 0.0, words)

@@ -4,7 +4,7 @@ from math import inf
 
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.record import Cycle
-from perishlot.models.inputs.item import Item, can_lose_sales
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.rates import MIDDLE, rates_of
 from perishlot.models.inputs.units import Units
 from perishlot.views.wording import Wording
@@ -57,7 +57,7 @@ def _rate_and_speed(item: Item, rate: float, words: Wording) -> str:
 
 def _holding_one_rate(item: Item, plan: NeverStop, words: Wording) -> str:
     if not plan.rate:
-        return "Make nothing: losing every sale costs less than any way of running the line."
+        return "Make nothing, and lose every sale."
     return (
         f"Never stop: run at {_rate_and_speed(item, plan.rate, words).rstrip(',')}, "
         f"and stock settles at {words.quantity(plan.stock_level)}."
@@ -71,7 +71,7 @@ def _start(item: Item, cycle: Cycle, words: Wording) -> str:
     since = "stock runs out" if cycle.policy.peak_stock else "it last stopped"
     if not Q2:
         return f"Start the line {words.time(idle)} after {since}. Sales are lost meanwhile."
-    losing = " Some customers will not have waited." * bool(can_lose_sales(item))
+    losing = " Some customers will not have waited." * (cycle.lost_sales > 0)
     if Q2 * item.cancellation_rate > _SETTLED * item.backlog_fraction * item.demand_rate:
         return f"Start the line {words.time(idle)} after {since}, with {words.quantity(Q2)} on order.{losing}"
     return f"Start the line when unfilled orders reach {words.quantity(Q2)}.{losing}"

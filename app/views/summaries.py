@@ -163,7 +163,7 @@ def line_words(price: float, words: Wording) -> str:
 
 
 def schedule_words(plan: "PortfolioSolution", words: Wording) -> list[str]:
-    saving = getattr(plan, "schedule_saving", None)
+    saving = plan.schedule_saving
     if saving is None or plan.cost is None:
         return []
     if saving <= 1e-4 * abs(plan.cost):
@@ -173,18 +173,21 @@ def schedule_words(plan: "PortfolioSolution", words: Wording) -> list[str]:
 
 
 def item_table(plan: "PortfolioSolution", described: int) -> "pd.DataFrame":
-    """Each item's main figures. Where the paper's switch levels do not tell all, the first items show their steps."""
-    table = plan.items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]]
-    table = table.drop(columns=[key for key in LEVELS if not table[key].fillna(0).any()])
-    cycles = [plan.cycles.get(name) for name in table["name"].iloc[:described]]
-    if not any(cycle and cycle.policy.steps for cycle in cycles):
-        return table
-    steps = [
-        ", ".join(f"{number(rate)} from {number(level, 4)}" for level, rate in cycle.steps) if cycle else ""
-        for cycle in cycles
+    """Each item's main figures. Beyond the paper's plant, the steps of the first few replace the switch levels."""
+    items = plan.items
+    unused = [
+        key for key in LEVELS if not items[key].fillna(0).any() or ("switch" in key and "steps" in items)
     ]
-    table = table.drop(columns=["switch_level", "backlog_switch_level"], errors="ignore")
-    return table.assign(rates_by_level=steps + [""] * (len(table) - len(steps)))
+    table = items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]].drop(columns=unused)
+    if "steps" not in items or not any(isinstance(cell, list) for cell in items["steps"].iloc[:described]):
+        return table
+    texts = [
+        ", ".join(f"{number(rate)} from {number(level, 4)}" for level, rate in steps)
+        if isinstance(steps, list)
+        else ""
+        for steps in items["steps"].iloc[:described]
+    ]
+    return table.assign(rates_by_level=texts + [""] * (len(table) - len(texts)))
 
 
 def units_note(words: Wording) -> str:

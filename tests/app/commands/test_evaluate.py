@@ -65,7 +65,17 @@ def test_unusual_answers_and_mistakes(arguments, words, code, cli):
 
 
 def test_the_report_opens_with_todays_policy(cli):
-    assert cli("report", "example-4.1", "--cycle-time=7", "--set=max_stock=9", "--out=a.html").code == 0
+    assert (
+        cli(
+            "report",
+            "example-4.1",
+            "--formulation=exact",
+            "--cycle-time=7",
+            "--set=max_stock=9",
+            "--out=a.html",
+        ).code
+        == 0
+    )
     page = Path("a.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*)</h2>", page)[:2] == ["What a change would save", "How to run the line"]
     assert "breaks max_stock = 9" in page
@@ -73,7 +83,10 @@ def test_the_report_opens_with_todays_policy(cli):
 
 
 def test_a_policy_that_the_changed_plant_cannot_run_stops_evaluate_but_not_the_report(cli):
-    changed = (STORED, "--set=slow_rate=4.5", "--set=min_lot_size=95")
-    assert "[policy]: steps: the line has no rate 4;" in cli("evaluate", *changed).err
+    Path("a.json").write_text(
+        pl.load_case("dairy").replace(policy={"lot_size": 45, "rate": 16}).model_dump_json()
+    )
+    changed = ("a.json", "--set=slow_rate=17", "--set=min_cycle_time=9", "--set=max_cycle_time=8")
+    assert "[policy]: rate: the line has no rate 16;" in cli("evaluate", *changed).err
     assert "today's policy is left out" in cli("report", *changed, "--out=a.html").err
     assert "No plan keeps all the limits" in Path("a.html").read_text(encoding="utf-8")

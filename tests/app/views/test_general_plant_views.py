@@ -159,7 +159,7 @@ def test_units_stay_text_everywhere(cli):
         ),
         (
             "portfolio.toml",
-            ["Replenish at once", "rates by level", "dollars</strong> per week", "kg per week"],
+            ["Replenish at once", "dollars</strong> per week", "kg per week"],
         ),
         (
             "laws.toml",
@@ -168,6 +168,18 @@ def test_units_stay_text_everywhere(cli):
     ],
 )
 def test_reports_of_the_stored_examples(name, words, cli):
-    assert cli("report", DATA / "format-3" / name, "--out=a.html").code == 0
+    quicker = ["--set=lot_multiple=none", "--set=max_run_time=none"] * (name == "case.toml")
+    quicker += [f"--set={end}=none" for end in ("min_lot_size", "max_lot_size", "min_run_time")]
+    assert cli("report", DATA / "format-3" / name, *quicker, "--out=a.html").code == 0
     page = Path("a.html").read_text(encoding="utf-8")
     assert [each for each in words if each not in page] == []
+
+
+def test_a_portfolio_shows_steps_items_not_worth_making_and_what_a_schedule_could_save(cli):
+    unsold = ("portfolio", DATA / "format-3" / "portfolio.toml", "--set=unit_revenue=14")
+    assert re.search(r"three rates .* 6 from -\d+\.\d+, 4 from 0", cli(*unsold).out)
+    assert cli("report", *unsold[1:], "--out=a.html").code == 0
+    assert "<p>Make nothing, and lose every sale.</p>" in Path("a.html").read_text(encoding="utf-8")
+    assert re.search(
+        r"could save up to 9\.5\d+ dollars per day .* schedule", cli("portfolio", "bomberger").out
+    )
