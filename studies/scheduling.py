@@ -10,6 +10,7 @@ from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.line.record import Schedule
 from perishlot.solvers.line.schedule import find_schedule
+from perishlot.solvers.line.search import SearchSettings
 from perishlot.studies.parallel.chunks import run_all
 
 _MOST_EFFORT = 1000
@@ -30,5 +31,7 @@ def schedule_portfolio(
         raise InputError(f"seed = {seed!r}: must be a whole number, 0 or more")
     if not (isinstance(effort, Real) and 0 <= effort <= _MOST_EFFORT):
         raise InputError(f"effort = {effort!r}: must be a number from 0 to {_MOST_EFFORT}")
-    spread = partial(run_all, executor=executor, progress=progress, chunk=1)
-    return find_schedule(portfolio.replace(one_line=True), solver, options, time_limit, seed, effort, spread)
+    spread = partial(run_all, executor=executor, progress=progress, chunk=1, noun="searches")
+    return find_schedule(
+        portfolio.replace(one_line=True), solver, options, time_limit, SearchSettings(seed, effort, spread)
+    )

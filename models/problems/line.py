@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self
 
-import pandas as pd
+import numpy as np
 
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.errors import InputError
@@ -40,13 +40,12 @@ class Line(NamedTuple):
         if faults := [*_refusals(problems)]:
             raise InputError(*faults)
 
-        def amounts(column: str | None, default: float) -> dict[str, float]:
-            values = pd.to_numeric(portfolio.items.get(column, [default] * len(problems)))
-            return dict(zip(problems, map(float, values), strict=True))
+        def by_name(values: np.ndarray) -> dict[str, float]:
+            return dict(zip(problems, values.tolist(), strict=True))
 
-        weights = {each.name: amounts(each.weight, 1.0) for each in portfolio.resources}
+        weights = {name: by_name(values) for name, values in members.weights.items()}
         return cls(
-            problems, amounts("setup_time", 0.0), portfolio.resources, weights, portfolio.common_cycle, {}
+            problems, by_name(members.setup_times), portfolio.resources, weights, portfolio.common_cycle, {}
         )
 
 

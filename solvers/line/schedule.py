@@ -1,42 +1,49 @@
-"""Scheduling a line: bound it, search for a sequence on a sketch, and let IPOPT time the best few."""
+"""Scheduling a line: bound it, search for sequences on a sketch, let IPOPT time the best few, and certify the best."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf, isfinite
-from time import perf_counter, time
+from math import inf
+from time import time
 
-from perishlot.models.cycle.policy import policy_steps
-from perishlot.models.problems.line import ROOM, Line, check_size
+from perishlot.models.problems.line import Line, check_size
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.portfolio import solve_together
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
-from perishlot.solvers.line.guide import Guide, guide_for
+from perishlot.solvers.line import verdict
+from perishlot.solvers.line.common_cycle import timing_of
+from perishlot.solvers.line.guide import Guide
+from perishlot.solvers.line.pricing import (
+    at_fast_rates,
+    guide_for,
+    without_needless_runs,
+    without_weakest_item,
+)
 from perishlot.solvers.line.record import Schedule
-from perishlot.solvers.line.search import Spread, best_trials
+from perishlot.solvers.line.search import SearchSettings, best_trials
 from perishlot.solvers.line.sketch import Trial
-from perishlot.solvers.line.timetable import Run, Timetable
-from perishlot.solvers.line.timing import Timing, best_times, drafts_of
-from perishlot.solvers.line.verdict import infeasible, schedule_of, why_none_exists
+from perishlot.solvers.line.timetable import Timetable
+from perishlot.solvers.line.timing import Timing, certified, rough_times, time_left
 from perishlot.solvers.nlp.routes.registry import find_route
 from perishlot.solvers.nlp.search.clock import Clock
 from perishlot.solvers.nlp.search.result import Result
-from perishlot.solvers.proofs.line_bound import line_bound
+from perishlot.solvers.proofs.line_bound import LineBound, line_bound
 from perishlot.solvers.proofs.line_items import LineItems
 from perishlot.solvers.proofs.line_load import least_load, overload
+from perishlot.solvers.proofs.line_waits import blockage
 from perishlot.solvers.status import Status
 
-_SEARCH_SHARE = 0.4  # of what is left of a time limit
-_RUNS_TIMED = (
-    150  # IPOPT times the best sequences until they add up to this many runs, and one keeps the limits
-)
-_MOST_TIMED = 4
-_MOST_TRIED = 12
+_RUNS_TIMED = 200  # IPOPT times the best sequences until those that keep the limits add up to this many runs,
+_MOST_TIMED = 6  # or are this many,
+_MOST_TRIED = 12  # or this many have been tried
+_MOST_CERTIFIED = 3
+_MOST_DROPPED = 3  # items, one after another, beyond those that the bound would not make
 _OTHER_PRICES = (
     1.25,
     0.8,
     4.0,
 )  # of the line's time, at which other rates may suit an item that pays for changes
+_WORTH_ANOTHER_SEARCH = 0.015  # of the cost
 
 
 def find_schedule(
@@ -44,116 +51,129 @@ def find_schedule(
     solver: Solver,
     options: Mapping[str, object] | None,
     time_limit: float | None,
-    seed: int,
-    effort: float,
-    spread: Spread,
+    search: SearchSettings,
 ) -> Schedule:
-    Clock(time_limit)  # refuses a limit that is none
+    Clock(time_limit)  # refuses a limit of 0 or less
     settings = SolverSettings(find_route(solver), options, time_limit)
     check_size(portfolio)
     members = read_members(portfolio)
-    line, items = Line.of(portfolio, members), LineItems.of(portfolio, members)
-    if reason := overload(items, portfolio.common_cycle):
-        return infeasible(f"one_line: {reason}")
+    line, items = Line.of(portfolio, members), LineItems.of(members, portfolio.resources)
+    if reason := overload(items, portfolio.common_cycle) or blockage(items):
+        return verdict.infeasible(f"one_line: {reason}")
     bound = line_bound(items)
-    if bound.strained and (answer := why_none_exists(line, bound, solver)):
+    if bound.strained and (answer := verdict.why_none_exists(line, bound, solver)):
         return answer
 
-    guide = guide_for(line, items, bound, _deadline(settings, _SEARCH_SHARE / 2))
-    if not guide.names:
-        nothing = Result(Status.UNCERTIFIED, "there are no runs", closed_form_info())
-        return schedule_of(Timing(nothing, Timetable(guide.line, (), inf), {}), bound, None, [])
-    common = _common_cycle(portfolio, line, solver, settings) if least_load(items, True).total <= 1 else None
-    notes = ["Each item runs once a cycle, as common_cycle asks."] * portfolio.common_cycle
-    sketch, deadline = guide.sketch(), _deadline(settings, _SEARCH_SHARE)
-    trials = best_trials(sketch, seed, effort, spread, deadline)
-    if time() > deadline or settings.out_of_time:
-        notes.append("The time limit cut the search short.")
-    timings = [*_timed(guide, trials, settings)]
-    if common and not any(each.certified and each.cost <= common.cost for each in timings):
-        timings += [*_retimed(common, guide, settings), common]
-    best = _best(timings, common.cost if common else inf)
-    if best is None or best.timetable is None:
-        return _none_found(timings, bound.lower_bound, settings)
-    return schedule_of(best, bound, common.cost if common else None, notes)
+    scheduler, common = _Scheduler(items, bound, settings, search), None
+    leaner = without_needless_runs(line, bound)
+    if len(leaner.endless) < len(items) and least_load(items, common_cycle=True).total <= 1:
+        left = None if time_limit is None else max(scheduler.deadline(0.5) - time(), 1e-3)
+        common = timing_of(solve_together(portfolio, solver, options=options, time_limit=left), line)
+    scheduler.search_all(leaner)
+    notes = ["Each item runs once a cycle, as common_cycle asks."] * line.once_each
+    notes += ["The table has no setup_time, so setups take no time."] * ("setup_time" not in portfolio.items)
+    best = scheduler.best(common)
+    notes += ["The time limit cut the search short."] * (scheduler.cut_short or settings.out_of_time)
+    if best is None:
+        return verdict.none_found(bound, scheduler.cut_short or settings.out_of_time, scheduler.awkward)
+    return verdict.schedule_of(best, bound, common.cost if common else None, notes)
 
 
-def _deadline(settings: SolverSettings, share: float) -> float:
-    """When this share of the time that is left will have passed."""
-    left = (settings.time_limit or inf) - (perf_counter() - settings.began)
-    return time() + share * left
+class _Scheduler:
+    """`found` has the timetables so far that keep every limit."""
 
+    def __init__(
+        self, items: LineItems, bound: LineBound, settings: SolverSettings, search: SearchSettings
+    ) -> None:
+        self.items, self.bound, self.settings, self.search = items, bound, settings, search
+        self.found: list[Timing] = []
+        self.awkward: list[str] = []  # the items whose limits the best sequence on the sketch does not keep
+        self.cut_short = False
 
-def _timed(guide: Guide, trials: Sequence[Trial], settings: SolverSettings) -> Iterator[Timing]:
-    """The sketch's ranking is rough, so its first few are all timed. The best is then tried with other rates."""
-    found: list[tuple[Timing, Trial]] = []
-    for trial in trials[:_MOST_TRIED]:
-        if settings.out_of_time:
-            return
-        drafts = guide.drafts(trial, guide.patterns)
-        yield (timing := best_times(guide.line, drafts, trial.cycle_time, guide.tight, settings))
-        found += [(timing, trial)] * timing.certified
-        if len(found) == _MOST_TIMED or sum(len(each.order) for _, each in found) >= _RUNS_TIMED:
-            break
-    trial = min(found, key=lambda each: each[0].cost)[1] if found else trials[0]
-    tried = [[guide.patterns[name].sequence for name in guide.names]]
-    for patterns in map(guide.patterns_at, _OTHER_PRICES if guide.bound.time_price else ()):
-        if (
-            sequences := [patterns[name].sequence for name in guide.names]
-        ) not in tried and not settings.out_of_time:
-            tried.append(sequences)
-            yield best_times(
-                guide.line, guide.drafts(trial, patterns), trial.cycle_time, guide.tight, settings
-            )
+    def deadline(self, share: float) -> float:
+        """When this share of the time that is left will have passed."""
+        return time() + share * time_left(self.settings)
 
+    def search_all(self, line: Line) -> None:
+        """Then without the weakest of the items that can lose their sales, for as long as that is cheaper."""
+        leaner: Line | None = line
+        for _ in range(1 + _MOST_DROPPED):
+            before = self.cost
+            if leaner is None or not self._may_improve():
+                return
+            if (
+                self._search(leaner, self.items)
+                and self._may_improve()
+                and (rushed := at_fast_rates(self.items))
+            ):
+                self._search(leaner, rushed)  # slower rates may be what keeps the runs from fitting
+            if before <= self.cost < inf:
+                return
+            leaner = without_weakest_item(leaner, self.bound, self.cost - self.bound.lower_bound)
 
-def _common_cycle(
-    portfolio: Portfolio, line: Line, solver: Solver, settings: SolverSettings
-) -> Timing | None:
-    """The portfolio's own answer as a timetable, with the line's spare time shared out between the runs."""
-    left = None if settings.time_limit is None else max(_deadline(settings, 0.5) - time(), 1e-3)
-    plan = solve_together(portfolio, solver, options=settings.options, time_limit=left)
-    if not plan.status.ok or len(cycles := plan.cycles) < len(line.problems):
-        return None
-    T = max(cycle.cycle_time for cycle in cycles.values())
-    spare = max(
-        T - sum(cycle.production_time + line.setup_times[name] for name, cycle in cycles.items()), 0.0
-    )
-    runs, free = [], 0.0
-    for name, cycle in cycles.items():
-        steps = policy_steps(line.problems[name].item, cycle.policy)
-        runs.append(Run(name, free + line.setup_times[name], steps, cycle))
-        free = runs[-1].end + spare / len(cycles)
-    # The portfolio adds up the peaks in a room, so its certificate does not cover the room's true limit.
-    if any(each.quantity == ROOM and plan.shadow_prices[each.name] for each in line.resources):
-        result = Result(
-            Status.UNCERTIFIED, "they are the common cycle's, which leaves room unused", plan.solver
+    @property
+    def cost(self) -> float:
+        return min((each.cost for each in self.found), default=inf)
+
+    def _may_improve(self) -> bool:
+        gap = self.cost - self.bound.lower_bound
+        return gap >= _WORTH_ANOTHER_SEARCH * abs(self.cost) and not self.settings.out_of_time
+
+    def _search(self, line: Line, items: LineItems) -> bool:
+        """Returns whether there was a search."""
+        if len(line.endless) == len(line.problems):
+            timetable, result = Timetable(line, (), inf), Result(Status.UNCERTIFIED, "", closed_form_info())
+            if all(timetable.use(each) <= each.capacity for each in line.resources):
+                self.found.append(Timing(result, timetable, {}))
+            return False
+        guide = guide_for(line, items, self.deadline(0.15))
+        idle = sum(way.cost for way in line.endless.values())
+        # At the fast rates alone the guide's cost says nothing, since IPOPT may still take the others.
+        if guide is None or (items is self.items and guide.prices.lower_bound + idle >= self.cost):
+            return False
+        sketch, deadline = guide.sketch(), self.deadline(0.35)
+        trials = best_trials(sketch, self.search, deadline)
+        self.cut_short |= time() > deadline
+        self.awkward = self.awkward or [guide.items.names[at] for at in sketch.beyond_limits(trials[0])]
+        self.found += [each for each in self._timed(guide, trials) if each.timetable]
+        return True
+
+    def _timed(self, guide: Guide, trials: Sequence[Trial]) -> Iterator[Timing]:
+        """The sketch's ranking is rough, so its first few are all timed. The best is then tried with other rates."""
+        kept: list[tuple[float, Trial]] = []
+        deadline = self.deadline(0.4)
+        for trial in trials[:_MOST_TRIED]:
+            drafts = guide.drafts(trial, guide.patterns)
+            yield (timing := rough_times(guide.line, drafts, trial.cycle_time, guide.tight, self.settings))
+            kept += [(timing.cost, trial)] * bool(timing.timetable)
+            if self.settings.out_of_time or (kept and time() > deadline):
+                self.cut_short = True
+                return
+            if len(kept) == _MOST_TIMED or sum(len(each.order) for _, each in kept) >= _RUNS_TIMED:
+                break
+        trial = min(kept, key=lambda each: each[0])[1] if kept else trials[0]
+        tried = [[sequence for sequence, _ in guide.patterns.values()]]
+        for patterns in map(guide.patterns_at, _OTHER_PRICES if guide.prices.time_price else ()):
+            if (sequences := [sequence for sequence, _ in patterns.values()]) not in tried:
+                tried.append(sequences)
+                yield rough_times(
+                    guide.line, guide.drafts(trial, patterns), trial.cycle_time, guide.tight, self.settings
+                )
+
+    def best(self, common: Timing | None) -> Timing | None:
+        """The cheapest that can be certified and is no dearer than the common cycle. Failing that, the cheapest."""
+        most = common.cost - 1e-9 * abs(common.cost) if common else inf
+        # Of costs that differ only by rounding, the one with fewer runs.
+        ranked = sorted(self.found, key=lambda each: (float(f"{each.cost:.7g}"), len(each.runs)))
+        ranked = [each for each in ranked if each.cost < most][:_MOST_CERTIFIED] + (
+            [common] if common else []
         )
-        return Timing(result, Timetable(line, tuple(runs), T), {})
-    result = Result(Status.LOCALLY_OPTIMAL, plan.message, plan.solver, plan.cost, plan.certificate)
-    return Timing(result, Timetable(line, tuple(runs), T), plan.shadow_prices)
-
-
-def _retimed(common: Timing, guide: Guide, settings: SolverSettings) -> Iterator[Timing]:
-    if not common.certified and not settings.out_of_time and (timetable := common.timetable):
-        yield best_times(timetable.line, drafts_of(timetable), timetable.cycle_time, guide.tight, settings)
-
-
-def _best(timings: Sequence[Timing], to_beat: float) -> Timing | None:
-    """The cheapest that is certified, if that does no worse than the common cycle. Else the cheapest."""
-    certified = [each for each in timings if each.certified and each.cost <= to_beat + 1e-9 * abs(to_beat)]
-    return min(certified or timings, key=lambda each: each.cost, default=None)
-
-
-def _none_found(timings: Sequence[Timing], lower_bound: float, settings: SolverSettings) -> Schedule:
-    if settings.out_of_time:
-        message = "the time limit was reached before any schedule was found"
-    else:
-        message = (
-            f"none of the {len(timings)} most promising sequences keeps every limit, though it is not proved that no "
-            "sequence does. Ease the tightest limit, or try another seed or a greater effort"
-        )
-    solver = timings[-1].result.solver if timings else closed_form_info()
-    return Schedule(
-        Status.FAILED, message, solver, lower_bound=lower_bound if isfinite(lower_bound) else None
-    )
+        checked = []
+        for timing in ranked:
+            if timing.runs and not timing.certified:
+                again = certified(timing, self.settings)
+                timing = again if again.timetable and (not common or again.cost <= common.cost) else timing
+            if timing.certified or not timing.runs:
+                return timing
+            checked.append(timing)
+        return min(checked, key=lambda each: each.cost, default=None)

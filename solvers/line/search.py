@@ -34,6 +34,12 @@ class Walk(NamedTuple):
 Spread: TypeAlias = Callable[[Callable[[Sequence[Walk]], Iterator[Trial]], Sequence[Walk]], list[Trial]]
 
 
+class SearchSettings(NamedTuple):
+    seed: int
+    effort: float  # as a multiple of the usual work
+    spread: Spread
+
+
 def first_trials(sketch: Sketch, deadline: float = inf) -> list[Trial]:
     """The best first. There is at least one, however late it is."""
     trials: list[Trial] = []
@@ -44,13 +50,11 @@ def first_trials(sketch: Sketch, deadline: float = inf) -> list[Trial]:
     return _ranked(trials)
 
 
-def best_trials(
-    sketch: Sketch, seed: int, effort: float, spread: Spread, deadline: float = inf
-) -> list[Trial]:
+def best_trials(sketch: Sketch, settings: SearchSettings, deadline: float = inf) -> list[Trial]:
     """The best first, and no two with the same frequencies."""
-    trials = first_trials(sketch, deadline)
+    (seed, effort, spread), trials = settings, first_trials(sketch, deadline)
     for generation, survivors in enumerate(_SURVIVORS):
-        if len(sketch) == 1 or time() > deadline:
+        if len(sketch) == 1 or not effort or time() > deadline:
             break
         starts = trials[:survivors]
         walks = [

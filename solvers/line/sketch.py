@@ -31,7 +31,6 @@ class Room(NamedTuple):
         charged: what the sketch's `holding` already pays for, per unit of τ, as use of the room.
     """
 
-    name: str
     price: float
     height: np.ndarray
     fall: np.ndarray
@@ -116,6 +115,12 @@ class Sketch:
         runs = np.concatenate((np.flatnonzero(above), np.flatnonzero(below)))
         limits = np.concatenate((self.longest[items[above]], self.shortest[items[below]]))
         return signed[:, None] * response[runs], signed * (limits - busy[runs])
+
+    def beyond_limits(self, trial: Trial) -> list[int]:
+        """The items whose limits the trial passes, the worst first."""
+        items = np.array(trial.order)
+        passed = np.maximum(trial.intervals / self.longest[items], self.shortest[items] / trial.intervals)
+        return list(dict.fromkeys(items[np.argsort(-passed)][: np.count_nonzero(passed > 1.002)].tolist()))
 
     def fullest(self, room: Room, trial: Trial) -> float:
         """The room's highest use, which comes at the end of some run."""

@@ -1,8 +1,11 @@
 """The best times for one sequence of runs, by IPOPT, with their certificate."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
+from itertools import islice, zip_longest
 from math import inf
+from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
 import pyomo.core as pyo
@@ -11,19 +14,20 @@ from perishlot.models.blocks.line import Moment, add_resource, build_line, time_
 from perishlot.models.blocks.values import formulation_of, read_steps, set_variables
 from perishlot.models.cycle.record import cycle_from_totals
 from perishlot.models.cycle.steps import RateSequence, Steps
+from perishlot.models.errors import InputError
 from perishlot.models.notation import Block
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.line.timetable import Run, Timetable
 from perishlot.solvers.nlp.job import Outcome
-from perishlot.solvers.nlp.search.attempts import jobs_to_try
-from perishlot.solvers.nlp.search.driver import unsolved
-from perishlot.solvers.nlp.search.result import Result
+from perishlot.solvers.nlp.search.attempts import jobs_to_try, starting_from
+from perishlot.solvers.nlp.search.driver import Search, unsolved
+from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.status import Status
 
-_KEPT = 1e-7  # of a capacity
+_KEPT, _ROUGHLY_KEPT = 1e-7, 1e-4  # of a capacity
 _MOST_ROUNDS = 10
 _EMPTY = 1e-6  # of the item's largest lot
 _MOST_ATTEMPTS = 3
@@ -42,12 +46,25 @@ class Draft(NamedTuple):
     steps: Steps
 
 
+class _Solved(NamedTuple):
+    """A model that IPOPT has solved, with what it takes to build it again."""
+
+    search: Search
+    drafts: Sequence[Draft]
+    moments: _Moments
+
+
 class Timing(NamedTuple):
     """`timetable` is None unless it keeps every limit. `prices` are d(cost)/d(capacity), by resource."""
 
     result: Result
     timetable: Timetable | None
     prices: Mapping[str, float]
+    solved: _Solved | None = None
+
+    @property
+    def runs(self) -> Sequence[Run]:
+        return self.timetable.runs if self.timetable else ()
 
     @property
     def cost(self) -> float:
@@ -58,42 +75,66 @@ class Timing(NamedTuple):
         return self.timetable is not None and self.result.status.ok
 
 
-def best_times(
+def rough_times(
     line: Line, drafts: Sequence[Draft], T: float, tight: Iterable[str], settings: SolverSettings
 ) -> Timing:
-    """The resources named in `tight` are in the model from the first. Any other enters once it is broken.
+    """IPOPT's answer, unchecked. A certificate can take longer than the solve, so only the best sequence gets one."""
+    return _times(line, drafts, T, {name: {} for name in tight}, settings, certify=False)
+
+
+def certified(timing: Timing, settings: SolverSettings) -> Timing:
+    """The same sequence, solved to the last digit and judged."""
+    assert timing.timetable is not None
+    line, T = timing.timetable.line, timing.timetable.cycle_time
+    search, drafts, moments = timing.solved or (None, _without_waste(timing.timetable, ()), {})
+    return _times(line, drafts, T, deepcopy(moments), settings, certify=True, search=search)
+
+
+def _times(
+    line: Line,
+    drafts: Sequence[Draft],
+    T: float,
+    moments: _Moments,
+    settings: SolverSettings,
+    certify: bool,
+    search: Search | None = None,
+) -> Timing:
+    """The resources in `moments` are in the model from the first, and any other enters once it is broken.
 
     A minimum of the smaller model that keeps them all is a minimum of the whole.
     """
-    moments: _Moments = {name: {} for name in tight}
-    found: Timing | None = None
+    found = None
     for _ in range(_MOST_ROUNDS):
-        model = _model(line, drafts, T, moments)
-        result = _solve(model, settings)
-        if result._values is None:
+        with exclusive():
+            try:
+                search = search or settings.search(_model(line, drafts, T, moments), limit_translation=True)
+                result, feasible = _judged(search) if certify else _unchecked(search, settings)
+            except OutOfTime as error:
+                return found or Timing(unsolved(settings.route, error), None, {})
+        if not feasible:
             break
-        result.load()
-        timetable = _read(model)
-        broken, lean = _add_what_is_broken(timetable, moments), _without_waste(timetable, drafts)
+        model, sequences = search.job.model, [each.sequence for each in drafts]
+        timetable, solved = _read(model), _Solved(search, drafts, deepcopy(moments))
+        broken = _add_what_is_broken(timetable, moments, _KEPT if certify else _ROUGHLY_KEPT)
+        drafts, T, search = _without_waste(timetable, sequences), timetable.cycle_time, None
+        if wasteful := [each.sequence for each in drafts] != sequences:
+            # A certificate would be for a model that pays for what the timetable does not do.
+            result, moments = (
+                Result(Status.UNCERTIFIED, _WASTEFUL, result.solver),
+                {name: {} for name in moments},
+            )
         if not broken:
-            found = Timing(result, timetable, _prices(model, result))
-        if [(each.name, each.sequence) for each in lean] != [(each.name, each.sequence) for each in drafts]:
-            moments = {name: {} for name in moments}
-            if (
-                found and not broken
-            ):  # the certificate is for a model that pays for what the timetable does not do
-                found = found._replace(result=replace(result, status=Status.UNCERTIFIED, message=_WASTEFUL))
-        elif not broken:
+            found = Timing(result, timetable, _prices(model, result), solved)
+        if not (broken or wasteful) or settings.out_of_time:
             break
-        drafts, T = lean, timetable.cycle_time
     return found or Timing(result, None, {})
 
 
-def _add_what_is_broken(timetable: Timetable, moments: _Moments) -> bool:
+def _add_what_is_broken(timetable: Timetable, moments: _Moments, within: float) -> bool:
     """A room can be fullest part of the way through a run. That moment moves with the times, so it is found anew."""
     broken = False
     for resource in timetable.line.resources:
-        most, is_in_model = resource.capacity * (1 + _KEPT), resource.name in moments
+        most, is_in_model = resource.capacity * (1 + within), resource.name in moments
         if timetable.use(resource) > most:
             broken, checked = True, moments.setdefault(resource.name, {})
             if is_in_model and resource.quantity == ROOM:
@@ -104,10 +145,10 @@ def _add_what_is_broken(timetable: Timetable, moments: _Moments) -> bool:
     return broken
 
 
-def _without_waste(timetable: Timetable, drafts: Sequence[Draft]) -> list[Draft]:
+def _without_waste(timetable: Timetable, sequences: Sequence[RateSequence]) -> list[Draft]:
     """The timetable's runs, less any that make nothing, and without paying for changes of rate that are not made."""
     lean = []
-    for run, draft in zip(timetable.runs, drafts, strict=True):
+    for run, sequence in zip_longest(timetable.runs, sequences):
         item, formulation, limits = timetable.line.problems[run.name]
         others = timetable.by_item[run.name]
         if (
@@ -115,18 +156,10 @@ def _without_waste(timetable: Timetable, drafts: Sequence[Draft]) -> list[Draft]
             and not limits.max_cycle_time
         ):
             continue
-        overpaid = item.rate_change_cost and 0 < len(run.cycle.steps) <= draft.sequence.changes
-        sequence = formulation.sequence_for(item, run.steps) if overpaid else draft.sequence
+        if not sequence or (item.rate_change_cost and 0 < len(run.cycle.steps) <= sequence.changes):
+            sequence = formulation.sequence_for(item, run.steps)
         lean.append(Draft(run.name, run.start, sequence, run.steps))
     return lean
-
-
-def drafts_of(timetable: Timetable) -> list[Draft]:
-    problems = timetable.line.problems
-    return [
-        Draft(name, start, problems[name].formulation.sequence_for(problems[name].item, steps), steps)
-        for name, start, steps, _ in timetable.runs
-    ]
 
 
 def _model(line: Line, drafts: Sequence[Draft], T: float, moments: _Moments) -> Block:
@@ -145,19 +178,30 @@ def _model(line: Line, drafts: Sequence[Draft], T: float, moments: _Moments) -> 
     return model
 
 
-def _solve(model: Block, settings: SolverSettings) -> Result:
-    """Many sequences cannot keep the limits, and the next is tried without asking why."""
-    with exclusive():
-        try:
-            search = settings.search(model, limit_translation=True)
-        except OutOfTime as error:
-            return unsolved(settings.route, error)
-        for n, job in enumerate(jobs_to_try(search, False)):
-            if search.attempt(job, finish_by_newton=True) or n == _MOST_ATTEMPTS:
-                break
-            if search.run.outcome is not Outcome.CONVERGED:
-                break
-        return search.conclude()
+def _judged(search: Search) -> tuple[Result, bool]:
+    """The result, and whether the model now holds a feasible point. Where there is none, nobody asks why."""
+    for job in islice(jobs_to_try(search, False), _MOST_ATTEMPTS):
+        if search.attempt(job, finish_by_newton=True):
+            break
+    result = search.conclude()
+    try:
+        result.load()
+    except InputError:
+        return result, False
+    return result, True
+
+
+def _unchecked(search: Search, settings: SolverSettings) -> tuple[Result, bool]:
+    job = starting_from(search.job, search.job.x)
+    run = search.route.run(replace(job, time_limit=settings.time_limit and max(time_left(settings), 1e-6)))
+    solver = SolverInfo(search.route.name, search.route.version() or "", run.message, run.iterations)
+    if solved := run.outcome is Outcome.CONVERGED and run.x is not None:
+        search.nlp.load(run.x)
+    return Result(Status.UNCERTIFIED, "they could not be checked", solver), solved
+
+
+def time_left(settings: SolverSettings) -> float:
+    return (settings.time_limit or inf) - (perf_counter() - settings.began)
 
 
 def _read(model: Block) -> Timetable:

@@ -81,6 +81,22 @@ def infeasible(message: str) -> Schedule:
     return Schedule(Status.INFEASIBLE, message, closed_form_info())
 
 
+def none_found(bound: LineBound, out_of_time: bool, awkward: list[str]) -> Schedule:
+    message = "the time limit was reached before any schedule was found."
+    if not out_of_time:
+        advice = (
+            f"The limits of {', '.join(awkward[:3])} are the hardest to keep: ease them"
+            if awkward
+            else "Ease a limit"
+        )
+        message = (
+            "no sequence was found that keeps every limit, though it is not proved that there is none. "
+            f"{advice}, or search with more effort."
+        )
+    lower_bound = bound.lower_bound if isfinite(bound.lower_bound) and not bound.strained else None
+    return Schedule(Status.FAILED, message, closed_form_info(), lower_bound=lower_bound)
+
+
 def why_none_exists(line: Line, bound: LineBound, solver: object) -> Schedule | None:
     """For limits that the bound could not keep: an item's own may clash, or resources may be too small."""
     for name, (item, formulation, limits) in line.problems.items():

@@ -17,6 +17,7 @@ from perishlot.models.inputs.limits import LIMIT_RULES
 from perishlot.models.notation import Value
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.line_items import LineItems, Usage
+from perishlot.solvers.proofs.line_waits import with_runs_that_fit
 
 # What a resource on each quantity limits on average. A room holds at least its average stock at some moment.
 PRICED_QUANTITIES = {
@@ -74,7 +75,7 @@ class _Rows(NamedTuple):
 
 def line_bound(items: LineItems) -> LineBound:
     """For items whose formulations the closed form proves, on a line that is not overloaded."""
-    search = _PriceSearch(items)
+    search = _PriceSearch(with_runs_that_fit(items))
     search.price_the_time()
     if len(items) <= _MOST_ITEMS_FOR_LIMITS:
         search.price_everything()

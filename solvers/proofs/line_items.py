@@ -7,18 +7,17 @@ from math import nan
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from perishlot.models.cycle.law import deepest_backlog, flow_between_levels
 from perishlot.models.cycle.never_stop import never_stop
 from perishlot.models.cycle.totals import Totals, add_up, costs_by_part
 from perishlot.models.inputs.columns import Columns, plants_in
 from perishlot.models.inputs.item import can_lose_sales, with_values
-from perishlot.models.inputs.limits import PerCycle, highest_stock, implied_caps
+from perishlot.models.inputs.limits import PerCycle, highest_stock
 from perishlot.models.inputs.rates import FAST, lowest_unit_cost, rates_of
 from perishlot.models.notation import Plant, Value
 from perishlot.models.problems.members import Members
-from perishlot.models.problems.portfolio import Portfolio
+from perishlot.models.problems.portfolio import Resource
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
 
@@ -60,22 +59,27 @@ class LineItems:
     resources: tuple[SharedLimit, ...] = ()
 
     @classmethod
-    def of(cls, portfolio: Portfolio, members: Members) -> Self:
-        rows = members.rows.values()
-        values = [item.to_dict() | limits.to_dict() | implied_caps(item, limits) for item, _, limits in rows]
-        columns = {key: np.array([each.get(key, nan) for each in values]) for key in set().union(*values)}
-
-        def amounts(column: str | None, default: float) -> np.ndarray:
-            if column not in portfolio.items:
-                return np.full(len(values), default)
-            return pd.to_numeric(portfolio.items[column]).to_numpy(dtype=float)
-
-        resources = tuple(
-            SharedLimit(each.name, each.quantity, amounts(each.weight, 1.0), each.capacity)
-            for each in portfolio.resources
+    def of(cls, members: Members, resources: Sequence[Resource] = ()) -> Self:
+        """With the caps that other limits amount to."""
+        columns = dict(members.columns)
+        closed = {
+            "max_stock": (columns.get("max_waste_fraction") == 0) & (columns["deterioration_rate"] > 0),
+            "max_backlog": columns.get("min_fill_rate") == 1,
+        }
+        for cap, rows in closed.items():
+            if np.any(rows):
+                columns[cap] = np.where(rows, 0.0, columns.get(cap, nan))
+        shared = tuple(
+            SharedLimit(each.name, each.quantity, members.weights[each.name], each.capacity)
+            for each in resources
         )
-        tapered = np.array([row.formulation.tapers for row in rows])
-        return cls(list(members.rows), columns, tapered, amounts("setup_time", 0.0), resources)
+        return cls(members.names, columns, members.tapered, members.setup_times, shared)
+
+    def take(self, rows: np.ndarray) -> Self:
+        columns = {key: values[rows] for key, values in self.columns.items()}
+        resources = tuple(each._replace(weights=each.weights[rows]) for each in self.resources)
+        names = [self.names[row] for row in rows.tolist()]
+        return type(self)(names, columns, self.tapered[rows], self.setup_time[rows], resources)
 
     def __len__(self) -> int:
         return len(self.tapered)

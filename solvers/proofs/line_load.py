@@ -52,16 +52,21 @@ def least_load(items: LineItems, common_cycle: bool = False) -> LeastLoad:
     return LeastLoad(np.where(clash, np.inf, production(T) / T), items.setup_time / T, T)
 
 
+@np.errstate(all="ignore")
+def longest_idle_times(items: LineItems) -> tuple[np.ndarray, np.ndarray]:
+    """How long the caps let each item's stock run down, and how long they then let it be out of stock."""
+    plant, (a, drain), (waiting, cancelling) = items.plant, law(items.plant, True), law(items.plant, False)
+    depth = np.where(can_have_backlog(plant), items.caps["max_backlog"], 0.0)
+    growing = np.where(depth >= deepest_backlog(plant), np.inf, _log1p_over(-cancelling, depth / waiting))
+    return _log1p_over(drain, items.caps["max_stock"] / a), growing
+
+
 def _least_production(items: LineItems) -> Callable[[np.ndarray], np.ndarray]:
     """At least how long each item runs in a cycle of length T; inf where its limits forbid so long a cycle."""
     plant, limit = items.plant, items.limit
     p, (a, drain), (waiting, cancelling) = FAST.of(plant), law(plant, True), law(plant, False)
-    with np.errstate(all="ignore"):
-        # The line idles for this item only while its stock runs down and its backlog grows, so the caps limit that.
-        depth = np.where(can_have_backlog(plant), items.caps["max_backlog"], 0.0)
-        growing = np.where(depth >= deepest_backlog(plant), np.inf, _log1p_over(-cancelling, depth / waiting))
-        running_down = _log1p_over(drain, items.caps["max_stock"] / a)
-        least_run = np.fmax(limit("min_run_time", 0.0), limit("min_lot_size", 0.0) / p)
+    running_down, growing = longest_idle_times(items)
+    least_run = np.fmax(limit("min_run_time", 0.0), limit("min_lot_size", 0.0) / p)
     short_share = np.where(growing > 0, 1 - limit("min_fill_rate", 0.0), 0.0)
     sure_demand = a * np.where(can_lose_sales(plant), 1 - short_share, 1.0)
     one_rate = sum(rate.of(plant) > a for rate in rates_of(plant)) == 1

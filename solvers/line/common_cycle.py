@@ -1,0 +1,31 @@
+"""The portfolio's own answer, every item once a cycle, as a timetable. No schedule may cost more."""
+
+from perishlot.models.cycle.policy import policy_steps
+from perishlot.models.problems.line import ROOM, Line
+from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+from perishlot.solvers.line.timetable import Run, Timetable
+from perishlot.solvers.line.timing import Timing
+from perishlot.solvers.nlp.search.result import Result
+from perishlot.solvers.status import Status
+
+
+def timing_of(plan: PortfolioSolution, line: Line) -> Timing | None:
+    """The line's spare time is shared out between the runs."""
+    if not plan.status.ok or len(cycles := plan.cycles) < len(line.problems):
+        return None
+    T = max(cycle.cycle_time for cycle in cycles.values())
+    spare = max(
+        T - sum(cycle.production_time + line.setup_times[name] for name, cycle in cycles.items()), 0.0
+    )
+    runs, free = [], 0.0
+    for name, cycle in cycles.items():
+        steps = policy_steps(line.problems[name].item, cycle.policy)
+        runs.append(Run(name, free + line.setup_times[name], steps, cycle))
+        free = runs[-1].end + spare / len(cycles)
+    timetable = Timetable(line, tuple(runs), T)
+    # The portfolio adds up the peaks in a room, so its certificate does not cover the room's true limit.
+    if any(each.quantity == ROOM and plan.shadow_prices[each.name] for each in line.resources):
+        reason = "they are those of the common cycle, which may leave room unused"
+        return Timing(Result(Status.UNCERTIFIED, reason, plan.solver), timetable, {})
+    result = Result(Status.LOCALLY_OPTIMAL, plan.message, plan.solver, plan.cost, plan.certificate)
+    return Timing(result, timetable, plan.shadow_prices)

@@ -1,0 +1,106 @@
+"""The prices that guide the search, and the items that are better not made. Unlike the bound's, they need no proof."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf, isfinite
+
+import numpy as np
+
+from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
+from perishlot.models.inputs.item import can_lose_sales
+from perishlot.models.inputs.rates import FAST, rates_of
+from perishlot.models.problems.line import ROOM, Line
+from perishlot.solvers.line.guide import Guide, stand_in
+from perishlot.solvers.line.search import first_trials
+from perishlot.solvers.proofs.line_bound import PRICED_QUANTITIES, LineBound, line_bound
+from perishlot.solvers.proofs.line_items import LineItems, SharedLimit, Usage
+from perishlot.solvers.proofs.line_waits import with_runs_that_fit
+
+_ROUNDS = 3
+
+
+def _ways_without_runs(line: Line, name: str) -> list[NeverStop]:
+    item, _, limits = line.problems[name]
+    return [way for way in ways_to_never_stop(item) if way.keeps(limits)]
+
+
+def without_needless_runs(line: Line, bound: LineBound) -> Line:
+    """With the items in `endless` that have no runs at the bound's prices. Only the last one left can never stop."""
+    usage = Usage(*bound.usage)
+    endless = {
+        name: way
+        for row, name in enumerate(line.problems)
+        for way in (_ways_without_runs(line, name) if usage.setups[row] <= 0 else ())
+        if abs(way.rate - usage.units_made[row]) <= 1e-9 * line.problems[name].item.demand_rate
+    }
+    alone = len(endless) == len(line.problems)
+    return line._replace(endless={name: way for name, way in endless.items() if alone or not way.rate})
+
+
+def without_weakest_item(line: Line, bound: LineBound, gap: float) -> Line | None:
+    """With one more item never made: the one that loses least by it, if that could still be cheaper by the bound."""
+    priced = Usage(*bound.usage).cost + (bound.prices * bound.usage).sum(axis=0)
+    losses = [
+        (way.cost + Usage(*bound.prices).time_short[row] - priced[row], name, way)
+        for row, name in enumerate(line.problems)
+        for way in (() if name in line.endless else _ways_without_runs(line, name))
+        if not way.rate
+    ]
+    loss, name, way = min(losses, key=lambda each: each[0], default=(inf, "", None))
+    return line._replace(endless=line.endless | {name: way}) if way and loss < gap else None
+
+
+def at_fast_rates(items: LineItems) -> LineItems | None:
+    """The items without their slower rates; None if they have none."""
+    slower = {key for rate in rates_of(items.plant)[:-1] for key in (rate.key, rate.cost_key)}
+    columns = {key: values for key, values in items.columns.items() if key not in slower}
+    return replace(items, columns=columns) if slower else None
+
+
+def guide_for(line: Line, everything: LineItems, deadline: float) -> Guide | None:
+    """For the items that have runs. None if the closed form has no answer for them.
+
+    The bound prices a room only by its average use, and some resources not at all. So each of those gets a stand-in
+    on the average stock, weighted by how the two compare in the runs so far.
+    """
+    made = np.flatnonzero([name not in line.endless for name in everything.names])
+    items = with_runs_that_fit(_with_backlogs_that_clear(everything.take(made)))
+    if not isfinite((prices := line_bound(items)).lower_bound):
+        return None
+    guide = Guide(line, items, prices)
+    for _ in range(_ROUNDS):
+        if not (stand_ins := tuple(_stand_ins(guide, items, deadline))):
+            break
+        prices = line_bound(widened := replace(items, resources=items.resources + stand_ins))
+        if prices.strained or not isfinite(prices.lower_bound) or not any(prices.resource_prices.values()):
+            break
+        guide = Guide(line, widened, prices)
+    return guide
+
+
+@np.errstate(all="ignore")
+def _with_backlogs_that_clear(items: LineItems) -> LineItems:
+    """The bound lets an item mix small lots with not being made. One that is made must clear its backlog in a lot."""
+    p, limit = FAST.of(items.plant), items.limit
+    lot = np.fmin(limit("max_lot_size", inf), p * limit("max_run_time", inf)) * (
+        1 - items.plant.demand_rate / p
+    )
+    deepest = np.fmin(limit("max_backlog", inf), np.where(can_lose_sales(items.plant), lot, inf))
+    return replace(items, columns={**items.columns, "max_backlog": deepest})
+
+
+def _stand_ins(guide: Guide, items: LineItems, deadline: float) -> Iterator[SharedLimit]:
+    stock = guide.usage.stock
+    if rooms := [each for each in items.resources if each.quantity == ROOM]:
+        sketch = guide.sketch()
+        trial = first_trials(sketch, deadline)[0]
+        stretch = np.bincount(trial.order, trial.intervals**2) / trial.cycle_time / sketch.interval
+        for each, room in zip(rooms, sketch.rooms, strict=True):
+            ratio = sketch.fullest(room, trial) / ((each.weights * stock) @ stretch or 1.0)
+            yield SharedLimit(
+                stand_in(each.name), "average_stock", max(ratio, 1.0) * each.weights, each.capacity
+            )
+    for each in items.resources:
+        if each.quantity not in (*PRICED_QUANTITIES, "cost", "sales_rate"):
+            weights = each.weights * guide.typical[each.quantity] / np.where(stock > 0, stock, inf)
+            yield SharedLimit(stand_in(each.name), "average_stock", weights, each.capacity)
