@@ -76,10 +76,10 @@ class Collocated(Exact):
         C2, C3 = block.shortage_cost if sequence.has_backlog else 0, block.deterioration_cost
         C6, s = optional(block, "lost_sale_cost"), optional(block, "unit_revenue")
         H = H if self.functions.holding else block.holding_cost * I
-        runs = [(flow.phase.rate.unit_cost(block), flow.made) for flow in flows if flow.phase.rate]
-        P = c * (D + E - L) + sum((unit_cost - c) * made for unit_cost, made in runs if unit_cost is not c)
-        per_cycle = A + H + times(C2, B) + C3 * D + P + Kn + times(C6, L) + times(s, L - E)
-        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # as in exact.py
+        P = sum(flow.phase.rate.unit_cost(block) * flow.made for flow in flows if flow.phase.rate)
+        unsold = totals.units_made - (a * totals.cycle_time + E - L)  # D again, without the law of decay
+        per_cycle = A + H + times(C2, B) + C3 * unsold + P + Kn + times(C6, L) + times(s, L - E)
+        block.cost = pyo.Expression(expr=per_cycle / T)
         return totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
 
     def add_path(self, block: Block, rates: Rates, phase: Phase, pieces: Sequence[Piece]) -> Amounts:

@@ -9,7 +9,8 @@ in proportion to s^q. That turns t^0.5·dt into a multiple of s²·ds for q = 2,
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
-from math import ceil, comb, inf
+from itertools import count
+from math import comb
 from typing import NamedTuple, Self
 
 from perishlot.models.cycle.law import is_zero
@@ -55,17 +56,17 @@ class Piece(NamedTuple):
     def at(self, s: float) -> tuple[Moment, Value]:
         """The moment at s, and dt/ds."""
         past, left, slope = self.grading.at(s)
-        t = self._clock(self.t, past, self.grading.start)
-        age = t if self.age is self.t else self._clock(self.age, past, self.grading.start)
-        wait = 0.0 if self.wait is None else self._clock(self.wait, left, self.grading.end)
+        t = self._clock(self.t, past, self.grading.start > 1)
+        age = self._clock(self.age, past, True)
+        wait = 0.0 if self.wait is None else self._clock(self.wait, left, self.grading.end > 1)
         return Moment(t, age, wait), slope * self.length
 
-    def _clock(self, least: Value, share: float, power: int) -> Value:
+    def _clock(self, least: Value, share: float, is_rough: bool) -> Value:
         """A rough law has no value, or no slope, at 0 and below. Its clock is kept a hair above."""
         if least is None:
             return None
         reading = least + share * self.length
-        return reading if power == 1 else abs(reading) + _HAIR * share
+        return abs(reading) + _HAIR * share if is_rough else reading
 
 
 class Timing(NamedTuple):
@@ -156,9 +157,6 @@ def _positive_part(z: Value) -> Value:
 
 def _smoothing_power(powers: Iterable[float]) -> int:
     """The least q for which each t^power·dt is a whole power of s, or so high a one that it is all but smooth."""
-    shapes = [max(1 + power, LEAST_SHAPE) for power in powers]
-    most = ceil(3.5 / min(shapes, default=inf))
-    whole = (
-        q for q in range(1, most) if all(abs(q * k - round(q * k)) < 1e-9 or q * k > 3.5 for k in shapes)
-    )
-    return next(whole, max(most, 1))
+    shapes = [max(1 + power, LEAST_SHAPE) for power in powers if power % 1]
+    smooth = (q for q in count(2) if all(abs(q * k - round(q * k)) < 1e-9 or q * k >= 3 for k in shapes))
+    return next(smooth) if shapes else 1

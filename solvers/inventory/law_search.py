@@ -1,10 +1,8 @@
 """Searching for one item's cheapest cycle under laws in time, among sequences of rates and whole numbers."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations, product
-from math import inf
+from itertools import product
 
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.errors import InputError
@@ -15,11 +13,10 @@ from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import MULTIPLES
 from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.laws.endless import cheapest_endless
+from perishlot.models.laws.trends import Trends
 from perishlot.models.laws.typical import typical_plant
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.law_readback import doubted, inexact
-from perishlot.solvers.inventory.law_sequence import SequenceSearch
-from perishlot.solvers.inventory.one_sequence import rank
+from perishlot.solvers.inventory.law_sequence import SequenceSearch, best_of
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.whole_numbers import in_whole_numbers
@@ -45,10 +42,6 @@ def cheapest_under_laws(
     best = without_length(problem) or (search.solved(only) if only else search.best())
     if rival and (best.status is Status.INFEASIBLE or (best.status.ok and rival.cost < (best.cost or 0.0))):
         best = replace(never_stopping(problem, rival, None), solver=best.solver, exact_cost=rival.cost)
-    elif best.status.ok and best._sequence in search.unending:
-        best = doubted(
-            best, "the cost is still falling as the cycle grows without end; give a max_cycle_time"
-        )
     return replace(best, laws=formulation.functions.laws)
 
 
@@ -62,103 +55,66 @@ class _Sequences:
         self._full = problem.formulation.full_sequence(problem.item).among(self._usable)
         self._guess = _typical_optimum(problem, typical_plant(problem.item, self._functions))
         self._found: dict[RateSequence, Solution] = {}
-        self.unending: set[RateSequence] = set()
 
     def best(self) -> Solution:
         item, formulation, _ = self._problem
         if not item.rate_change_cost:
-            return self._best_of(*map(self.solved, self._orders(self._full)))
+            return best_of(*map(self.solved, self._orders(self._full, self.solved(self._full))))
         first = formulation.sequence_for(item, self._guess).among(self._usable) if self._guess else self._full
         best = self.solved(first)
         if not best.status.ok:
-            best = self._best_of(best, self.solved(self._full))
-        while best._sequence and best.cycle and len(self._found) < _MOST_SEQUENCES:
-            untried = next((each for each in self._near(best._sequence) if each not in self._found), None)
-            if untried is None or self._settings.out_of_time:
+            best = best_of(best, self.solved(self._full))
+        while best.cycle and len(self._found) < _MOST_SEQUENCES and not self._settings.out_of_time:
+            near = (
+                order for each in self._near(best._sequence or first) for order in self._orders(each, best)
+            )
+            if (untried := next((each for each in near if each not in self._found), None)) is None:
                 break
-            best = self._best_of(best, self.solved(untried))
+            best = best_of(best, self.solved(untried))
         return best
 
     def solved(self, sequence: RateSequence) -> Solution:
         if sequence not in self._found:
             item, formulation, limits = self._problem
-            fits = self._guess and sequence.holds(self._guess)
-            start = (
-                sequence.fit(self._guess)
-                if self._guess and fits
-                else formulation.start(item, limits, sequence)
-            )
-            search = SequenceSearch(self._problem, sequence, self._settings)
-            self._found[sequence] = search.cheapest_from(start, self._rival_cost)
-            if search.is_unending:
-                self.unending.add(sequence)
+            if self._guess and sequence.holds(self._guess):
+                start = sequence.fit(self._guess)
+            else:
+                start = formulation.start(item, limits, sequence)
+            search = SequenceSearch(self._problem, sequence, self._settings, self._rival_cost)
+            self._found[sequence] = search.cheapest_from(start)
         return self._found[sequence]
 
-    def _best_of(self, *found: Solution) -> Solution:
-        """A certified cycle is no answer if another keeps the limits and costs less."""
+    def _orders(self, sequence: RateSequence, like: Solution) -> list[RateSequence]:
+        """The usual order of the rates, and the reverse on a side of zero where that may pay."""
+        below, above, has_backlog = sequence
+        if like.cycle is None or len(self._usable) == 1:
+            return [sequence]
+        trends = Trends(like.item, self._functions, like.cycle)
+        lower = [below, below[::-1]] if has_backlog and trends.may_speed_up_in_backlog else [below]
+        upper = [above, above[::-1]] if trends.may_slow_down_in_stock else [above]
+        return [RateSequence(down, up, has_backlog) for down, up in product(lower, upper)]
 
-        def order(each: Solution) -> tuple[float, int]:
-            usable = each.cycle and not inexact(each) and each.limits.allow(each.cycle, 1e-7)
-            if not (each.cycle and (usable or each.status.ok)):
-                return inf, rank(each)[0]
-            # A block pays for every change in its sequence, even one that its cycle skips.
-            paid = each._sequence.changes if each._sequence else 0
-            skipped = max(paid - (len(each.cycle.steps) - 1), 0) * each.item.rate_change_cost
-            cost = each.cycle.cost + skipped / each.cycle.cycle_time
-            return cost + 1e-7 * abs(cost) * (not each.status.ok), 0
-
-        best = found[0]
-        for each in found[1:]:
-            (cost, standing), to_beat = order(each), order(best)
-            if (cost + 1e-10 * abs(cost), standing) < to_beat:
-                best = each
-        return best
-
-    def _orders(self, sequence: RateSequence) -> Iterator[RateSequence]:
-        """A line speeds up as a unit of stock gains in worth, and slows as a unit of backlog is nearer to cleared.
-
-        The other order can pay only if the unit made at the margin is so cheap, or so dear, as to turn that round.
-        """
-        item, (below, above, has_backlog) = self._problem.item, sequence
-        margins = [_marginal_cost(item, *pair) for pair in combinations(self._usable, 2)] or [0.0]
-        demand = self._functions.demand
-        draws = demand.uses_stock if demand else item.demand_per_stock
-        in_stock = min(margins) < (item.unit_revenue if draws else -item.deterioration_cost)
-        in_backlog = item.cancellation_rate and max(margins) > item.lost_sale_cost + item.unit_revenue
-        sides = (
-            dict.fromkeys([side, side[::-1]] if turns else [side])
-            for side, turns in ((below, in_backlog and has_backlog), (above, in_stock))
-        )
-        return (RateSequence(lower, upper, has_backlog) for lower, upper in product(*sides))
-
-    def _near(self, sequence: RateSequence) -> Iterator[RateSequence]:
-        """With one rate dropped, added or exchanged, on one side of zero or on both; the shortest first."""
+    def _near(self, sequence: RateSequence) -> list[RateSequence]:
+        """With one rate dropped, added or exchanged, on one side of zero or on both; the fewest changes first."""
         (below, above, _), full, found = sequence, self._full, []
-        for out, new in product([None, *dict.fromkeys(below + above)], [None, *self._usable]):
-            for sides in ((0,), (1,), (0, 1)):
-                taken = [
-                    {*side} - {out} | {new} if n in sides else {*side}
-                    for n, side in enumerate((below, above))
-                ]
-                lower, upper = (
-                    tuple(r for r in order if r in each) for order, each in zip(full[:2], taken, strict=True)
-                )
-                if lower and upper and self._is_close(new, below + above):
-                    found.append(RateSequence(lower, upper, full.has_backlog))
-                    if upper[0] not in full.in_backlog and self._problem.item.backlog_fraction:
-                        found.append(RateSequence(full.in_backlog[:1], upper, has_backlog=False))
-        for each in sorted(dict.fromkeys(found), key=lambda each: each.changes):
-            yield from self._orders(each)
-
-    def _is_close(self, rate: Rate | None, taken: tuple[Rate, ...]) -> bool:
-        place = self._usable.index
-        return rate is None or len(self._usable) <= 4 or any(abs(place(rate) - place(r)) <= 1 for r in taken)
+        places = [self._usable.index(rate) for rate in below + above]
+        reach = 1 if len(self._usable) > 4 else 3
+        close = [rate for n, rate in enumerate(self._usable) if any(abs(n - at) <= reach for at in places)]
+        for out, new in product([None, *dict.fromkeys(below + above)], [None, *close]):
+            lower, upper = _with(below, out, new, full.in_backlog), _with(above, out, new, full.in_stock)
+            kept = _with(below, None, None, full.in_backlog), _with(above, None, None, full.in_stock)
+            for down, up in ((lower, kept[1]), (kept[0], upper), (lower, upper)):
+                if down and up:
+                    found.append(RateSequence(down, up, full.has_backlog))
+                    if up[0] not in full.in_backlog:  # without a backlog there is one change fewer
+                        found.append(RateSequence(full.in_backlog[:1], up, has_backlog=False))
+        return sorted(dict.fromkeys(found), key=lambda each: each.changes)
 
 
-def _marginal_cost(item: Item, slower: Rate, faster: Rate) -> float:
-    """κ, the cost of each further unit that the faster rate makes."""
-    share = slower.of(item) / faster.of(item)
-    return (faster.unit_cost(item) - share * slower.unit_cost(item)) / (1 - share)
+def _with(
+    rates: tuple[Rate, ...], out: Rate | None, new: Rate | None, order: tuple[Rate, ...]
+) -> tuple[Rate, ...]:
+    return tuple(rate for rate in order if rate == new or (rate in rates and rate != out))
 
 
 def _typical_optimum(problem: ItemProblem, plant: Item) -> Steps | None:

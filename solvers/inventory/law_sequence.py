@@ -1,6 +1,6 @@
 """The cheapest cycle in one sequence of rates, under laws in time. Nothing bounds its cost, so it is only local."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
@@ -11,10 +11,12 @@ from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.formulations.collocated import Collocated
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.rates import usable_rates
+from perishlot.models.laws.trends import Trends
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.law_readback import TOLERANCE, doubted, inexact, read_collocated
 from perishlot.solvers.inventory.one_sequence import _shared_model as shared_model
+from perishlot.solvers.inventory.one_sequence import rank
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.nlp.translation.cache import exclusive
@@ -31,37 +33,59 @@ class SequenceSearch:
     So the cycle's length is bounded, and the bound is raised for as long as it binds.
     """
 
-    def __init__(self, problem: ItemProblem, sequence: RateSequence, settings: SolverSettings) -> None:
+    def __init__(
+        self, problem: ItemProblem, sequence: RateSequence, settings: SolverSettings, rival_cost: float | None
+    ) -> None:
+        """`rival_cost` is that of never stopping, or of making nothing."""
         assert isinstance(problem.formulation, Collocated)
         self._problem, self._sequence, self._settings = problem, sequence, settings
-        self._formulation = problem.formulation
-        self.is_unending = False  # the bound still binds in the answer
+        self._formulation, self._rival_cost = problem.formulation, rival_cost
 
-    def cheapest_from(self, start: Steps, rival_cost: float | None) -> Solution:
-        """`rival_cost` is that of never stopping, or of making nothing."""
+    def cheapest_from(self, start: Steps) -> Solution:
+        first = self._as_long_as_pays(start, {})
+        others = (each for each in self._other_starts(first) if not self._settings.out_of_time)
+        return best_of(first, *(self._as_long_as_pays(start, values) for values in others))
+
+    def _other_starts(self, found: Solution) -> Iterator[Mapping[str, float]]:
+        """Another rate may hide another local optimum, if the cycle skips it or the laws favour building late."""
+        names = [f"{rate.name}_build_made" for rate in self._sequence.in_stock]
+        if found.cycle is None or names[0] not in found._values:
+            return
+        made, lot = [found._values[name] for name in names], found.cycle.lot_size
+        if not Trends(found.item, self._formulation.functions, found.cycle).later_is_dearer:
+            tried = dict.fromkeys([names[0], names[-1]])
+        else:
+            tried = dict.fromkeys(names[n] for n in (0, -1) if made[n] < 1e-6 * lot or not found.status.ok)
+        for name in tried if len(names) > 1 or not found.status.ok else ():
+            mostly = {each: (1.5 if each == name else 0.2) * lot for each in names}
+            yield found._values | mostly | {"cycle_time": 2 * found.cycle.cycle_time}
+
+    def _as_long_as_pays(self, start: Steps, values: Mapping[str, float]) -> Solution:
         item, _, limits = self._problem
-        usual = max(self._formulation.variable_values(item, start)["cycle_time"], self._least_time(limits))
-        values: Mapping[str, float] = {}
-        excess, failures = inf, 0
+        usual = (values or self._formulation.variable_values(item, start))["cycle_time"]
+        usual, excess, failures = max(usual, self._least_time(limits)), inf, 0
         for times in _HORIZONS:
             longest = times * usual * 8**failures
             if failures == 2 or longest > 0.9 * (limits.max_cycle_time or inf):
                 longest = inf
-            found = self.refined(start, values, longest)
+            found = self._refined(start, values, longest)
             if self._settings.out_of_time or longest == inf:
                 break
-            if not found.status.ok or found.cycle is None:
+            if found.cycle is None or not limits.allow(found.cycle, 1e-6):  # the bound may be to blame
                 failures += 1
                 continue
             if not _lasts(found, longest):
-                break
+                return found
             values = found._values
-            if rival_cost is not None:
-                # What the cycle costs beyond its rival over the same time. Once that stops falling, it never will.
-                before, excess = excess, (found.cycle.cost - rival_cost) * longest
+            if self._rival_cost is not None:
+                # What the cycle costs beyond its rival in the same time. Once that stops falling, it cannot catch up.
+                before, excess = excess, (found.cycle.cost - self._rival_cost) * longest
                 if times >= 8 and excess > max(0.0, 0.95 * before):
-                    break
-        self.is_unending = _lasts(found, longest)
+                    return found
+        if found.status.ok and found.cycle and _lasts(found, longest):
+            return doubted(
+                found, f"the cost still falls at a cycle time of {longest:.6g}; give a max_cycle_time"
+            )
         return found
 
     def _least_time(self, limits: Limits) -> float:
@@ -70,7 +94,7 @@ class SequenceSearch:
         lot = max(limits.min_lot_size or 0.0, (limits.min_run_time or 0.0) * slowest)
         return max(limits.min_cycle_time or 0.0, lot / item.demand_rate)
 
-    def refined(self, start: Steps, values: Mapping[str, float], longest: float = inf) -> Solution:
+    def _refined(self, start: Steps, values: Mapping[str, float], longest: float = inf) -> Solution:
         """Solve with more and more nodes, until integration agrees. `values` are those of an earlier answer."""
         while True:
             found = self._solved(start, values, longest)
@@ -109,3 +133,23 @@ def _load_values(block: Block, values: Mapping[str, float]) -> None:
 
 def _lasts(found: Solution, longest: float) -> bool:
     return found.cycle is not None and found.cycle.cycle_time > (1 - 1e-6) * longest
+
+
+def best_of(best: Solution, *others: Solution) -> Solution:
+    """The first of those that tie. A certified cycle is no answer if another keeps the limits and costs less."""
+    for each in others:
+        cost, standing = _order(each)
+        if (cost + 1e-10 * abs(cost), standing) < _order(best):
+            best = each
+    return best
+
+
+def _order(found: Solution) -> tuple[float, int]:
+    cycle, ok = found.cycle, found.status.ok
+    if cycle is None or not (ok or (not inexact(found, _ROUGHLY) and found.limits.allow(cycle, 1e-7))):
+        return inf, rank(found)[0]
+    # A block pays for every change in its sequence, even one that its cycle skips.
+    skipped = max((found._sequence.changes if found._sequence else 0) - (len(cycle.steps) - 1), 0)
+    cost = cycle.cost + skipped * found.item.rate_change_cost / cycle.cycle_time
+    doubt = 0.0 if ok else 1e-7 + (found.certificate.integration_error or 0.0)
+    return cost + doubt * abs(cost), 0
