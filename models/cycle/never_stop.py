@@ -61,7 +61,11 @@ class NeverStop:
         }.get(name, inf)
 
     def keeps(self, limits: Limits) -> bool:
-        return (limits.model_copy(update=_MET_BY_RARE_RUNS) if self.speed == IDLE else limits).allow(self)
+        if self.speed != IDLE:
+            return limits.allow(self)
+        ends = (limits.min_lot_size, limits.max_lot_size), (limits.min_run_time, limits.max_run_time)
+        has_runs = all((least or 0.0) <= (most or inf) for least, most in ends)
+        return has_runs and limits.model_copy(update=_MET_BY_RARE_RUNS).allow(self)
 
     def in_plant(self, plant: Plant) -> "NeverStop":
         """The same way of running, in another plant."""

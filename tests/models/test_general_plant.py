@@ -181,3 +181,10 @@ def test_a_slip_is_named(changes, cause):
 def test_the_series_refuses_what_the_paper_does_not_have(key):
     with pytest.raises(pl.InputError, match=f"{key}: the series formulation does not model this"):
         pl.solve(EXAMPLE.replace(**{key: 0.01}), "series")
+
+
+@pytest.mark.parametrize("quantity", ["lot_size", "run_time"])
+def test_making_nothing_does_not_hide_limits_that_contradict_each_other(quantity):
+    limits = {f"min_{quantity}": 12, f"max_{quantity}": 10}
+    solution = pl.solve(EXAMPLE.replace(unit_revenue=25, backlog_fraction=0), limits=pl.Limits(**limits))
+    assert (solution.status, set(solution.conflict.constraints)) == ("infeasible", set(limits))
