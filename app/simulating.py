@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 
 from perishlot.files.forecasts.reader import ForecastSource, load_forecast
+from perishlot.files.forecasts.spacing import check_period
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import Policy
 from perishlot.models.inputs.item import Item
@@ -20,7 +21,7 @@ def simulate(
     demand: ForecastSource = None,
     cv: float | None = None,
     review: float = 1.0,
-    period: float = 1.0,
+    period: float | None = None,
     periods: int | None = None,
     replications: int | None = None,
     seed: int = 0,
@@ -38,12 +39,19 @@ def simulate(
             drawn from a gamma law with the item's `demand_rate` as its mean.
         cv: that law's standard deviation over its mean, for one period. By default 0.3; 0 is steady demand.
         review: the time from one look at the level to the next. 0 is to watch it all the time.
-        period: how long a period lasts, in the item's unit of time.
+        period: how long a period lasts, in the item's unit of time. By default 1.
         periods: in each replication. By default the whole record, or 365, or more if that is under 50 cycles.
         replications: by default 100 for random demand, and fewer if they are long.
     """
     settings = Settings(
-        cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
+        cv=cv,
+        review=review,
+        period=1 if period is None else period,
+        periods=periods,
+        replications=replications,
+        seed=seed,
     )
     record = None if demand is None else load_forecast(demand)
+    if record is not None:
+        check_period(record, period, "")
     return run_trial(checked_trial(item, policy, limits, record, settings), record, executor, progress)

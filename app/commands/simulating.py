@@ -30,7 +30,9 @@ def simulate(
     review: Annotated[
         float, typer.Option(metavar="TIME", help="The level is seen this often; 0 for all the time.")
     ] = 1.0,
-    period: Annotated[float, typer.Option(metavar="TIME", help="How long a period of demand lasts.")] = 1.0,
+    period: Annotated[
+        float | None, typer.Option(metavar="TIME", help="How long a period of demand lasts; 1 by default.")
+    ] = None,
     periods: Annotated[
         int | None, typer.Option(help="By default the whole table, or at least 365 and 50 cycles.")
     ] = None,
@@ -63,8 +65,17 @@ def simulate(
 
     refuse_laws(problem.item, "a simulation")
     settings = Settings(
-        cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
+        cv=cv,
+        review=review,
+        period=1 if period is None else period,
+        periods=periods,
+        replications=replications,
+        seed=seed,
     )
+    if record is not None:
+        from perishlot.files.forecasts.spacing import check_period
+
+        check_period(record, period, problem.units.time)
     own = stated.policy(problem)
     with workers.executor() as executor:
         trial = checked_trial(

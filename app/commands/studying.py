@@ -1,19 +1,27 @@
 """The commands sensitivity, uncertainty and compare."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from perishlot.commands import options as opt
 from perishlot.commands.printing import complain
+from perishlot.commands.study_options import FigureFile, draw, figures, parse_grid, parse_percents, tornado
 from perishlot.models.errors import InputError
 
 if TYPE_CHECKING:
-    from numpy import ndarray
+    from pandas import DataFrame
+
+    from perishlot.models.problems.portfolio import Portfolio
+    from perishlot.solvers.inventory.solution import Solution
 
 
 def sensitivity(
-    case: opt.CaseFile,
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="A case or a portfolio: a file, or a shipped name.")
+    ],
     steps: Annotated[
         str, typer.Option(help="The changes in percent, separated by commas.")
     ] = "-50,-20,-10,10,20,50",
@@ -21,82 +29,108 @@ def sensitivity(
         list[str] | None,
         typer.Option(metavar="KEY=LOW:HIGH:POINTS", help="Also solve over a grid. Give it once or twice."),
     ] = None,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option("--parameter", help="For a portfolio: change only this resource or column. Repeatable."),
+    ] = None,
     solver: opt.Solver = "ipopt",
+    figure: FigureFile = None,
     *,
-    reading: opt.Reading,
+    reading: opt.TableReading,
     workers: opt.Workers,
     output: opt.Output,
 ) -> None:
-    """Show how the optimum moves with each parameter."""
-    problem, inputs = reading.case(case)
+    """Show how the optimum moves with each parameter, or with a portfolio's capacities."""
+    from perishlot.models.problems.portfolio import Portfolio
+
+    problem, inputs = reading.problem(case)
     output.check(inputs)
-    percents, grid = _percents(steps), _grid(sweep or [])
+    opt.Pictures(figure).check(inputs)
+    percents, grid = parse_percents(steps), parse_grid(sweep or [])
+    if isinstance(problem, Portfolio):
+        if grid:
+            raise InputError("--sweep: takes one item, not a portfolio; give --parameter and --steps")
+        raise typer.Exit(_of_portfolio(problem, percents, parameters, solver, figure, workers, output))
+    if parameters:
+        raise InputError("--parameter: only for a portfolio; for one of an item's keys, give --sweep")
     from perishlot.solvers.inventory.item import solve
     from perishlot.studies.sensitivity import changes as study
-    from perishlot.studies.sensitivity.elasticities import solution_elasticities
     from perishlot.views.study_terminal import show_sensitivity
 
-    settings = problem.formulation, problem.limits, solver
+    settings, tables = (problem.formulation, problem.limits, solver), {}
     with workers.executor() as executor:
         solution = solve(problem.item, *settings)
-        tables = (
-            {"sweep": study.sweep(problem.item, grid, *settings, executor=executor, progress=True)}
-            if grid
-            else {}
-        )
+        if grid:
+            tables["sweep"] = study.sweep(problem.item, grid, *settings, executor=executor, progress=True)
         tables["changes"] = study.sensitivity(
             problem.item, *settings, steps=percents, executor=executor, progress=True
         )
-        elasticities, classes = {}, {}
-        value: dict[str, object] = {"status": solution.status, "message": solution.message}
-        value |= {"elasticities": {}, "classes": {}, "one_sided": []}
-        if solution.status.ok:
-            tables["elasticities"] = found = solution_elasticities(solution)
-            for parameter, rows in found.set_index("output").groupby("parameter", sort=False):
-                elasticities[parameter], classes[parameter] = dict(rows["elasticity"]), dict(rows["class"])
-            value |= {"elasticities": elasticities, "classes": classes}
-            value["one_sided"] = found[found["one_sided"]][
-                ["parameter", "output", "elasticity", "elasticity_down"]
-            ]
-    value |= {name: table for name, table in tables.items() if name != "elasticities"}
-    output.deliver(value, lambda: tables, lambda: show_sensitivity(problem.name, solution, tables))
+        found, notes = _elasticities(solution)
+    value = {
+        "status": solution.status,
+        "message": solution.message,
+        **_by_parameter(found),
+        **tables,
+        "notes": notes,
+    }
+    tables |= {} if found is None else {"elasticities": found}
+    if len(grid) == 2:
+        draw(figure, lambda: figures().plot_regimes(tables["sweep"], units=problem.units))
+    else:
+        draw(figure, tornado(tables["changes"], percents))
+    output.deliver(value, lambda: tables, lambda: show_sensitivity(problem, solution, tables, notes))
     raise typer.Exit(solution.status.exit_code)
 
 
-def _percents(steps: str) -> list[float]:
+def _elasticities(solution: "Solution") -> "tuple[DataFrame | None, list[str]]":
+    """The table, or why there is none. The rest of the study is worth having without it."""
+    from perishlot.studies.sensitivity.elasticities import solution_elasticities
+
     try:
-        return [float(step.replace("−", "-").replace("%", "")) for step in steps.split(",")]
-    except ValueError:
-        raise InputError(f"--steps {steps}: write percentages separated by commas, as in -10,10") from None
+        return solution_elasticities(solution) if solution.status.ok else None, []
+    except InputError as refusal:
+        return None, [f"There are no elasticities. {fault}." for fault in refusal.faults]
 
 
-def _grid(axes: list[str]) -> dict[str, "ndarray"]:
-    import numpy as np
+def _by_parameter(found: "DataFrame | None") -> dict[str, object]:
+    """The elasticities as the JSON has them."""
+    if found is None:
+        return {"elasticities": {}, "classes": {}, "one_sided": []}
+    groups = [*found.set_index("output").groupby("parameter", sort=False)]
+    return {
+        "elasticities": {parameter: dict(rows["elasticity"]) for parameter, rows in groups},
+        "classes": {parameter: dict(rows["class"]) for parameter, rows in groups},
+        "one_sided": found[found["one_sided"]][["parameter", "output", "elasticity", "elasticity_down"]],
+    }
 
-    from perishlot.files.settings import parse_settings
-    from perishlot.studies.sensitivity.changes import MAX_SWEEP_POINTS
 
-    grid = {}
-    for axis in axes:
-        name, _, span = axis.partition("=")
-        try:
-            low, high, points = span.split(":")
-            ((key, first),), ((_, last),) = (parse_settings([f"{name}={end}"]).items() for end in (low, high))
-            if (
-                key in grid
-                or first is None
-                or last is None
-                or not (0 < int(points) <= MAX_SWEEP_POINTS and np.isfinite(last - first))
-            ):
-                raise ValueError
-        except InputError as error:
-            raise InputError(*(fault.replace("--set", "--sweep") for fault in error.faults)) from None
-        except ValueError:
-            raise InputError(
-                f"--sweep {axis}: write KEY=LOW:HIGH:POINTS, once a key, with at most {MAX_SWEEP_POINTS:,} points"
-            ) from None
-        grid[key] = np.linspace(first, last, int(points))
-    return grid
+def _of_portfolio(
+    portfolio: "Portfolio",
+    percents: Sequence[float],
+    parameters: Sequence[str] | None,
+    solver: str,
+    figure: Path | None,
+    workers: opt.Workers,
+    output: opt.Output,
+) -> int:
+    """Returns the exit code."""
+    from perishlot.solvers.inventory.portfolio import solve_together
+    from perishlot.studies.sensitivity.portfolio_changes import portfolio_sensitivity
+    from perishlot.views.study_terminal import show_portfolio_sensitivity
+
+    with workers.executor() as executor:
+        changes = portfolio_sensitivity(
+            portfolio, solver, steps=percents, parameters=parameters or None, executor=executor, progress=True
+        )
+        plan = solve_together(portfolio, solver)
+    draw(figure, tornado(changes, percents))
+    value = {key: getattr(plan, key) for key in ("status", "message", "cost", "shadow_prices")}
+    output.deliver(
+        value | {"changes": changes},
+        lambda: {"changes": changes},
+        lambda: show_portfolio_sensitivity(portfolio, plan, changes),
+    )
+    return plan.status.exit_code
 
 
 def uncertainty(
@@ -106,14 +140,20 @@ def uncertainty(
     ] = None,
     seed: opt.Seed = 0,
     solver: opt.Solver = "ipopt",
+    figure: FigureFile = None,
     *,
     reading: opt.Reading,
     workers: opt.Workers,
     output: opt.Output,
 ) -> None:
-    """Find worst cases and a robust policy for a case's [ranges]."""
+    """Find worst cases and a robust policy for a case's [ranges].
+
+    Each parameter keeps one value, known only within its range. For demand that varies from period to period, see
+    simulate.
+    """
     problem, inputs = reading.case(case)
     output.check(inputs)
+    opt.Pictures(figure).check(inputs)
     from perishlot.files.text import naming
     from perishlot.studies.uncertainty.box import Box
     from perishlot.studies.uncertainty.study import uncertainty as study
@@ -133,11 +173,13 @@ def uncertainty(
             executor=executor,
             progress=True,
         )
+    has_costs = found.draws["cost"].notna().any()
+    draw(figure, (lambda: figures().plot_uncertainty(found, units=problem.units)) if has_costs else None)
     names = ("policies", "extremes", "quantiles", "regret", "sobol")
     output.deliver(
         found,
         lambda: {name: table for name in names if (table := getattr(found, name)) is not None},
-        lambda: show_uncertainty(problem.name, found),
+        lambda: show_uncertainty(problem, found),
     )
     if found.robust.plan is None:
         complain("error", found.robust.method)
@@ -151,6 +193,10 @@ def compare(
         typer.Option("--solver", help="One or more, with commas; by default all."),
     ] = None,
     plants: Annotated[int, typer.Option(min=0, max=100_000, help="Add this many seeded random plants.")] = 0,
+    general: Annotated[
+        bool,
+        typer.Option("--general", help="Give those plants more rates, change costs, lost sales and limits."),
+    ] = False,
     start: Annotated[str, typer.Option(help="cold or random.")] = "cold",
     seed: opt.Seed = 0,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each run.")] = 10.0,
@@ -170,7 +216,9 @@ def compare(
     from perishlot.studies.comparison.plants import random_cases
     from perishlot.views.study_terminal import show_comparison
 
-    problems = [problem for problem, _ in read] + random_cases(plants, seed, reading.formulation)
+    problems = [problem for problem, _ in read] + random_cases(
+        plants, seed, reading.formulation, general=general
+    )
     names = [name.strip() for listed in solvers or () for name in listed.split(",") if name.strip()]
     with workers.executor() as executor:
         table = runs.compare(

@@ -4,6 +4,7 @@ from perishlot.models.problems.case import Case
 from perishlot.studies.simulation.record import Simulation
 from perishlot.views import simulation_text as text
 from perishlot.views.page import render_page
+from perishlot.views.rules import instructions
 from perishlot.views.simulation_figure import plot_simulation
 from perishlot.views.wording import Wording
 
@@ -17,7 +18,7 @@ def simulation_page(case: Case, found: Simulation, whose: str) -> str:
         found=found,
         whose=whose,
         text=text,
-        rule=text.rule(case, found),
+        rule=instructions(case.item, found.promise, case.units),
         figure=plot_simulation(found, units=case.units),
         inputs=[(words.label(key, key), value) for key, value in case.item.to_dict().items()],
     )

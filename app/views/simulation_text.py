@@ -2,12 +2,11 @@
 
 from math import floor, isnan, log10
 
-from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.inputs.limits import LIMIT_RULES
 from perishlot.models.problems.case import Case
 from perishlot.studies.simulation.record import Simulation
-from perishlot.views.console import show_lines, show_table
-from perishlot.views.summaries import operating_rule
+from perishlot.views.console import show_lines, show_steps, show_table
+from perishlot.views.rules import instructions
 from perishlot.views.wording import Wording, number, spaced
 
 FIGURE_HEADER = ("", "promised", "simulated", "± 95%", "")
@@ -56,12 +55,6 @@ def verdict(found: Simulation, words: Wording) -> list[str]:
             far = "" if isnan(worst) else f", at worst with {_amount(name, worst, words)}"
             lines.append(f"It breaks {name} = {number(value)} in {_how_often(found, cycles, periods)}{far}.")
     return lines + ["It keeps every limit."] * (len(found.limits) > 0 and not found.broken_limits)
-
-
-def rule(case: Case, found: Simulation) -> list[str]:
-    if isinstance(found.policy, NeverStop):
-        return [f"{str(found.policy).capitalize()}."]
-    return operating_rule(case.item, found.policy, case.units)
 
 
 def figure_rows(found: Simulation, words: Wording) -> list[tuple[object, ...]]:
@@ -122,7 +115,7 @@ def show_simulation(case: Case, found: Simulation, whose: str) -> None:
     words = Wording(case.units)
     show_lines(f"{case.name}: the {whose} policy on trial", style="bold")
     show_lines(setting(found, words), "", *verdict(found, words))
-    show_table("Policy", [(step,) for step in rule(case, found)])
+    show_steps("The policy, followed by its levels", instructions(case.item, found.promise, case.units))
     show_table("Promised at steady demand, and simulated", figure_rows(found, words), FIGURE_HEADER)
     show_table("Limits", limit_rows(found, words), LIMIT_HEADER, 4)
     show_lines("", *found.notes, QUESTION)

@@ -12,6 +12,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 from perishlot.models.cycle.policy import OUTPUT_SYMBOLS
 from perishlot.models.cycle.regime import REGIMES
 from perishlot.models.errors import InputError, suggest
+from perishlot.models.inputs.units import Units
+from perishlot.studies.sensitivity.changes import HELD_AT_ONE
 from perishlot.studies.uncertainty.record import Uncertainty
 from perishlot.views.style import (
     BLUE,
@@ -27,7 +29,7 @@ from perishlot.views.style import (
     legend,
     literal,
 )
-from perishlot.views.summaries import number
+from perishlot.views.wording import Wording, number, spaced
 
 _REGIME_COLOURS = dict(
     zip(
@@ -52,26 +54,24 @@ _REGIME_COLOURS = dict(
 )
 
 
-def _words(key: str) -> str:
-    return str(key).replace("_", " ")
-
-
 def plot_tornado(changes: pd.DataFrame, output: str = "cost", *, step: float = 20) -> Figure:
     """How far one output moves when each parameter falls or rises by `step` percent, from `sensitivity`."""
     if f"{output}_percent" not in changes:
         raise InputError(
             f"output = {output!r}: {suggest(output, [name for name in changes if f'{name}_percent' in changes])}"
         )
-    moves = changes.drop_duplicates(["parameter", "change_percent"]).pivot(
-        index="parameter", columns="change_percent", values=f"{output}_percent"
+    changes = changes.drop_duplicates(["parameter", "change_percent"])
+    moves = changes.pivot(index="parameter", columns="change_percent", values=f"{output}_percent")
+    capped = (
+        changes[changes["note"].str.startswith(HELD_AT_ONE, na=False)] if "note" in changes else changes[:0]
     )
     if not {-step, step} <= set(moves.columns):
         raise InputError(f"step = {step}: the table has no changes of both −{step} and +{step} percent")
     moves = moves[[-step, step]]
     moves = moves.loc[moves.abs().max(axis=1).fillna(0).sort_values(kind="stable").index]
     figure, axes = canvas(
-        f"What moves the optimal {_words(output)}",
-        f"change in {_words(output)} (%)",
+        f"What moves the optimal {spaced(output)}",
+        f"change in {spaced(output)} (%)",
         "",
         1.6 + 0.32 * len(moves),
     )
@@ -84,12 +84,15 @@ def plot_tornado(changes: pd.DataFrame, output: str = "cost", *, step: float = 2
             color=colour,
             label=f"parameter {change:+g}%".replace("-", "−"),
         )
+        held = set(capped["parameter"][capped["change_percent"] == change])
         labels = [
-            "invalid plant, or no answer" if np.isnan(move) else f"{move:+.2f}".replace("-", "−")
-            for move in moves[change]
+            "invalid plant, or no answer"
+            if np.isnan(move)
+            else f"{move:+.2f}".replace("-", "−") + f" ({HELD_AT_ONE})" * (name in held)
+            for name, move in moves[change].items()
         ]
         axes.bar_label(bars, labels, padding=3, fontsize=8)
-    axes.set_yticks(rows, map(_words, moves.index))
+    axes.set_yticks(rows, [literal(spaced(name), 40) for name in moves.index])
     axes.axvline(0, color="black", linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.14, y=0.02)
@@ -97,7 +100,7 @@ def plot_tornado(changes: pd.DataFrame, output: str = "cost", *, step: float = 2
     return figure
 
 
-def plot_regimes(grid: pd.DataFrame) -> Figure:
+def plot_regimes(grid: pd.DataFrame, *, units: Units | None = None) -> Figure:
     """The regime at each point of a `sweep` over two parameters."""
     across, up = grid.columns[:2]
     if up == "status":
@@ -106,7 +109,8 @@ def plot_regimes(grid: pd.DataFrame) -> Figure:
     codes = grid.assign(code=grid["regime"].fillna("no answer").map(names.index)).pivot_table(
         "code", up, across, "first"
     )
-    figure, axes = canvas("Which cycle is cheapest", _words(across), _words(up), 4.8)
+    labels = (Wording(units).label(spaced(key), str(key)) for key in (across, up))
+    figure, axes = canvas("Which cycle is cheapest", next(labels), next(labels), 4.8)
     colours = ListedColormap(list(_REGIME_COLOURS.values()))
     axes.pcolormesh(
         codes.columns,
@@ -118,16 +122,23 @@ def plot_regimes(grid: pd.DataFrame) -> Figure:
         rasterized=True,
     )
     present = [names[int(code)] for code in np.unique(codes.to_numpy())]
-    legend(figure, [Patch(facecolor=_REGIME_COLOURS[name]) for name in present], present, columns=3)
+    legend(
+        figure,
+        [Patch(facecolor=_REGIME_COLOURS[name]) for name in present],
+        present,
+        columns=2 + (max(map(len, present)) < 26),
+    )
     return figure
 
 
-def plot_uncertainty(result: Uncertainty) -> Figure:
+def plot_uncertainty(result: Uncertainty, *, units: Units | None = None) -> Figure:
     """The spread of the optimal cost in an `Uncertainty`, with its bounds and each policy's worst case."""
     costs = result.draws["cost"].dropna()
     if costs.empty:
         raise InputError("there is nothing to draw: no draw has an optimum")
-    figure, axes = canvas("Cost under uncertainty", "cost per unit time", "share of draws")
+    figure, axes = canvas(
+        "Cost under uncertainty", Wording(units).label("cost per unit time", "cost"), "share of draws"
+    )
     spread = np.ptp(costs) > 1e-9 * costs.max()
     weights = np.full(len(costs), 1 / len(costs))
     axes.hist(

@@ -46,7 +46,6 @@ COLUMNS = (
     "version",
     "message",
 )
-_FOR_INTEGERS = ["bonmin", "scip"]
 _GRACE = 3.0  # seconds past the time limit before a solver counts as hung
 
 
@@ -119,11 +118,13 @@ def compare(
 def _sense_and_solvers(problem: Case | Model) -> tuple[int, list[str]]:
     if isinstance(problem, Case):
         refuse_laws(problem.item, "a comparison of solvers")
-        return 1, list(ROUTES if problem.limits.to_dict().keys().isdisjoint(MULTIPLES) else _FOR_INTEGERS)
+        # Any other is built, to see its integers and to time the choice of its sequence.
+        if not problem.item.rate_change_cost and problem.limits.to_dict().keys().isdisjoint(MULTIPLES):
+            return 1, list(ROUTES)
     nlp = translate(problem_model(problem))
     if not any(variable.is_integer() for variable in nlp.variables):
         return nlp.sign, list(ROUTES)
-    return nlp.sign, ["highs"] * nlp.is_linear + _FOR_INTEGERS
+    return nlp.sign, ["highs", "bonmin", "scip"] if nlp.is_linear else ["bonmin", "scip"]
 
 
 def _warm_up() -> None:

@@ -20,7 +20,7 @@ from perishlot.studies.batch import solve_variants
 STEPS = (-50.0, -20.0, -10.0, 10.0, 20.0, 50.0)
 MAX_SWEEP_POINTS = 4_000_000
 _OUTPUTS = (*POLICY_KEYS, "cost")
-_SHARE = "backlog_fraction"
+_SHARE, HELD_AT_ONE = "backlog_fraction", "held at 1"
 
 
 def sensitivity(
@@ -60,15 +60,11 @@ def sensitivity(
     for key in _OUTPUTS:
         same = solved[key] == base[key]
         table[f"{key}_percent"] = (100 * (solved[key] / (base[key] or np.nan) - 1)).mask(same, 0.0)
-    moves = [
-        f"regime changes from {base['regime']}"
-        if regime != base["regime"]
-        else f"rates become {sequence}" * (sequence != sequences[0])
-        for regime, sequence in zip(solved["regime"], sequences[1:], strict=True)
-    ]
+    ok = solved["status"].isin(OK_VALUES)
     notes = (
-        np.where(capped, "held at 1", ""),
-        np.where(solved["status"].isin(OK_VALUES), moves, ""),
+        np.where(capped, HELD_AT_ONE, ""),
+        np.where(ok & (solved["regime"] != base["regime"]), f"regime changes from {base['regime']}", ""),
+        [f"rates become {each}" * (each not in ("", sequences[0])) for each in sequences[1:]],
         _reasons(solved),
     )
     table["note"] = ["; ".join(filter(None, parts)) for parts in zip(*notes, strict=True)]

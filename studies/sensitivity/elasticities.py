@@ -149,7 +149,7 @@ def _table(parameters: Mapping[str, float], outputs: Sequence[str], found: Slope
         return np.where(np.isfinite(ratio), ratio, np.nan).ravel()  # undefined for an output that leaves zero
 
     up, down = elasticity(found.rising), elasticity(found.falling)
-    size = np.fmax(abs(up), abs(down))
+    size = np.fmax(abs(up), abs(down)).round(12)  # so that rounding does not class an elasticity of just 1
     leaves_zero = (np.isnan(up) & np.isfinite(found.rising.ravel())) | (
         np.isnan(down) & np.isfinite(found.falling.ravel())
     )

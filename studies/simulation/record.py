@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from perishlot.models.cycle.never_stop import NeverStop
-from perishlot.models.cycle.policy import Policy
+from perishlot.models.cycle.record import Cycle
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.json_values import Json, to_json_value
 
@@ -23,6 +23,7 @@ class Simulation(ShownInNotebooks):
         limits: a row for each limit: its value, the worst seen, and the shares of cycles and periods that break it.
         history: the first replication, with a row for each period: demand, made, and the level at its end.
         path: the same, with a row for each event: time, level, and the rate that led there.
+        promise: the policy, and what it does at steady demand.
         demand_rate, cv: the mean of the demand, and its coefficient of variation from one period to the next.
         seed: None for recorded demand.
     """
@@ -39,7 +40,7 @@ class Simulation(ShownInNotebooks):
     limits: pd.DataFrame
     history: pd.DataFrame = field(repr=False)
     path: pd.DataFrame = field(repr=False)
-    policy: Policy | NeverStop
+    promise: Cycle | NeverStop = field(repr=False)
     demand_rate: float
     cv: float
     review: float
@@ -62,10 +63,11 @@ class Simulation(ShownInNotebooks):
 
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot simulate --json` prints."""
-        parts = {name: value for name, value in vars(self).items() if name not in ("history", "path")}
-        endless = isinstance(self.policy, NeverStop)
-        parts |= {
-            "policy": None if endless else self.policy,
-            "never_stop": vars(self.policy) if endless else None,
+        parts = {
+            name: value for name, value in vars(self).items() if name not in ("history", "path", "promise")
         }
+        if isinstance(self.promise, Cycle):
+            parts |= {"policy": self.promise.policy, "steps": self.promise.steps, "never_stop": None}
+        else:
+            parts |= {"policy": None, "steps": None, "never_stop": vars(self.promise)}
         return to_json_value(parts | {"promised": self.promised, "margins": self.margins})

@@ -3,6 +3,7 @@
 from math import inf
 from typing import NamedTuple, Self
 
+from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.cycle.never_stop import IDLE as MAKES_NOTHING
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.record import Cycle
@@ -12,6 +13,7 @@ from perishlot.models.inputs.rates import RATES
 
 IDLE = -1  # in place of a step's number
 ROUNDING = 1e-9
+_SETTLED = 0.99  # of the deepest backlog: a level so near to it is no guide to the time
 
 
 class Rule(NamedTuple):
@@ -35,6 +37,7 @@ class Rule(NamedTuple):
     @classmethod
     def of_cycle(cls, item: Item, steps: Steps, cycle: Cycle) -> Self:
         run, rests = steps.run(), steps.rest > ROUNDING * cycle.cycle_time
+        rests |= steps.peak_backlog > _SETTLED * deepest_backlog(item)
         return cls(
             levels=tuple(float(step.level) for step in run),
             peak=float(steps.peak_stock),

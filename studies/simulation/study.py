@@ -6,7 +6,6 @@ from functools import partial
 from math import inf
 
 from perishlot.models.cycle.never_stop import NeverStop
-from perishlot.models.cycle.record import Cycle
 from perishlot.models.inputs.forecast import Forecast, date_text
 from perishlot.studies.parallel.chunks import run_all
 from perishlot.studies.simulation import estimates
@@ -39,7 +38,7 @@ def run_trial(
         limits=limits,
         history=estimates.history_table(trial, path, _labels(record)),
         path=estimates.path_table(trial, path),
-        policy=promise.policy if isinstance(promise, Cycle) else promise,
+        promise=promise,
         demand_rate=demand.mean,
         cv=demand.cv,
         review=trial.review,

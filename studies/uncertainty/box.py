@@ -12,7 +12,7 @@ from perishlot.models.inputs.item import Item, refuse_laws, with_values
 from perishlot.models.inputs.rates import FAST, RATES, rates_of
 from perishlot.models.notation import Plant, Value
 from perishlot.models.problems.case import Case
-from perishlot.studies.uncertainty.search import climb, corners, first_points
+from perishlot.studies.uncertainty.search import climb, corners, first_points, remembering
 
 _UNIT_COSTS = tuple(rate.cost_key for rate in RATES.values())
 # Any policy's cost rises with each of these, and no limit involves them. All other keys are searched. That includes
@@ -121,9 +121,9 @@ class Box:
         grid, is_whole = first_points(len(self._searched), points)
         grid = np.r_[grid, self._beside_a_rate(grid)]
         tried = np.r_[grid, self._shares(hints)]
-        values = merit(tried)
+        values, nearby = merit(tried), remembering(merit)
         climbs = (
-            climb(merit, tried[i], values[i], points, looks_far=not is_whole)
+            climb(nearby, tried[i], values[i], points, looks_far=not is_whole)
             for i in np.argsort(-values, kind="stable")[: 3 if is_whole else points]
         )
         value, best = max(climbs, key=lambda found: found[0])

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 _SIDES = 4  # a grid of more dimensions than this would be too large
+_SHORTEST = 1e-7  # step, as a share of a range
 
 Merit = Callable[[np.ndarray], np.ndarray]
 
@@ -39,7 +40,7 @@ def climb(
     )
     has_moved = True
     for _ in range(400):
-        if not count or step < 1e-7 or not np.isfinite(value):
+        if not count or step < _SHORTEST or not np.isfinite(value):
             break
         trials = np.clip(point + step * compass, 0, 1)
         if looks_far and has_moved:
@@ -48,6 +49,28 @@ def climb(
         values = merit(trials)
         if has_moved := bool(values.max() > value + 1e-13 * abs(value)):
             point, value = trials[values.argmax()], values.max()
+        elif np.isin(point, (0, 1)).all() and _falls_inward(merit, point, value):
+            break
         else:
             step /= 4
     return value, point
+
+
+def _falls_inward(merit: Merit, corner: np.ndarray, value: float) -> bool:
+    """Then no step is worth trying between the last one and the shortest."""
+    return bool(
+        merit(abs(corner - 100 * _SHORTEST * np.eye(len(corner)))).max() <= value + 1e-13 * abs(value)
+    )
+
+
+def remembering(merit: Merit) -> Merit:
+    """Climbs tend to meet, and a point may cost a solve."""
+    known: dict[bytes, float] = {}
+
+    def remembered(points: np.ndarray) -> np.ndarray:
+        keys = [point.tobytes() for point in points]
+        if new := {key: row for row, key in enumerate(keys) if key not in known}:
+            known.update(zip(new, merit(points[list(new.values())]), strict=True))
+        return np.array([known[key] for key in keys])
+
+    return remembered
