@@ -22,6 +22,7 @@ from perishlot.models.inputs.rates import SLOW, usable_rates
 from perishlot.models.notation import Plant, Value
 
 _ROUNDING = 1e-9
+_SETTLED = 1e-6
 
 
 def evaluate(
@@ -58,6 +59,13 @@ def _sound_steps(item: Item, policy: Policy, formulation: Formulation) -> tuple[
         )
     steps = policy_steps(item, policy)
     faults = [*(_unlike_steps(item, policy, steps) if policy.steps else _misordered(item, policy))]
+    if (
+        policy.cycle_time is not None
+        and not isinstance(formulation, Collocated)
+        and _has_settled(item, steps)
+    ):
+        floor = -(1 - 2 * _SETTLED) * deepest_backlog(item)
+        steps, fills = steps.moved(lambda level, _: max(level, floor)), True
     faults += [*_impossible_backlog(item, steps), *formulation.refusals(item, steps)]
     if steps.peak_stock == steps.peak_backlog == 0 and not (
         fills and policy.cycle_time and item.backlog_fraction
@@ -77,6 +85,11 @@ def quantities_at_levels(plant: Plant, steps: Steps, formulation: Formulation) -
         cost = np.where((T > 0) & formulation.reaches(plant, steps), cost, inf)
         levels = {key: getattr(steps, key) for key in LEVELS}
         return {**quantities(plant, totals, T, cost), **levels, "cycle_time": T, "cost": cost}
+
+
+def _has_settled(item: Item, steps: Steps) -> bool:
+    """Whether the backlog is where cancellations match new orders, so that its depth no longer tells the time."""
+    return steps.peak_backlog > 0 and isclose(steps.peak_backlog, deepest_backlog(item), rel_tol=_SETTLED)
 
 
 def _gives_backlog(policy: Policy) -> bool:

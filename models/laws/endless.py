@@ -38,17 +38,26 @@ def _making_nothing(item: Item, rates: Rates, demand: float) -> Iterator[NeverSt
 
 
 def _running(item: Item, rates: Rates, demand: float) -> Iterator[NeverStop]:
-    decay, holding = _settled(lambda t: rates.decay(t + item.decay_delay, t)), _settled(rates.holding)
+    def hazard(t: float) -> float:
+        return rates.decay(t + item.decay_delay, t)
+
+    decay = _settled(hazard)
     for rate in usable_rates(item):
-        if demand < (p := rate.of(item)) < inf and decay >= 0 and isfinite(holding):
-            level = 0.0 if decay == inf else _resting_level(rates, rate, decay)
-            if isfinite(level):
-                sold = _settled(lambda t, x=level: rates.demand(t, x))  # type: ignore[misc]
-                waste, drawn = max(p - sold, 0.0), sold - item.demand_rate
-                cost = rate.unit_cost(item) * p + holding * level + item.deterioration_cost * waste
-                age = level / (p - demand) * log(p / demand)
-                cost -= item.unit_revenue * drawn
-                yield NeverStop(rate.name, p, level, cost, waste, sales_rate=sold, max_age_sold=age)
+        if not (demand < (p := rate.of(item)) < inf and decay >= 0):
+            continue
+        if decay == inf:  # the stock dwindles, as all that is made beyond demand is lost at once
+            level, held = 0.0, (p - demand) * _settled(lambda t: rates.holding(t) / (hazard(t) or nan))
+        else:
+            level = _resting_level(rates, rate, decay)
+            held = level * _settled(rates.holding)
+        if isfinite(held):
+            sold = rates.demand(2.0**_DOUBLINGS, level) if level else demand
+            waste, drawn = max(p - sold, 0.0), sold - item.demand_rate
+            cost = (
+                rate.unit_cost(item) * p + held + item.deterioration_cost * waste - item.unit_revenue * drawn
+            )
+            age = level / (p - demand) * log(p / demand)
+            yield NeverStop(rate.name, p, level, cost, waste, sales_rate=sold, max_age_sold=age)
 
 
 def _resting_level(rates: Rates, rate: Rate, decay: float) -> float:

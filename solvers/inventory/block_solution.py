@@ -19,6 +19,7 @@ from perishlot.solvers.inventory.drift import with_exact_cost
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.law_readback import doubted, inexact, read_collocated
 from perishlot.solvers.inventory.readback import read_block, without_cycle
+from perishlot.solvers.inventory.sequence_warnings import sequence_warnings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.search.result import Result
@@ -73,6 +74,8 @@ def _read_cycle(block: Block, result: Result | None) -> Solution:
         solution = with_exact_cost(read_block(block, problem, result, cycle), problem.formulation)
     if solution.cycle and stands_for_never_stopping(cycle):
         return _never_stopping(solution, solution.cycle.cost)
+    warnings = (*solution.warnings, *sequence_warnings(solution, problem, cycle.sequence))
+    solution = replace(solution, warnings=warnings)
     if advice := demand_advice(block):
         status = Status.UNCERTIFIED if demand_at_zero(block) else solution.status
         message = solution.message if advice in solution.message else f"{solution.message}; {advice}"

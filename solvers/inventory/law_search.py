@@ -16,6 +16,7 @@ from perishlot.models.laws.endless import cheapest_endless
 from perishlot.models.laws.trends import Trends
 from perishlot.models.laws.typical import typical_plant
 from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.solvers.inventory.law_readback import doubted
 from perishlot.solvers.inventory.law_sequence import SequenceSearch, best_of
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
@@ -40,6 +41,10 @@ def cheapest_under_laws(
     rival = cheapest_endless(item, formulation.functions, limits)
     search = _Sequences(problem, settings, rival.cost if rival else None)
     best = without_length(problem) or (search.solved(only) if only else search.best())
+    if best.status.ok and settings.out_of_time and rival and rival.cost < (best.cost or 0.0):
+        best = doubted(
+            best, f"the time limit passed before a cycle was found that costs less than to {rival}"
+        )
     if rival and (best.status is Status.INFEASIBLE or (best.status.ok and rival.cost < (best.cost or 0.0))):
         best = replace(never_stopping(problem, rival, None), solver=best.solver, exact_cost=rival.cost)
     return replace(best, laws=formulation.functions.laws)

@@ -1,16 +1,20 @@
 """The cheapest cycle in one sequence of rates, under laws in time. Nothing bounds its cost, so it is only local."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
 import pyomo.core as pyo
 
 from perishlot.models.blocks.values import level_steps, set_variables
+from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.steps import RateSequence, Steps
-from perishlot.models.formulations.collocated import Collocated
+from perishlot.models.errors import InputError
+from perishlot.models.formulations.collocated import Collocated, variable_name
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import usable_rates
+from perishlot.models.inputs.rates import Rate, usable_rates
+from perishlot.models.laws.integration import Integrator
 from perishlot.models.laws.trends import Trends
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
@@ -23,8 +27,9 @@ from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.status import Status
 
 # The longest cycle allowed in each solve, as a multiple of the start's.
-_HORIZONS = (2, 4, 8, 16, 64, 256, 1024, 8192)
-_ROUGHLY = 1e-5  # the error that will do in a cycle that only shows the way
+_HORIZONS = (2, 4, 8, 16, 64, 256, 1024)
+_ROUGHLY = 1e-5
+_IPOPT = {"max_iter": 150}  # it takes about ten, and a lost solver is better started afresh
 
 
 class SequenceSearch:
@@ -38,27 +43,44 @@ class SequenceSearch:
     ) -> None:
         """`rival_cost` is that of never stopping, or of making nothing."""
         assert isinstance(problem.formulation, Collocated)
+        if "ipopt" in settings.route.name and not settings.options:
+            settings = replace(settings, options=_IPOPT)
         self._problem, self._sequence, self._settings = problem, sequence, settings
         self._formulation, self._rival_cost = problem.formulation, rival_cost
 
     def cheapest_from(self, start: Steps) -> Solution:
         first = self._as_long_as_pays(start, {})
-        others = (each for each in self._other_starts(first) if not self._settings.out_of_time)
-        return best_of(first, *(self._as_long_as_pays(start, values) for values in others))
+        others = (rate for rate in self._rates_to_favour(first) if not self._settings.out_of_time)
+        return best_of(
+            first, *(self._as_long_as_pays(start, self._favouring(rate, start)) for rate in others)
+        )
 
-    def _other_starts(self, found: Solution) -> Iterator[Mapping[str, float]]:
+    def _rates_to_favour(self, found: Solution) -> list[Rate]:
         """Another rate may hide another local optimum, if the cycle skips it or the laws favour building late."""
-        names = [f"{rate.name}_build_made" for rate in self._sequence.in_stock]
-        if found.cycle is None or names[0] not in found._values:
-            return
-        made, lot = [found._values[name] for name in names], found.cycle.lot_size
+        rates = list(dict.fromkeys(self._sequence.in_stock[n] for n in (0, -1)))
+        if found.cycle is None:
+            return []
+        if not found.status.ok:
+            return rates
+        if len(rates) == 1:
+            return []
         if not Trends(found.item, self._formulation.functions, found.cycle).later_is_dearer:
-            tried = dict.fromkeys([names[0], names[-1]])
-        else:
-            tried = dict.fromkeys(names[n] for n in (0, -1) if made[n] < 1e-6 * lot or not found.status.ok)
-        for name in tried if len(names) > 1 or not found.status.ok else ():
-            mostly = {each: (1.5 if each == name else 0.2) * lot for each in names}
-            yield found._values | mostly | {"cycle_time": 2 * found.cycle.cycle_time}
+            return rates
+        return [
+            rate for rate in rates if found._values[f"{rate.name}_build_made"] < 1e-6 * found.cycle.lot_size
+        ]
+
+    def _favouring(self, rate: Rate, start: Steps) -> dict[str, float]:
+        """A start with a long build at this rate. Levels could not say that, as a slow one soon stops rising."""
+        item, builds = self._problem.item, phases(start)[: len(start.in_stock)]
+        values = self._formulation.variable_values(item, start)
+        lot = item.demand_rate * values["cycle_time"]
+        made = [lot * (1 if phase.rate == rate else 0.3 / len(builds)) for phase in builds]
+        values |= zip(map(variable_name, builds), made, strict=True)
+        with suppress(ArithmeticError, InputError):  # the laws need not hold that far
+            legs = Integrator(item, self._formulation.functions).through(builds, made)
+            values |= zip(self._sequence.top_names, (leg.level for leg in legs), strict=True)
+        return values | {"cycle_time": 1.5 * values["cycle_time"]}
 
     def _as_long_as_pays(self, start: Steps, values: Mapping[str, float]) -> Solution:
         item, _, limits = self._problem
@@ -74,7 +96,7 @@ class SequenceSearch:
             if found.cycle is None or not limits.allow(found.cycle, 1e-6):  # the bound may be to blame
                 failures += 1
                 continue
-            if not _lasts(found, longest):
+            if not (found.status.ok and _lasts(found, longest)):
                 return found
             values = found._values
             if self._rival_cost is not None:
@@ -98,13 +120,20 @@ class SequenceSearch:
         """Solve with more and more nodes, until integration agrees. `values` are those of an earlier answer."""
         while True:
             found = self._solved(start, values, longest)
-            fault = inexact(found, _ROUGHLY if _lasts(found, longest) else TOLERANCE)
+            fault = inexact(found, self._tolerance(found, longest))
             finer = self._formulation.finer()
             if fault is None or finer is None or self._settings.out_of_time:
                 hint = "; does a law jump or bend at a level of stock, or swing many times in a cycle?"
                 return doubted(found, fault + hint * (finer is None)) if fault and found.status.ok else found
             self._formulation = finer
             values = found._values if found.status.ok else values
+
+    def _tolerance(self, found: Solution, longest: float) -> float:
+        """A cycle that is not going to be the answer only has to show the way."""
+        if not found.cost or not _lasts(found, longest):
+            return TOLERANCE
+        above_rival = 0.0 if self._rival_cost is None else (found.cost - self._rival_cost) / abs(found.cost)
+        return max(_ROUGHLY, min(above_rival / 100, 1e-3))
 
     def _solved(self, start: Steps, values: Mapping[str, float], longest: float) -> Solution:
         problem = self._problem._replace(formulation=self._formulation)
