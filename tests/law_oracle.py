@@ -1,6 +1,6 @@
 """An independent answer under laws in time: integrate the stock equation, and search over the phases' durations.
 
-It shares no code with the package. Decay enters by its integral, so a hazard that is infinite at its start is no trouble.
+It shares no code with the package. Decay enters by its integral, so it may be infinite at its start.
 """
 
 from dataclasses import dataclass, field

@@ -22,7 +22,7 @@ from perishlot.models.cycle.totals import Totals, add_up
 from perishlot.models.formulations.exact import EXACT, Exact
 from perishlot.models.inputs.item import ITEM_KEYS, Item, optional
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import cheapest_rate
+from perishlot.models.inputs.rates import Rate, cheapest_rate, usable_rates
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.gauss import gauss_rule
 from perishlot.models.laws.integration import Integrator
@@ -49,6 +49,10 @@ class Collocated(Exact):
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
         block.collocated = self
         steps, rates = self.add_decisions(block, sequence), Rates(block, self.functions, in_numbers=False)
+        if self.functions.demand and self.functions.demand.uses_clock:
+            # Demand may overtake a rate, and the level must then not slip across zero while the line runs.
+            for name in (*sequence.top_names, *sequence.depth_names):
+                block.component(name).setlb(0)
         flows, H, t = list[Flow](), 0, 0
         for phase in phases(steps):
             if not self.takes_place(item, sequence, phase):
@@ -118,6 +122,12 @@ class Collocated(Exact):
 
     def some_wait(self, item: Item) -> bool:
         return Rates(item, self.functions).backlog_share(0.0) > 0
+
+    def usable_rates(self, item: Item) -> list[Rate]:
+        """Those above `demand_rate`, and above a function for demand that does not change with time."""
+        demand = self.functions.demand
+        floor = demand.number(0.0, 0.0) if demand and not demand.uses_clock else 0.0
+        return [rate for rate in usable_rates(item) if rate.of(item) > floor]
 
     def finer(self) -> "Collocated | None":
         return next((replace(self, nodes=count) for count in NODES if count > self.nodes), None)

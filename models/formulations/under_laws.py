@@ -65,6 +65,12 @@ def _faults(item: Item, functions: Functions, limits: Limits, replaced: Collecti
         yield f"decay_shape = {item.decay_shape:.15g}: must be at least {LEAST_SHAPE} to be integrated"
     if limits.max_waste_fraction == 0 and (functions.decay or item.decay_delay or "decay_delay" in replaced):
         yield "max_waste_fraction = 0: where decay can start late, give a small share above 0, such as 1e-6"
+    if functions.demand and not (functions.demand.clock_powers and min(functions.demand.clock_powers) < 0):
+        at_first, on_show = (functions.demand.number(0.0, stock) for stock in (0.0, 1.0))
+        if at_first >= item.fast_rate:
+            yield f"laws.demand(t=0, stock=0) = {at_first:.6g}: must be below fast_rate = {item.fast_rate:.15g}"
+        if not (at_first or on_show or functions.demand.uses_clock):
+            yield "laws.demand(t, stock) = 0: with no demand there is no cycle"
     if share := functions.backlog_share:
         if not item.backlog_fraction:
             yield "backlog_fraction = 0: laws.backlog_share takes its place; leave it out"

@@ -144,7 +144,7 @@ def _trace(name: str, call: Callable[..., Value], arguments: list[Expression]) -
     if isinstance(traced, bool) or not (is_formula or isinstance(traced, Real)):
         raise InputError(f"{called}: must return one number or Pyomo expression, not {type(traced).__name__}")
     if any(
-        node.getname() in ("floor", "ceil") for node in _operations(traced) if node.is_potentially_variable()
+        _name(node) in ("floor", "ceil") for node in _operations(traced) if node.is_potentially_variable()
     ):
         raise InputError(f"{called}: floor and ceil have no slope to follow; write each step with Expr_if")
     return traced
@@ -174,6 +174,10 @@ def _operations(expression: Value) -> Iterator[Expression]:
     return (node for node in _nodes(expression) if node.is_expression_type() and not node.is_component_type())
 
 
+def _name(node: Expression) -> str:
+    return "comparison" if isinstance(node, pyo.expr.RelationalExpression) else node.getname()
+
+
 def _at_present_values(expression: Value, leaves: tuple[Expression, ...]) -> Value:
     if not leaves:
         return expression
@@ -185,16 +189,16 @@ def _switches(formula: Value) -> Iterator[Expression]:
     for node in _operations(formula):
         if isinstance(node, pyo.expr.InequalityExpression | pyo.expr.RangedExpression):
             yield from (left - right for left, right in pairwise(node.args))
-        elif node.getname() in ("max", "min"):
+        elif _name(node) in ("max", "min"):
             yield from (left - right for left, right in combinations(node.args, 2))
-        elif node.getname() == "abs":
+        elif _name(node) == "abs":
             yield node.arg(0)
 
 
 def _fractional_powers(formula: Value) -> Iterator[tuple[Expression, float]]:
     """Each base with its power. A logarithm is as rough as a power just above 0."""
     for node in _operations(formula):
-        power = node.arg(1) if node.getname() == "pow" else {"sqrt": 0.5, "log": 0.01}.get(node.getname())
+        power = node.arg(1) if _name(node) == "pow" else {"sqrt": 0.5, "log": 0.01}.get(_name(node))
         if isinstance(power, Real) and power % 1:
             yield node.arg(0), float(power)
 

@@ -12,6 +12,7 @@ from perishlot.models.laws.integration import Integrator, Leg
 
 _MOST_DOUBLINGS = 24
 _ROUNDING = 1e-7
+_NEAR = 1e-12  # of the way. A level that is only touched counts as reached
 
 
 def cycle_at_levels(integrator: Integrator, steps: Steps, cycle_time: float | None = None) -> Cycle:
@@ -39,13 +40,13 @@ def _until_its_level(integrator: Integrator, phase: Phase, began: float) -> Leg:
 
     def beyond(amount: float) -> np.ndarray:
         levels = integrator.leg(phase, amount, began, phase.start).arc.levels
-        return (levels[-1:] if is_wait else levels) / gap - phase.end / gap
+        return ((levels[-1:] if is_wait else levels) - phase.end) / gap + _NEAR
 
     if gap == 0:
         return integrator.leg(phase, 0.0, began, phase.start)
     short, long, nearest = 0.0, abs(gap) / (1 if phase.rate else integrator.item.demand_rate), -1.0
     for _ in range(_MOST_DOUBLINGS):
-        if (nearest := max(nearest, (found := beyond(long)).max())) >= -1e-13:
+        if (nearest := max(nearest, (found := beyond(long)).max())) >= 0:
             break
         short, long = long, 2 * long
     else:

@@ -11,7 +11,7 @@ from perishlot.models.formulations.exact import EXACT
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import MULTIPLES
-from perishlot.models.inputs.rates import Rate, usable_rates
+from perishlot.models.inputs.rates import Rate
 from perishlot.models.laws.endless import cheapest_endless
 from perishlot.models.laws.trends import Trends
 from perishlot.models.laws.typical import typical_plant
@@ -56,7 +56,10 @@ class _Sequences:
     def __init__(self, problem: ItemProblem, settings: SolverSettings, rival_cost: float | None) -> None:
         assert isinstance(problem.formulation, Collocated)
         self._problem, self._settings, self._rival_cost = problem, settings, rival_cost
-        self._functions, self._usable = problem.formulation.functions, usable_rates(problem.item)
+        self._functions, self._usable = (
+            problem.formulation.functions,
+            problem.formulation.usable_rates(problem.item),
+        )
         self._full = problem.formulation.full_sequence(problem.item).among(self._usable)
         self._guess = _typical_optimum(problem, typical_plant(problem.item, self._functions))
         self._found: dict[RateSequence, Solution] = {}

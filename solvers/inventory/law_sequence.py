@@ -46,7 +46,8 @@ class SequenceSearch:
         if "ipopt" in settings.route.name and not settings.options:
             settings = replace(settings, options=_IPOPT)
         self._problem, self._sequence, self._settings = problem, sequence, settings
-        self._formulation, self._rival_cost = problem.formulation, rival_cost
+        self._formulation = self._coarsest = problem.formulation
+        self._rival_cost = rival_cost
 
     def cheapest_from(self, start: Steps) -> Solution:
         first = self._as_long_as_pays(start, {})
@@ -58,10 +59,8 @@ class SequenceSearch:
     def _rates_to_favour(self, found: Solution) -> list[Rate]:
         """Another rate may hide another local optimum, if the cycle skips it or the laws favour building late."""
         rates = list(dict.fromkeys(self._sequence.in_stock[n] for n in (0, -1)))
-        if found.cycle is None:
-            return []
-        if not found.status.ok:
-            return rates
+        if not (found.status.ok and found.cycle):
+            return [] if found.status is Status.INFEASIBLE else rates
         if len(rates) == 1:
             return []
         if not Trends(found.item, self._formulation.functions, found.cycle).later_is_dearer:
@@ -83,7 +82,7 @@ class SequenceSearch:
         return values | {"cycle_time": 1.5 * values["cycle_time"]}
 
     def _as_long_as_pays(self, start: Steps, values: Mapping[str, float]) -> Solution:
-        item, _, limits = self._problem
+        (item, _, limits), self._formulation = self._problem, self._coarsest
         usual = (values or self._formulation.variable_values(item, start))["cycle_time"]
         usual, excess, failures = max(usual, self._least_time(limits)), inf, 0
         for times in _HORIZONS:

@@ -22,4 +22,4 @@ def sequence_warnings(solution: Solution, problem: ItemProblem, held: RateSequen
     if formulation.proved_by_closed_form and has_only_caps(limits):
         cost, _, _, steps = ClosedForm(item, limits).optimum(formulation)
         if steps and not held.holds(steps) and cost < cycle.cost - GLOBAL_TOLERANCE * abs(cycle.cost):
-            yield f"At these values another sequence of rates would cost {cost:.6g} on its own; see steps= of build_cycle."
+            yield f"At these values another sequence of rates would cost {cost:.6g}; see steps= of build_cycle."
