@@ -9,6 +9,9 @@ from pathlib import Path
 BENCHMARKS = {
     "batch": [[]],
     "files": [[]],
+    "laws": [[]],
+    "line": [[]],
+    "plan": [[]],
     "monte_carlo": [[]],
     "repeated": [[]],
     "shapes": [[]],

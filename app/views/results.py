@@ -15,7 +15,7 @@ from perishlot.files.sheets import write_table
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import Item
 from perishlot.solvers.inventory.item import solve
-from perishlot.studies import paper
+from perishlot.studies import laws, paper
 from perishlot.studies.change_cost import best_rates
 from perishlot.studies.sensitivity.changes import sensitivity, sweep
 from perishlot.studies.sensitivity.elasticities import HIGH_FROM, MODERATE_FROM
@@ -90,9 +90,11 @@ def _paper_results() -> dict[str, Any]:
         first.replace(deterioration_rate=0.05),
         {"slow_rate": np.linspace(3.02, 5.98, 300), "slow_unit_cost": np.linspace(4, 20, 300)},
     )
+    tables["laws"] = laws.comparison(first)
     tables["change_cost"], change_figure = _change_cost_results(first)
     return {f"{name.replace('_', '-')}.csv": table for name, table in tables.items()} | {
         "README.md": _page("results_paper.md", moderate=MODERATE_FROM, high=HIGH_FROM, **tables),
+        "laws.md": _page("results_laws.md", laws=tables["laws"]),
         "cycle.png": plot_cycle(solve(first), tapered=True, title="Example 4.1: stock over one cycle"),
         "series-error.png": plot_series_error(tables["series_error"]),
         "tornado.png": plot_tornado(tables["table_1"]),

@@ -19,8 +19,7 @@ from perishlot.models.laws.trends import Trends
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.law_readback import TOLERANCE, doubted, inexact, read_collocated
-from perishlot.solvers.inventory.one_sequence import _shared_model as shared_model
-from perishlot.solvers.inventory.one_sequence import rank
+from perishlot.solvers.inventory.one_sequence import rank, shared_model
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.nlp.translation.cache import exclusive

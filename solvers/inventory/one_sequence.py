@@ -32,7 +32,7 @@ def cheapest_in_sequence(
 ) -> Solution:
     found, is_global = list[Solution](), settings.route.is_global
     with exclusive():
-        model = item_model(problem, sequence) if is_global else _shared_model(problem, sequence)
+        model = item_model(problem, sequence) if is_global else shared_model(problem, sequence)
         for steps, close_to_answer in starts(problem, sequence, closed_form.optimum(problem.formulation)):
             set_variables(model, problem.item, steps)
             if is_global:
@@ -45,7 +45,7 @@ def cheapest_in_sequence(
     return min(found, key=rank)
 
 
-def _shared_model(problem: ItemProblem, sequence: RateSequence) -> Block:
+def shared_model(problem: ItemProblem, sequence: RateSequence) -> Block:
     """Items of one structure share a model, so that only the first is built and translated."""
     item, _, limits = problem
     values = limits.to_dict()
