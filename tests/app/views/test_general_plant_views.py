@@ -155,7 +155,13 @@ def test_units_stay_text_everywhere(cli):
     [
         (
             "case.toml",
-            ["the middle rate, 5 crates per day", "for a profit of", "best one-rate policy", "€ per day"],
+            [
+                "the middle rate, 5 crates per day",
+                "for a profit of",
+                "best one-rate policy",
+                "€ per day",
+                "run perishlot uncertainty",
+            ],
         ),
         (
             "portfolio.toml",
@@ -167,10 +173,9 @@ def test_units_stay_text_everywhere(cli):
         ),
     ],
 )
-def test_reports_of_the_stored_examples(name, words, cli):
-    quicker = ["--set=lot_multiple=none", "--set=max_run_time=none"] * (name == "case.toml")
-    quicker += [f"--set={end}=none" for end in ("min_lot_size", "max_lot_size", "min_run_time")]
-    assert cli("report", DATA / "format-3" / name, *quicker, "--out=a.html").code == 0
+def test_reports_of_the_stored_examples(name, words, cli, monkeypatch):
+    monkeypatch.setattr("perishlot.views.report._changes", lambda *_: {})  # the tornado's forty solves
+    assert cli("report", DATA / "format-3" / name, "--out=a.html").code == 0
     page = Path("a.html").read_text(encoding="utf-8")
     assert [each for each in words if each not in page] == []
 
