@@ -15,7 +15,8 @@ _AGREEMENT = (
     0.005  # a figure that the others already fix may be this far off, as one rounded to three digits is
 )
 _WORDS = {"lot_size": "lot", "cycle_time": "cycle"}
-_MOST_TRIES = 120
+_MOST_TRIES = 60
+_CLOSEST = 1e-12  # relative, between two levels
 
 
 def price_practice(item: Item, practice: Practice, formulation: Formulation) -> Cycle:
@@ -101,10 +102,12 @@ class _Trials:
         for _ in range(_MOST_TRIES):
             try:
                 if excess(high) >= 0:
-                    return cycle_at(brentq(excess, low, high, xtol=1e-300, rtol=1e-14))
+                    return cycle_at(brentq(excess, low, high, xtol=1e-300, rtol=_CLOSEST))
                 low = high
             except InputError:
                 out_of_reach = high
+            if out_of_reach - low <= _CLOSEST * low:
+                break
             high = min(2 * low + scale, (low + out_of_reach) / 2)
         longest = cycle_at(low)
         if isclose(longest.quantity(key), wanted, rel_tol=_AGREEMENT):
