@@ -2,6 +2,7 @@
 
 from math import inf
 
+from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.rates import usable_rates
 from perishlot.solvers.inventory.rate_advice import RateAdvice, RateChange, has_rate_advice, rate_advice
@@ -32,11 +33,13 @@ def rate_lines(solution: Solution, advice: RateAdvice | None, words: Wording) ->
     if single.extra_cost >= 0:
         more = f"{difference} more" if single.extra_cost else "the same"
         return [*lines, f"The best one-rate policy, {way}, costs {number(single.cost)}: {more}."]
-    return [
-        *lines,
-        f"Running at {way} would save {difference}. The formulation {solution.formulation} rules that out, as it "
-        "clears a backlog at the fast rate; tapered does not.",
-    ]
+    why = (
+        f" The formulation {solution.formulation} rules that out, as it clears a backlog at the fast rate; "
+        "tapered does not."
+    )
+    is_ruled_out = single.cycle and single.cycle.policy.peak_backlog and single.rate < item.fast_rate
+    tapers = find_formulation(solution.formulation).tapers
+    return [*lines, f"Running at {way} would save {difference}.{why if is_ruled_out and not tapers else ''}"]
 
 
 def _change(item: Item, change: RateChange, words: Wording) -> str:

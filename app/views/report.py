@@ -159,7 +159,8 @@ def _spread(case: Case, _: Solution, solver: Solver, executor: Executor | None) 
     settings = case.formulation, case.limits, solver
     spread = uncertainty(case.item, case.ranges, *settings, executor=executor, progress=True)
     has_costs = spread.draws["cost"].notna().any()
-    return {"spread": spread} | ({"spread_figure": plot_uncertainty(spread)} if has_costs else {})
+    facts: Facts = {"spread": spread, "policies": summaries.steps_in_words(spread.policies)}
+    return facts | ({"spread_figure": plot_uncertainty(spread, units=case.units)} if has_costs else {})
 
 
 def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solver) -> Facts:

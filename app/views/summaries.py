@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS, Policy
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.evaluation import evaluate
@@ -179,15 +181,20 @@ def item_table(plan: "PortfolioSolution", described: int) -> "pd.DataFrame":
         key for key in LEVELS if not items[key].fillna(0).any() or ("switch" in key and "steps" in items)
     ]
     table = items[["name", *OUTPUT_SYMBOLS, "lot_size", "regime"]].drop(columns=unused)
-    if "steps" not in items or not any(isinstance(cell, list) for cell in items["steps"].iloc[:described]):
+    if "steps" not in items or not described:
         return table
-    texts = [
-        ", ".join(f"{number(rate)} from {number(level, 4)}" for level, rate in steps)
-        if isinstance(steps, list)
-        else ""
-        for steps in items["steps"].iloc[:described]
-    ]
-    return table.assign(rates_by_level=texts + [""] * (len(table) - len(texts)))
+    shown = items["steps"].where(np.arange(len(items)) < described)
+    return steps_in_words(table.assign(steps=shown))
+
+
+def steps_in_words(table: "pd.DataFrame") -> "pd.DataFrame":
+    """With each list of steps, if it has any, as "6 from -10.9, 4 from 0": a rate, and the level that begins it."""
+
+    def in_words(steps: object) -> str:
+        listed = steps if isinstance(steps, list | tuple) else ()
+        return ", ".join(f"{number(rate, 5)} from {number(level, 4)}" for level, rate in listed)
+
+    return table.assign(steps=table["steps"].map(in_words)) if "steps" in table else table
 
 
 def units_note(words: Wording) -> str:
