@@ -136,7 +136,8 @@ def _of_portfolio(
 def uncertainty(
     case: opt.CaseFile,
     draws: Annotated[
-        int | None, typer.Option(help="Monte Carlo draws: by default 20,000, or 500 if each needs IPOPT.")
+        int | None,
+        typer.Option(help="Monte Carlo draws: by default 20,000, or at most 500 if each needs IPOPT."),
     ] = None,
     seed: opt.Seed = 0,
     solver: opt.Solver = "ipopt",

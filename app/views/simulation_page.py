@@ -19,6 +19,11 @@ def simulation_page(case: Case, found: Simulation, whose: str) -> str:
         whose=whose,
         text=text,
         rule=instructions(case.item, found.promise, case.units),
+        # A page would drop plain spaces, which set the parts of the cost apart.
+        figures=[
+            (str(label).replace("  ", "\N{EM SPACE}"), *rest)
+            for label, *rest in text.figure_rows(found, words)
+        ],
         figure=plot_simulation(found, units=case.units),
         inputs=[(words.label(key, key), value) for key, value in case.item.to_dict().items()],
     )

@@ -42,8 +42,9 @@ def setting(found: Simulation, words: Wording) -> str:
 def verdict(found: Simulation, words: Wording) -> list[str]:
     """The cost, the service, and each limit that breaks."""
     margin, promised = found.margins["cost"], found.promised
-    cost = f"It costs {words.cost(_to_margin(found.cost, margin))}" + f" (± {number(margin, 2)})" * (
-        margin > 0
+    cost = (
+        f"It costs {words.cost(_to_margin(found.cost, margin))}"
+        + f" (± {number(float(f'{margin:.2g}'))})" * (margin > 0)
     )
     lines = [
         f"{cost}, against {number(_to_margin(found.promised_cost, margin))} promised.",

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.inputs.limits import MultipleOf
-from perishlot.studies.simulation.demand import GammaDemand
 from perishlot.studies.simulation.ledger import ledger_of
 from perishlot.studies.simulation.line import Line, reviewed, watched
 from perishlot.studies.simulation.path import Path
@@ -63,11 +62,9 @@ def _whole_cycles(trial: Trial, number: int) -> tuple[Path, bool]:
 
 def _outcome(trial: Trial, path: Path, finished: bool) -> Outcome:
     costs, amounts, quantities = ledger_of(trial.item, trial.rule, path)
-    # Stock that a cycle leaves behind is credited, and a backlog charged, at what it costs to make.
-    unearned = amounts["level_gained"]
-    if isinstance(trial.demand, GammaDemand):
-        # So is demand beyond its mean. That is 0 on average, and would otherwise be most of the cost's margin.
-        unearned = unearned + amounts["demand"] - trial.demand.mean * amounts["time"]
+    # Stock that a cycle leaves behind is credited, and a backlog charged, at what it costs to make. So is demand
+    # beyond its mean, which is 0 on average, and would otherwise be most of the cost's margin.
+    unearned = amounts["level_gained"] + amounts["demand"] - trial.demand.mean * amounts["time"]
     costs["production"] = costs["production"] - trial.unit_cost * unearned
     sums = amounts | {"cost": np.sum([*costs.values()], axis=0)}
     sums |= {f"{part}_cost": cost for part, cost in costs.items()}

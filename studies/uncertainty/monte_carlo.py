@@ -69,8 +69,11 @@ def regret(draws: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def sobol(box: Box, solve: SolveDraws, budget: int, seed: int) -> pd.DataFrame | str:
-    """Each parameter's share in the variance of the optimal cost, from about `budget` solves; or why there is none."""
+def sobol(box: Box, solve: SolveDraws, budget: int, seed: int, is_strict: bool = False) -> pd.DataFrame | str:
+    """Each parameter's share in the variance of the optimal cost, from about `budget` solves; or why there is none.
+
+    It takes more where that is too few, unless the budget `is_strict`.
+    """
     try:
         from SALib.analyze import sobol as analysis
         from SALib.sample import sobol as sampling
@@ -85,6 +88,8 @@ def sobol(box: Box, solve: SolveDraws, budget: int, seed: int) -> pd.DataFrame |
         "bounds": [list(ends) for ends in ranges.values()],
     }
     base = 2 ** int(np.clip(np.log2(budget / (len(ranges) + 2)), 6, 13))
+    if is_strict and (least := base * (len(ranges) + 2)) > budget:
+        return f"There are no Sobol indices, since they need at least {least} draws."
     points = sampling.sample(
         problem, base, calc_second_order=False, seed=seed + 1
     )  # SALib takes 0 for no seed

@@ -25,7 +25,7 @@ from perishlot.studies.uncertainty.robust import robust_case
 from perishlot.studies.uncertainty.worst_case import WorstCase, worst_case
 
 MAX_DRAWS = 5_000_000
-_CLOSED_FORM_DRAWS, _IPOPT_DRAWS = 20_000, 500
+_CLOSED_FORM_DRAWS, _IPOPT_DRAWS, _WHOLE_NUMBER_DRAWS = 20_000, 500, 100
 
 
 def uncertainty(
@@ -47,7 +47,8 @@ def uncertainty(
 
     Args:
         ranges: [low, high] for each uncertain parameter. Draws are uniform and independent.
-        draws: by default 20,000 where the closed form applies, and 500 where each needs IPOPT.
+        draws: by default 20,000 where the closed form applies, 500 where each needs IPOPT, and 100 where each
+            is a search among whole numbers.
     """
     if isinstance(item, Item):
         refuse_laws(item, "a study of ranges")
@@ -59,7 +60,9 @@ def uncertainty(
     except InputError as error:
         raise InputError(f"ranges: they allow an invalid plant: {error}") from None
     closed_form = chosen.proved_by_closed_form and has_only_caps(limits)
-    draws = (_CLOSED_FORM_DRAWS if closed_form else _IPOPT_DRAWS) if draws is None else draws
+    whole = not limits.to_dict().keys().isdisjoint(MULTIPLES)
+    if draws is None:
+        draws = _CLOSED_FORM_DRAWS if closed_form else _WHOLE_NUMBER_DRAWS if whole else _IPOPT_DRAWS
     if not 0 < draws <= MAX_DRAWS or seed < 0:
         raise InputError(
             f"draws = {draws}, seed = {seed}: take from 1 to {MAX_DRAWS:,} draws, and a seed of 0 or more"
@@ -88,7 +91,7 @@ def uncertainty(
 
     plans = {name: case.plan for name, case in (("nominal", nominal), ("robust", robust)) if case.plan}
     sample = monte_carlo.sample(box, lambda _: drawn, plans, chosen, limits, draws, seed)
-    indices = monte_carlo.sobol(box, solve_all, draws, seed)
+    indices = monte_carlo.sobol(box, solve_all, draws, seed, whole)
     notes = [indices] if isinstance(indices, str) else []
     if unsolved:
         notes.append(
