@@ -25,6 +25,8 @@ class Path(NamedTuple):
             np.fromiter(chain.from_iterable(line.path), float, 6 * len(line.path)).reshape(-1, 6).T
         )
         levels = np.r_[line.rule.opening, np.where(abs(level) > line.rule.noise, level, 0.0)]
+        # Rounding leaves moments on the wrong side of zero, which would show as lost sales.
+        duration[(levels[:-1] == 0) & (levels[1:] == 0) & (duration < 1e-13 * duration.sum())] = 0.0
         return cls(
             duration, step.astype(int), made, levels[:-1], levels[1:], demand, in_stock > 0, duration.cumsum()
         )
