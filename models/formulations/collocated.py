@@ -27,8 +27,8 @@ from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.gauss import gauss_rule
 from perishlot.models.laws.integration import Integrator
 from perishlot.models.laws.levels import cycle_at_levels
-from perishlot.models.laws.pieces import Piece, Timing
-from perishlot.models.laws.rates import Amounts, Rates
+from perishlot.models.laws.pieces import Grading, Piece, Timing
+from perishlot.models.laws.rates import Amounts, Moment, Rates
 from perishlot.models.laws.typical import typical_plant
 from perishlot.models.notation import Block, Expression, Plant, Value
 
@@ -65,7 +65,10 @@ class Collocated(Exact):
                 flows.append(Flow(phase, 0, variable, 0, 0))
                 continue
             tau, m = (variable / phase.rate.of(block), variable) if phase.rate else (variable, 0)
-            total = self.add_path(block, rates, phase, self.timing.pieces(rates, phase, t, tau))
+            if phase.name == "run_down" and (grading := self.timing.run_down_grading):
+                total = self.add_run_down_by_level(block, rates, grading, t)
+            else:
+                total = self.add_path(block, rates, phase, self.timing.pieces(rates, phase, t, tau))
             flows.append(rates.flow(phase, tau, m, total))
             H, t = H + total.held, t + tau
 
@@ -106,8 +109,25 @@ class Collocated(Exact):
             ends.append(_weighted(rule.end, x) == end)
         for part, rows in () if rests else (("slope", slopes), ("balance", ends)):
             block.add_component(f"{phase.name}_{part}", pyo.ConstraintList(rule=rows))
-        totals = zip(Amounts._fields, map(sum, zip(*accrued, strict=True)), strict=True)
-        return Amounts(*(_named(block, f"{phase.name}_{part}", total) for part, total in totals))
+        return _summed(block, phase.name, accrued)
+
+    def add_run_down_by_level(self, block: Block, rates: Rates, grading: Grading, began: Value) -> Amounts:
+        """Where sales fade with the stock, the level hardly tells when it is gone. So the time is the unknown."""
+        rule, S = gauss_rule(self.nodes), block.peak_stock
+        block.run_down_clock = pyo.Var(range(1, self.nodes + 1))
+        clock, slopes, accrued = [0, *block.run_down_clock.values()], [], []
+        for since, s_j, weight, row in zip(clock[1:], rule.nodes, rule.weights, rule.slopes, strict=True):
+            (_, left, pace), t = (
+                grading.at(s_j),
+                began + (since if grading.start == 1 else abs(since) + 1e-60),
+            )
+            now = rates.at(Moment(t, t, 0.0), S * left, in_stock=True)
+            dt = S * pace / -rates.slope(0, now)
+            slopes.append(_weighted(row, clock) == dt)
+            accrued.append([times(weight * dt, each) for each in now])
+        block.run_down_slope = pyo.ConstraintList(rule=slopes)
+        block.run_down_balance = pyo.Constraint(expr=_weighted(rule.end, clock) == block.run_down_time)
+        return _summed(block, "run_down", accrued)
 
     @property
     def functions(self) -> Functions:
@@ -154,6 +174,8 @@ class Collocated(Exact):
         return EXACT.variable_values(typical_plant(item, self.functions), steps)
 
     def fill_in(self, block: Block, steps: Steps) -> None:
+        for j, since in (clock := block.component("run_down_clock") or {}).items():
+            since.set_value(block.run_down_time.value * j / (len(clock) + 1))
         for phase in phases(steps):
             inner = block.component(f"{phase.name}_level") or {}
             for j, x in inner.items():
@@ -172,6 +194,11 @@ def variable_name(phase: Phase) -> str:
 
 def _weighted(weights: Sequence[float], levels: Sequence[Value]) -> Expression:
     return pyo.quicksum(weight * x for weight, x in zip(weights, levels, strict=True))
+
+
+def _summed(block: Block, phase: str, accrued: Sequence[Sequence[Value]]) -> Amounts:
+    totals = zip(Amounts._fields, map(sum, zip(*accrued, strict=True)), strict=True)
+    return Amounts(*(_named(block, f"{phase}_{part}", total) for part, total in totals))
 
 
 def _named(block: Block, name: str, total: Value) -> Value:

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
-from math import inf, isclose, isfinite, log, nan
+from math import inf, isclose, isfinite, log, nan, sqrt
 
 from perishlot.models.cycle.never_stop import IDLE, NeverStop
+from perishlot.models.cycle.phases import Phase
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, net_holding_cost
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import Rate, usable_rates
+from perishlot.models.inputs.rates import RATES, Rate, usable_rates
 from perishlot.models.laws.functions import Functions
+from perishlot.models.laws.integration import Integrator
 from perishlot.models.laws.rates import Rates
+from perishlot.models.laws.typical import typical_plant
 
 _DOUBLINGS = 120
 
@@ -22,7 +26,29 @@ def cheapest_endless(item: Item, functions: Functions, limits: Limits) -> NeverS
     if not 0 < (demand := _settled(lambda t: rates.demand(t, 0.0))) < inf:
         return None
     ways = [*_making_nothing(item, rates, demand), *_running(item, rates, demand)]
-    return min((way for way in ways if way.keeps(limits)), key=lambda way: way.cost, default=None)
+    allowed = (
+        way
+        for way in ways
+        if way.keeps(limits) and _at_its_highest(item, functions, way, limits).keeps(limits)
+    )
+    return min(allowed, key=lambda way: way.cost, default=None)
+
+
+def _at_its_highest(item: Item, functions: Functions, way: NeverStop, limits: Limits) -> NeverStop:
+    """Before the laws settle, the stock can pass the level at which it ends up."""
+    if not way.rate or (limits.max_stock is None and limits.max_age is None):
+        return way
+    run, a = Phase("run", RATES[way.speed], 0, 0, in_stock=True), item.demand_rate
+    lot = 20 * sqrt(
+        a * item.setup_cost / net_holding_cost(typical_plant(item, functions), item.fast_unit_cost)
+    )
+    try:
+        peak = float(Integrator(item, functions).leg(run, lot * way.rate / a, 0.0, 0.0).arc.levels.max())
+    except ArithmeticError:
+        peak = inf
+    if peak <= way.stock_level * (1 + 1e-9):
+        return way
+    return replace(way, stock_level=peak, max_age_sold=peak / (way.rate - a) * log(way.rate / a))
 
 
 def _making_nothing(item: Item, rates: Rates, demand: float) -> Iterator[NeverStop]:

@@ -87,6 +87,19 @@ class Integrator:
             except ODEintWarning as error:
                 raise ArithmeticError(f"SciPy cannot integrate the laws: {error}") from None
 
+    def runs_out_at(self, began: float, stock: float) -> float:
+        """When an idle line's stock is gone. The level is the clock here, so this holds if sales fade with it."""
+        from scipy.integrate import solve_ivp
+
+        def slope(r: float, t: np.ndarray) -> float:
+            x = stock * max(r, _EDGE) ** 12
+            leaving = self.rates.demand(float(t[0]), x) + self.rates.decay_at(float(t[0])) * x
+            return -12 * x / max(r, _EDGE) / leaving
+
+        return float(
+            solve_ivp(slope, (1, 0), [began], "DOP853", rtol=1e-12, atol=1e-30, first_step=1e-3).y[0, -1]
+        )
+
     def cycle(self, steps: Steps, legs: Sequence[Leg]) -> Cycle:
         item, functions = self.item, self.rates.functions
         totals = add_up(item, [leg.flow for leg in legs], lowest_unit_cost(item))

@@ -23,6 +23,8 @@ from perishlot.models.notation import Value
 LEAST_SHAPE = 0.1  # below it, much of the decay happens at times too small for a double
 _DELAY = None  # stands for the plant's `decay_delay` among the breaks
 _HAIR = 1e-20
+# A model has each break this much later. Round numbers often end a phase just on one, where nothing can be certified.
+_LATE = 1 + 1e-10
 
 
 class Grading(NamedTuple):
@@ -76,6 +78,7 @@ class Timing(NamedTuple):
     stock_breaks: tuple[float | None, ...]
     stock_grading: Grading
     wait_grading: Grading
+    run_down_grading: Grading | None  # by level, not by time, where demand has a root of the stock
 
     @classmethod
     def of(cls, item: Item, functions: Functions, replaced: Collection[str] = ()) -> Self:
@@ -87,7 +90,8 @@ class Timing(NamedTuple):
             powers += [item.decay_shape - 1, *[0.01] * ("decay_shape" in replaced)]
             if item.decay_delay or "decay_delay" in replaced:
                 breaks[item.decay_delay] = _DELAY
-        at_no_stock = 4 if functions.demand and functions.demand.stock_powers else 1
+        roots = functions.demand.stock_powers if functions.demand else ()
+        start = max(_smoothing_power(powers), 4 if roots else 1)
         share = functions.backlog_share
         impatient = share or {*item.to_dict(), *replaced} & {
             "exponential_impatience",
@@ -96,23 +100,27 @@ class Timing(NamedTuple):
         return cls(
             functions,
             tuple(breaks[t] for t in sorted(breaks)),
-            Grading(max(_smoothing_power(powers), at_no_stock), at_no_stock),
+            Grading(start, 4 if roots and breaks else 1),
             # In a long wait nearly all who stay come at its end.
             Grading(1, max(_smoothing_power(share.clock_powers if share else ()), 2 if impatient else 1)),
+            Grading(_smoothing_power(powers), _smoothing_power([*roots, *(-each for each in roots)]))
+            if roots and not breaks
+            else None,
         )
 
     def pieces(self, rates: Rates, phase: Phase, began: Value, duration: Value) -> list[Piece]:
         """In order of time."""
+        late = 1.0 if rates.in_numbers else _LATE
         if phase.in_stock:
-            return self._in_stock(optional(rates.plant, "decay_delay"), began, duration)
+            return self._in_stock(optional(rates.plant, "decay_delay"), late, began, duration)
         demand, share = self.functions.demand, self.functions.backlog_share
         if phase.rate is None and share and share.breaks and not (demand and demand.breaks):
             return [
                 Piece(length, self.wait_grading, began + duration - (at + since + length), wait=at + since)
-                for at, since, length in reversed(_cut(share.breaks, 0, duration))
+                for at, since, length in reversed(_cut([late * each for each in share.breaks], 0, duration))
             ]
-        pieces, left = [], 0
-        for at, since, length in reversed(_cut(demand.breaks if demand else (), began, duration)):
+        pieces, left, breaks = [], 0, [late * each for each in demand.breaks] if demand else []
+        for at, since, length in reversed(_cut(breaks, began, duration)):
             # With no stock at all, t is 0 where the backlog begins.
             start = _smoothing_power(demand.clock_powers) if demand else 1
             grading = Grading(start, 1 if phase.rate else self.wait_grading.end)
@@ -120,8 +128,8 @@ class Timing(NamedTuple):
             left = left + length
         return pieces[::-1]
 
-    def _in_stock(self, delay: Value, began: Value, duration: Value) -> list[Piece]:
-        breaks = [delay if each is _DELAY else each for each in self.stock_breaks]
+    def _in_stock(self, delay: Value, late: float, began: Value, duration: Value) -> list[Piece]:
+        breaks = [late * (delay if each is _DELAY else each) for each in self.stock_breaks]
         first = self.stock_breaks.index(_DELAY) + 1 if _DELAY in self.stock_breaks else 0
         pieces = []
         for n, (at, since, length) in enumerate(_cut(breaks, began, duration)):

@@ -38,7 +38,7 @@ class Rates:
     """A plant's laws: the user's function where there is one, and else the named law."""
 
     def __init__(self, plant: Plant, functions: Functions, in_numbers: bool = True) -> None:
-        self.plant, self.functions = plant, functions
+        self.plant, self.functions, self.in_numbers = plant, functions, in_numbers
         self._exp: Callable[[Value], Value] = exp if in_numbers else pyo.exp
         self._call: Callable[..., Value] = Function.number if in_numbers else Function.expression
         self._shape, self._b, self._beta, self._delta = (
@@ -54,11 +54,15 @@ class Rates:
             return 0
         return self.plant.deterioration_rate * self._shape * age ** (self._shape - 1)
 
+    def decay_at(self, t: float) -> float:
+        delay = optional(self.plant, "decay_delay")
+        return self.decay(t, t - delay if t > delay else None)
+
     def demand(self, t: Value, stock: Value) -> Value:
         if function := self.functions.demand:
             # A level may dip below zero on the way to an answer, where a root of it has no value.
             return self._call(
-                function, t, abs(stock) + 1e-30 * (not is_zero(stock)) if function.stock_powers else stock
+                function, t, abs(stock) + 1e-60 * (not is_zero(stock)) if function.stock_powers else stock
             )
         return self.plant.demand_rate + times(self._b, stock)
 

@@ -24,7 +24,7 @@ class Trends:
         """Whether stock never gets cheaper to keep as time goes on. If it does, there can be several local optima."""
         if self._rates.functions.demand and self._rates.functions.demand.uses_clock:
             return False
-        costs = [(self._decay(t), self._rates.holding(t)) for t, _ in self._in_stock]
+        costs = [(self._rates.decay_at(t), self._rates.holding(t)) for t, _ in self._in_stock]
         return all(a <= b for earlier, later in pairwise(costs) for a, b in zip(earlier, later, strict=True))
 
     @property
@@ -33,7 +33,7 @@ class Trends:
         C3, s, demand = self._item.deterioration_cost, self._item.unit_revenue, self._rates.demand
         for t, x in self._in_stock:
             draws = (demand(t, x) - demand(t, 0.999 * x)) / (0.001 * x)
-            holding, decay = self._rates.holding(t), self._decay(t)
+            holding, decay = self._rates.holding(t), self._rates.decay_at(t)
             if any(holding + decay * (C3 + c) + draws * (c - s) < 0 for c in self._margins):
                 return True
         return False
@@ -44,9 +44,6 @@ class Trends:
         item = self._item
         lost = item.lost_sale_cost + item.unit_revenue
         return any(item.shortage_cost < item.cancellation_rate * (c - lost) for c in self._margins)
-
-    def _decay(self, t: float) -> float:
-        return self._rates.decay(t, t - delay if t > (delay := self._item.decay_delay) else None)
 
 
 def _marginal_cost(item: Item, slower: Rate, faster: Rate) -> float:

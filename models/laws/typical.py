@@ -48,10 +48,10 @@ def _averaged(rates: Rates, item: Item, t: float) -> Item:
     def mean(law: Callable[[float], float]) -> float:
         return sum(law(share * t) for share in _SHARES) / len(_SHARES)
 
-    delay, stock = item.decay_delay, item.demand_rate * t / 4
+    stock = item.demand_rate * t / 4
     bare, on_show = mean(lambda t: rates.demand(t, 0.0)), mean(lambda t: rates.demand(t, stock))
     values = {key: DEFAULTS[key] for key in LAW_KEYS} | {
-        "deterioration_rate": mean(lambda t: rates.decay(t, t - delay if t > delay else None)),
+        "deterioration_rate": mean(rates.decay_at),
         "holding_cost": mean(rates.holding),
         "demand_rate": min(bare or on_show or item.demand_rate, (1 - 1e-6) * item.fast_rate),
         "demand_per_stock": max(on_show - bare, 0.0) / stock if bare else 0.0,

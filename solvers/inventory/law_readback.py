@@ -1,6 +1,7 @@
 """Reading a block under laws in time, and checking it by integrating its decisions again."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -11,6 +12,7 @@ from perishlot.models.blocks.values import level_steps
 from perishlot.models.cycle.phases import Phase, phases
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import Steps
+from perishlot.models.errors import InputError
 from perishlot.models.formulations.collocated import Collocated, variable_name
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.laws.integration import Integrator, Leg
@@ -23,10 +25,6 @@ from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.status import Status
 
 TOLERANCE = 1e-8
-_LEVELS_MISLEAD = (
-    "The level turns back while the line holds one rate, so levels do not tell when to change or stop. "
-    "Follow the cycle's durations."
-)
 
 
 def read_collocated(block: Block, problem: ItemProblem, result: Result) -> Solution:
@@ -47,11 +45,13 @@ def read_collocated(block: Block, problem: ItemProblem, result: Result) -> Solut
         legs = [_as_in_block(block, integrator, leg) for leg in followed]
         steps = _steps_taken(block, cycle_phases, amounts)
         cycle, again = integrator.cycle(steps, legs), integrator.cycle(steps, followed)
+        late = _error_in_running_out(integrator, cycle)
     except ArithmeticError as failure:
         return replace(empty, status=Status.UNCERTIFIED, message=f"{result.message}; {failure}")
     error = max(
         abs(cycle.cost - again.cost) / max(abs(cycle.cost), cycle.costs["setup"]),
         max(abs(leg.level - leg.flow.phase.end) for leg in followed) / cycle.lot_size,
+        late,
     )
     solution = replace(
         empty,
@@ -60,7 +60,7 @@ def read_collocated(block: Block, problem: ItemProblem, result: Result) -> Solut
         exact_cost=cycle.cost,
         cycle=cycle,
         shadow_prices=limit_prices(block, problem, result) if result.status.ok else {},
-        warnings=(_LEVELS_MISLEAD,) if _levels_mislead(followed, cycle) else (),
+        warnings=tuple(_warnings(integrator, followed, cycle, limits)),
     )
     fault = result.status.ok and next(_faults_between_levels(followed, cycle, limits, error), None)
     return doubted(solution, fault) if fault else solution
@@ -105,9 +105,29 @@ def _steps_taken(block: Block, cycle: Sequence[Phase], amounts: Sequence[float])
     return block.sequence.at_extents(depths, tops)
 
 
-def _levels_mislead(legs: Sequence[Leg], cycle: Cycle) -> bool:
-    """Whether a run passes the level at which it is to end, before it ends."""
-    return any(leg.flow.made and leg.arc.levels.max() > leg.level + 1e-9 * cycle.lot_size for leg in legs)
+def _error_in_running_out(integrator: Integrator, cycle: Cycle) -> float:
+    """Where sales fade with the stock, the level is all but 0 long before it is gone, so the time is checked too."""
+    _, stop, gone, _ = cycle.times.values()
+    if not cycle.policy.peak_stock or integrator.rates.demand(gone, 0.0) > 0:
+        return 0.0
+    return abs(integrator.runs_out_at(stop, cycle.policy.peak_stock) - gone) / cycle.cycle_time
+
+
+def _warnings(integrator: Integrator, legs: Sequence[Leg], cycle: Cycle, limits: Limits) -> Iterator[str]:
+    if any(leg.flow.made and leg.arc.levels.max() > leg.level + 1e-7 * cycle.lot_size for leg in legs):
+        yield (
+            "The level turns back while the line holds one rate, so levels do not tell when to change or stop. "
+            "Follow the cycle's durations."
+        )
+    if limits.max_age is None:
+        return
+    # The oldest stock is sold first, so a unit waits until the stock that was there before it has run down.
+    builds = (leg.arc for leg in legs if leg.flow.phase.in_stock and leg.flow.made and leg.flow.duration)
+    run_down = Phase("run_down", None, 0, 0, in_stock=True)
+    made = (each for arc in builds for each in np.c_[arc.times, arc.levels][8:-1:8].tolist())
+    with suppress(ArithmeticError, InputError):
+        if any(integrator.leg(run_down, limits.max_age, t, x).level > 1e-6 * cycle.lot_size for t, x in made):
+            yield "max_age holds for the last unit sold, but one made earlier in the run is older when it is sold."
 
 
 def _faults_between_levels(legs: Sequence[Leg], cycle: Cycle, limits: Limits, error: float) -> Iterator[str]:

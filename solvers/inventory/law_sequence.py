@@ -28,7 +28,6 @@ from perishlot.solvers.status import Status
 # The longest cycle allowed in each solve, as a multiple of the start's.
 _HORIZONS = (2, 4, 8, 16, 64, 256, 1024)
 _ROUGHLY = 1e-5
-_IPOPT = {"max_iter": 150}  # it takes about ten, and a lost solver is better started afresh
 
 
 class SequenceSearch:
@@ -42,11 +41,9 @@ class SequenceSearch:
     ) -> None:
         """`rival_cost` is that of never stopping, or of making nothing."""
         assert isinstance(problem.formulation, Collocated)
-        if "ipopt" in settings.route.name and not settings.options:
-            settings = replace(settings, options=_IPOPT)
         self._problem, self._sequence, self._settings = problem, sequence, settings
         self._formulation = self._coarsest = problem.formulation
-        self._rival_cost = rival_cost
+        self._rival_cost, self._is_last_try = rival_cost, False
 
     def cheapest_from(self, start: Steps) -> Solution:
         first = self._as_long_as_pays(start, {})
@@ -88,6 +85,7 @@ class SequenceSearch:
             longest = times * usual * 8**failures
             if failures == 2 or longest > 0.9 * (limits.max_cycle_time or inf):
                 longest = inf
+            self._is_last_try = failures == 2 and not values
             found = self._refined(start, values, longest)
             if self._settings.out_of_time or longest == inf:
                 break
@@ -133,6 +131,17 @@ class SequenceSearch:
         above_rival = 0.0 if self._rival_cost is None else (found.cost - self._rival_cost) / abs(found.cost)
         return max(_ROUGHLY, min(above_rival / 100, 1e-3))
 
+    def _solver_settings(self) -> SolverSettings:
+        """IPOPT takes about ten iterations, and once lost is better started afresh.
+
+        The last try has no such limit, so that it can go on to name the limits that conflict.
+        """
+        settings = self._settings
+        in_full = self._is_last_try and self._formulation == self._coarsest
+        if in_full or settings.options or "ipopt" not in settings.route.name:
+            return settings
+        return replace(settings, options={"max_iter": 150})
+
     def _solved(self, start: Steps, values: Mapping[str, float], longest: float) -> Solution:
         problem = self._problem._replace(formulation=self._formulation)
         with exclusive():
@@ -141,7 +150,7 @@ class SequenceSearch:
             if values:
                 _load_values(model, values)
             model.cycle_time.setub(None if longest == inf else longest)
-            search = self._settings.search(model)
+            search = self._solver_settings().search(model)
             result, refined = search.solve(False), search.verdict.refined
             if result.status is Status.UNCERTIFIED and search.run.x is not None:
                 search.nlp.load(refined.point.x if refined else search.run.x)
