@@ -4,13 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS
+from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS, Policy
 from perishlot.models.cycle.record import Cycle
+from perishlot.models.evaluation import evaluate
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item, can_have_backlog, can_lose_sales
 from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
 from perishlot.models.inputs.rates import rates_of, usable_rates
+from perishlot.models.inputs.units import Units
 from perishlot.models.problems.portfolio import Portfolio
+from perishlot.views.rules import instructions
 from perishlot.views.wording import Wording, number, spaced
 
 # A command loads only the libraries that its own result needs.
@@ -28,6 +31,10 @@ FIGURE_NAMES = {
     "lost_sales": "sales lost a cycle",
     "profit": "profit per unit time",
 }
+
+
+def operating_rule(item: Item, policy: Policy, units: Units | None = None) -> list[str]:
+    return instructions(item, evaluate(item, policy), units)
 
 
 def has_papers_levels(item: Item, cycle: Cycle) -> bool:
@@ -106,7 +113,7 @@ def checks(certificate: "Certificate", cost: float | None) -> list[tuple[str, st
     return rows
 
 
-def advice(solution: "Solution", words: Wording) -> list[str]:
+def advice(solution: "Solution", words: Wording | None = None) -> list[str]:
     lines, formulation, item = [], find_formulation(solution.formulation), solution.item
     if formulation.approximates_exact and solution.cycle and solution.exact_cost is not None:
         lines.append(f"With exact decay this policy costs {number(solution.exact_cost)}.")
@@ -120,7 +127,7 @@ def advice(solution: "Solution", words: Wording) -> list[str]:
     can_taper = len(usable_rates(item)) > 1 and can_have_backlog(item) and not formulation.tapers
     saving = solution.tapered_saving
     if can_taper and saving is not None and solution.exact_cost and (saving or solution.cycle):
-        lines.append(saving_words(saving, solution.exact_cost, words))
+        lines.append(saving_words(saving, solution.exact_cost, words or Wording()))
     return lines
 
 
