@@ -71,12 +71,14 @@ def _add_production(b: Block, horizon: Horizon) -> None:
         b.periods, b.rates, within=pyo.Binary, bounds=lambda _, t, r: (0, int(b.available[t] > 0))
     )
     b.made_at = pyo.Var(b.periods, b.rates, bounds=lambda _, t, r: (0, most(t, r)))
-    b.running = pyo.Expression(b.periods, rule=lambda _, t: sum(b.uses[t, r] for r in b.rates))
+    b.running = pyo.Var(b.periods, within=pyo.Binary)  # a solver does far better if it can branch on this
     b.made = pyo.Expression(b.periods, rule=lambda _, t: sum(b.made_at[t, r] for r in b.rates))
     b.time_used = pyo.Expression(
         b.periods, rule=lambda _, t: sum(b.made_at[t, r] * (1 / b.rate[r]) for r in b.rates)
     )
-    b.one_rate = pyo.Constraint(b.periods, rule=lambda _, t: b.running[t] <= 1)
+    b.one_rate = pyo.Constraint(
+        b.periods, rule=lambda _, t: sum(b.uses[t, r] for r in b.rates) == b.running[t]
+    )
     b.within_capacity = pyo.Constraint(
         b.periods, b.rates, rule=lambda _, t, r: b.made_at[t, r] <= most(t, r) * b.uses[t, r]
     )
@@ -95,10 +97,9 @@ def _add_balance(b: Block, horizon: Horizon) -> None:
 
 
 def _add_runs(b: Block) -> None:
-    def needs_a_setup(_: Block, t: int) -> Expression:
-        """A run goes on only from a period in which it began, or which it filled."""
+    def began_or_filled(_: Block, t: int) -> Expression:
         if t == 1 or not b.available[t - 1]:
-            return b.goes_on[t] <= 0
+            return pyo.Constraint.Skip
         return b.goes_on[t] <= b.setup[t - 1] + b.time_used[t - 1] / (b.period * b.available[t - 1])
 
     def counts_changes(_: Block, t: int, r: str) -> Expression:
@@ -108,9 +109,14 @@ def _add_runs(b: Block) -> None:
 
     b.setup = pyo.Var(b.periods, within=pyo.Binary)
     b.setups = pyo.Expression(expr=pyo.quicksum(b.setup.values()))
-    b.goes_on = pyo.Expression(b.periods, rule=lambda _, t: b.running[t] - b.setup[t])
-    b.setup_starts_a_run = pyo.Constraint(b.periods, rule=lambda _, t: b.goes_on[t] >= 0)
-    b.needs_a_setup = pyo.Constraint(b.periods, rule=needs_a_setup)
+    b.goes_on = pyo.Var(b.periods, within=pyo.Binary)  # from the period before
+    b.starts_or_goes_on = pyo.Constraint(
+        b.periods, rule=lambda _, t: b.running[t] == b.setup[t] + b.goes_on[t]
+    )
+    b.was_running = pyo.Constraint(
+        b.periods, rule=lambda _, t: b.goes_on[t] <= (b.running[t - 1] if t > 1 else 0)
+    )
+    b.began_or_filled = pyo.Constraint(b.periods, rule=began_or_filled)
     instant = [r for r in b.rates if b.rate[r] == inf]
     b.instant_is_a_setup = pyo.Constraint(b.periods, instant, rule=lambda _, t, r: b.uses[t, r] <= b.setup[t])
     b.rate_change = pyo.Var(b.periods, bounds=(0, 1), initialize=0)

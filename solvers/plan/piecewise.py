@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 _ROUNDING = 1e-13  # of a value, as a share of it
+_SHORT_TAIL = 12  # pieces, which are not worth straightening
 
 
 class Piecewise(NamedTuple):
@@ -125,7 +126,9 @@ def lowest(functions: Sequence[Piecewise], low: float, high: float) -> Piecewise
     pieces = np.concatenate(found, axis=1)
     left, height, slope = pieces[:, pieces[0].argsort()] if len(found) > 1 else pieces
     is_new = np.append(True, (height[1:] != height[:-1]) | (slope[1:] != slope[:-1]))
-    return _between(np.append(left[is_new], high), height[is_new], slope[is_new])
+    edges, height, slope = np.append(left[is_new], high), height[is_new], slope[is_new]
+    first, last = np.flatnonzero(height < inf)[[0, -1]].tolist()
+    return _between(edges[first : last + 2], height[first : last + 1], slope[first : last + 1])
 
 
 def _is_as_low(value: np.ndarray, least: np.ndarray) -> np.ndarray:
@@ -140,28 +143,55 @@ def _between(edges: np.ndarray, height: np.ndarray, slope: np.ndarray) -> Piecew
     )
 
 
-def simplified(f: Piecewise, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray], most: int) -> Piecewise:
-    """A function of at most about `most` pieces that is nowhere above f.
+def with_straight_tails(f: Piecewise, low: float, high: float, span: float) -> Piecewise:
+    """f from `low` to `high`, and beyond each a single line under f, which follows it best for about `span`."""
+    edges, height, slope = f.edges[1:-1], f.height[1:-1], f.slope[1:-1]
+    first, last = edges.searchsorted((low, high)).tolist()
+    if len(height) - last > _SHORT_TAIL:
+        line = _line_under(edges[last:], height[last:], slope[last:], span)
+        edges = np.concatenate([edges[: last + 1], edges[-1:]])
+        height, slope = np.concatenate([height[:last], line[:1]]), np.concatenate([slope[:last], line[1:]])
+    if (first := first - 1) > _SHORT_TAIL:
+        line = _line_under(-edges[first::-1], height[first - 1 :: -1], -slope[first - 1 :: -1], span)
+        edges = np.concatenate([edges[:1], edges[first:]])
+        height, slope = (
+            np.concatenate([line[:1], height[first:]]),
+            np.concatenate([[-line[1]], slope[first:]]),
+        )
+    return _between(edges, height, slope)
 
-    Two neighbours become one line under both if that loses no more than `allowed(left, right)` of their span. If
-    too many pieces would be left, the pairs that pass their allowance by least are joined too.
+
+def _line_under(edges: np.ndarray, height: np.ndarray, slope: np.ndarray, span: float) -> tuple[float, float]:
+    """The height and slope of a line under these pieces that stays close to the first of them."""
+    values = np.append(height + slope * edges[:-1], inf)
+    np.minimum(values[1:], height + slope * edges[1:], out=values[1:])
+    aim = min(edges[0] + span, edges[-1])
+    far = max(int(edges.searchsorted(aim)), 1)
+    rise = min(
+        (height[far - 1] + slope[far - 1] * aim - values[0]) / (aim - edges[0]),
+        ((values[far:] - values[0]) / (edges[far:] - edges[0])).min(),
+    )
+    return (values[: far + 1] - rise * edges[: far + 1]).min(), rise
+
+
+def simplified(f: Piecewise, most: int, weight: Callable[[np.ndarray], np.ndarray]) -> Piecewise:
+    """A function of at most `most` pieces that is nowhere above f.
+
+    Two neighbours become one line under both, first where that loses least, by the `weight` of the place.
     """
     edges, height, slope = f.edges[1:-1], f.height[1:-1].copy(), f.slope[1:-1].copy()
-    while len(height) > 1:
+    while len(height) > most:
         with np.errstate(invalid="ignore", divide="ignore"):
             under, loss = _line_under_pairs(edges, height, slope)
-            excess = np.nan_to_num(loss - allowed(edges[:-2], edges[2:]), nan=inf, posinf=inf)
-        surplus = min(2 * (len(height) - most), len(excess) - 1)
-        limit = max(np.partition(excess, surplus)[surplus], 0.0) if surplus > 0 else 0.0
-        pairs = _every_other(np.flatnonzero((excess <= limit) & (excess < inf)))
+        loss = np.where(loss < inf, loss * weight(edges[1:-1]), inf)
+        count = min(max(2 * (len(height) - most), most // 8), len(loss) // 2)
+        pairs = _every_other(np.flatnonzero((loss <= np.partition(loss, count)[count]) & (loss < inf)))
         if not len(pairs):
             break
         height[pairs], slope[pairs] = under[0][pairs], under[1][pairs]
         kept = np.ones(len(edges), bool)
         kept[pairs + 1] = False
         edges, height, slope = edges[kept], height[kept[:-1]], slope[kept[:-1]]
-        if len(height) <= most and 4 * len(pairs) < len(height):
-            break
     return _between(edges, height, slope)
 
 

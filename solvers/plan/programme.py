@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.problems.horizon import Horizon
-from perishlot.solvers.plan.piecewise import Piecewise, lowest, simplified
+from perishlot.solvers.plan.piecewise import Piecewise, lowest, simplified, with_straight_tails
 from perishlot.solvers.plan.reach import Band
 
 IDLE = -1
-_FEW = 24  # pieces, which are not worth simplifying
 
 
 class Decisions(NamedTuple):
@@ -32,7 +31,6 @@ class Detail(NamedTuple):
 
     band: Band  # within it, exactly, unless that takes more pieces than these
     pieces: int
-    loss: float  # outside it, what may be lost in a period for each unit of distance
 
 
 class Outlook(NamedTuple):
@@ -70,11 +68,14 @@ def look_back(horizon: Horizon, reach: Band, detail: Detail) -> tuple[list[Outlo
 
 
 def _simpler(f: Piecewise, detail: Detail, t: int) -> Piecewise:
-    def allowed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        distance = np.maximum(np.maximum(left - detail.band.high[t], detail.band.low[t] - right), 0)
-        return detail.loss * distance + 1e-12 * abs(f.height[1:-1]).min()
+    low, high = detail.band.low[t], detail.band.high[t]
 
-    return simplified(f, allowed, detail.pieces) if len(f.height) > _FEW else f
+    def weight(levels: np.ndarray) -> np.ndarray:
+        """A plan seldom comes near the ends of the band."""
+        return 1 / (1 + 50 * np.where(levels > 0, levels / high, levels / low) ** 4)
+
+    f = with_straight_tails(f, low, high, (high - low) / 8)
+    return simplified(f, detail.pieces, weight) if len(f.height) - 2 > detail.pieces else f
 
 
 def _best_choices(horizon: Horizon, t: int, after: Outlook, low: float, high: float) -> list[Piecewise]:

@@ -1,6 +1,6 @@
 """The cheapest plan for one item, with a lower bound: the programme, repeated in more detail until they meet."""
 
-from math import inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,9 @@ from perishlot.solvers.plan.quantities import best_quantities, without_empty_end
 from perishlot.solvers.plan.reach import Band
 
 _FIRST_PIECES = 200
-_ROUNDS = 5
+_ROUNDS = 6
 _CLOSE = 0.005  # a gap, as a share of the controllable cost, at which a long horizon is left
-_SHORT = 400_000  # periods × pieces that are cheap enough to spend on closing any gap
+_LITTLE_WORK = 160_000  # pieces × rates in a round, up to which another is spent on closing any gap
 _MEMORY = 30_000_000  # pieces in all, at 24 bytes each
 
 
@@ -30,17 +30,20 @@ def search(horizon: Horizon, reach: Band) -> Found:
     for _ in range(_ROUNDS):
         outlooks, constant = look_back(horizon, reach, detail)
         decisions, promised = follow(horizon, outlooks)
+        sizes = [len(f.height) for each in outlooks for f in (each.stopped, *each.going_on)]
         del outlooks
         bound, ledger = max(bound, constant + promised), _made_exact(horizon, decisions)
         if keeps_the_rules(horizon, ledger) and (best is None or ledger.cost < best.cost):
             best = ledger
-        detail = _finer(horizon, detail, ledger)
+        detail = _finer(horizon, detail, ledger.level, 2 * max(sizes) > detail.pieces)
         if best is None:
             continue
         gap, controllable = best.cost - bound, best.cost - horizon.unavoidable_cost
+        if gap < -_rounding(horizon, best):  # rounding has spoilt the bound
+            return Found(best, horizon.unavoidable_cost, False)
         if gap <= _rounding(horizon, best):
             return Found(best, min(bound, best.cost), True)
-        if gap <= _CLOSE * controllable and len(horizon) * detail.pieces > _SHORT:
+        if gap <= _CLOSE * controllable and len(horizon.rates) * sum(sizes) > _LITTLE_WORK:
             break
     return Found(best, bound, False)
 
@@ -57,26 +60,30 @@ def _rounding(horizon: Horizon, ledger: Ledger) -> float:
 
 
 def _first_detail(horizon: Horizon, reach: Band) -> Detail:
-    """Around the level nearest to 0 that is open, as far as the textbook's lot would take it, and half again."""
-    demand, setup = horizon.demand.mean(), horizon.setup_cost.mean() + horizon.change_cost.mean()
+    """Around the open level that is nearest to 0, twice as far as the textbook's cycle would go."""
+    demand = horizon.demand.mean() or abs(horizon.opening_level) or 1.0
+    setup = horizon.setup_cost.mean() + horizon.change_cost.mean()
     decay = (1 - horizon.keep) * (horizon.decay_cost.mean() + horizon.unit_cost.min())
     holding, shortage = horizon.holding_cost.mean() + decay, horizon.shortage_cost.mean()
-    per_period = (
-        sqrt(2 * setup * demand / (1 / holding + (1 / shortage if shortage else 0))) if holding else 0
-    )
+    blend = holding * shortage / (holding + shortage) if shortage else holding
+    per_period = sqrt(
+        2 * setup * demand * blend
+    )  # the textbook's cost, which is also that of its extreme levels
 
     def width(price: float) -> float:
-        return 1.5 * per_period / price + 2 * demand if price else inf
+        return demand * 2 + (2 * per_period / price if price else demand * len(horizon))
 
-    band = Band(np.minimum(reach.high, 0) - width(shortage), np.maximum(reach.low, 0) + width(holding))
-    return Detail(band, _FIRST_PIECES, 0.25 * min(holding, shortage or inf))
+    depth = width(shortage) if horizon.max_backlog.any() else demand
+    return Detail(
+        Band(np.minimum(reach.high, 0) - depth, np.maximum(reach.low, 0) + width(holding)), _FIRST_PIECES
+    )
 
 
-def _finer(horizon: Horizon, detail: Detail, ledger: Ledger) -> Detail:
-    """A band that is twice as wide and holds the last plan, and more pieces as far as memory allows."""
+def _finer(horizon: Horizon, detail: Detail, level: np.ndarray, is_crowded: bool) -> Detail:
+    """A wider band that holds the last plan's levels, and more pieces if they ran out and memory allows."""
     low, high = detail.band
-    width = high - low
-    band = Band(np.minimum(low, ledger.level) - width / 2, np.maximum(high, ledger.level) + width / 2)
+    margin = (high - low) * (0.5 if ((low < level) & (level < high)).all() else 1.5)
+    band = Band(np.minimum(low, level) - margin, np.maximum(high, level) + margin)
     states = 1 + (len(horizon.rates) if horizon.change_cost.any() else 1)
-    pieces = max(min(3 * detail.pieces, _MEMORY // (states * len(horizon))), detail.pieces)
-    return Detail(band, pieces, detail.loss / 4)
+    most = _MEMORY // (states * len(horizon))
+    return Detail(band, max(min(3 * detail.pieces, most), detail.pieces) if is_crowded else detail.pieces)

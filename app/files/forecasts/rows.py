@@ -56,10 +56,15 @@ def period_rows(raw: Raw, places: Mapping[str, int], demands: Mapping[int, np.nd
 
     wordy, figured = ~has_figure & ~is_dated, np.flatnonzero(has_figure)
     first, last = (figured[0], figured[-1]) if len(figured) else (0, len(kept))
+    has_dates = bool(is_dated.any())
     headers = [fold(raw.titles[place]) for place in demands]
     leave_out(lambda at: list(map(fold, cells(at))) == headers, wordy, "the header again")
-    leave_out(lambda at: at < first and _is_units(raw, at, cells(at)), wordy, "units or descriptions")
-    leave_out(lambda at: _is_note(raw, at, cells(at), first, last, any(is_dated)), wordy, "only a note")
+    leave_out(
+        lambda at: at < first and _is_units(cells(at), has_dates and not when[at][:1].isdigit()),
+        wordy,
+        "units or descriptions",
+    )
+    leave_out(lambda at: _is_note(raw, at, cells(at), first, last, has_dates), wordy, "only a note")
     leave_out(lambda _: True, _totals(raw, places, demands, is_dated, kept), "totals")
     if "date" not in places and not raw.is_file:
         kept |= ~is_filled
@@ -68,14 +73,9 @@ def period_rows(raw: Raw, places: Mapping[str, int], demands: Mapping[int, np.nd
     return np.flatnonzero(kept)
 
 
-def _is_units(raw: Raw, at: int, demands: list[str]) -> bool:
-    """Under the header, with no date and no demand."""
-    texts = [column.texts_at([at])[0] for column in raw.columns]
-    return (
-        is_units_row(demands)
-        or is_units_row(texts)
-        or all(re.fullmatch(r"[-=_:]{3,}", each) for each in demands)
-    )
+def _is_units(demands: list[str], has_dates: bool) -> bool:
+    """For a row under the header with no date and no figure. Among rows that have dates, it can be no period."""
+    return has_dates or is_units_row(demands) or all(re.fullmatch(r"[-=_:]{3,}", text) for text in demands)
 
 
 def _is_note(raw: Raw, at: int, demands: list[str], first: int, last: int, has_dates: bool) -> bool:
