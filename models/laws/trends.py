@@ -1,6 +1,6 @@
-"""What the laws do along a cycle that was found, which tells where else a cheaper one might be."""
+"""What the laws do along a cycle that was found, which tells whether the rates might do better in reverse."""
 
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 
@@ -18,14 +18,6 @@ class Trends:
         points = (each for arc in arcs for each in np.c_[arc.times, arc.levels][4::8].tolist())
         self._in_stock = [(t, x) for t, x in points if x > 0 and t > 0]
         self._margins = [_marginal_cost(item, *pair) for pair in combinations(usable_rates(item), 2)]
-
-    @property
-    def later_is_dearer(self) -> bool:
-        """Whether stock never gets cheaper to keep as time goes on. If it does, there can be several local optima."""
-        if self._rates.functions.demand and self._rates.functions.demand.uses_clock:
-            return False
-        costs = [(self._rates.decay_at(t), self._rates.holding(t)) for t, _ in self._in_stock]
-        return all(a <= b for earlier, later in pairwise(costs) for a, b in zip(earlier, later, strict=True))
 
     @property
     def may_slow_down_in_stock(self) -> bool:

@@ -89,7 +89,14 @@ class _Sequences:
             else:
                 start = formulation.start(item, limits, sequence)
             search = SequenceSearch(self._problem, sequence, self._settings, self._rival_cost)
-            self._found[sequence] = search.cheapest_from(start)
+            try:
+                self._found[sequence] = search.cheapest_from(start)
+            except (
+                InputError
+            ):  # a law does not hold as far as this sequence goes, so an earlier answer stands
+                if not self._found:
+                    raise
+                self._found[sequence] = next(iter(self._found.values()))
         return self._found[sequence]
 
     def _orders(self, sequence: RateSequence, like: Solution) -> list[RateSequence]:

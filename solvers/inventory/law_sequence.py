@@ -15,7 +15,6 @@ from perishlot.models.formulations.collocated import Collocated, variable_name
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.laws.integration import Integrator
-from perishlot.models.laws.trends import Trends
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.law_readback import TOLERANCE, doubted, inexact, read_collocated
@@ -46,24 +45,21 @@ class SequenceSearch:
         self._rival_cost, self._is_last_try = rival_cost, False
 
     def cheapest_from(self, start: Steps) -> Solution:
-        first = self._as_long_as_pays(start, {})
-        others = (rate for rate in self._rates_to_favour(first) if not self._settings.out_of_time)
-        return best_of(
-            first, *(self._as_long_as_pays(start, self._favouring(rate, start)) for rate in others)
-        )
+        best = self._as_long_as_pays(start, {})
+        for rate in self._rates_to_favour(best):
+            if not self._settings.out_of_time:
+                with suppress(
+                    InputError
+                ):  # it has strayed to where a law does not hold, and the first did not
+                    best = best_of(best, self._as_long_as_pays(start, self._favouring(rate, start)))
+        return best
 
     def _rates_to_favour(self, found: Solution) -> list[Rate]:
-        """Another rate may hide another local optimum, if the cycle skips it or the laws favour building late."""
+        """The rates decide how old the stock gets, so a slow build and a fast one can each be a local optimum."""
         rates = list(dict.fromkeys(self._sequence.in_stock[n] for n in (0, -1)))
-        if not (found.status.ok and found.cycle):
-            return [] if found.status is Status.INFEASIBLE else rates
-        if len(rates) == 1:
+        if found.status is Status.INFEASIBLE or (found.status.ok and len(rates) == 1):
             return []
-        if not Trends(found.item, self._formulation.functions, found.cycle).later_is_dearer:
-            return rates
-        return [
-            rate for rate in rates if found._values[f"{rate.name}_build_made"] < 1e-6 * found.cycle.lot_size
-        ]
+        return rates
 
     def _favouring(self, rate: Rate, start: Steps) -> dict[str, float]:
         """A start with a long build at this rate. Levels could not say that, as a slow one soon stops rising."""
@@ -112,7 +108,7 @@ class SequenceSearch:
         lot = max(limits.min_lot_size or 0.0, (limits.min_run_time or 0.0) * slowest)
         return max(limits.min_cycle_time or 0.0, lot / item.demand_rate)
 
-    def _refined(self, start: Steps, values: Mapping[str, float], longest: float = inf) -> Solution:
+    def _refined(self, start: Steps, values: Mapping[str, float], longest: float) -> Solution:
         """Solve with more and more nodes, until integration agrees. `values` are those of an earlier answer."""
         while True:
             found = self._solved(start, values, longest)

@@ -100,8 +100,8 @@ def test_rough_and_late_decay(changes, phase):
     )
 
 
-# In plant 38, stock keeps better as it ages, and the first local optimum that is found is not the best.
-@pytest.mark.parametrize("seed", [3, 20, 38])
+# In plants 38 and 202, the first local optimum that is found is not the best.
+@pytest.mark.parametrize("seed", [20, 38, 202])
 def test_no_search_finds_a_cheaper_cycle(seed):
     plant = random_plant(seed)
     solution, (cost, _, wait) = pl.solve(plant.item, laws=plant.laws), plant.search(lots=(80,))
