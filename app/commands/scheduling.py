@@ -1,11 +1,18 @@
 """The command schedule."""
 
 from dataclasses import replace
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from perishlot.commands import options as opt
+from perishlot.models.errors import InputError
+
+if TYPE_CHECKING:
+    from perishlot.models.problems.portfolio import Portfolio
+
+_ON_ONE_LINE = "one_line=true"
 
 
 def schedule(
@@ -21,10 +28,7 @@ def schedule(
     pictures: opt.Pictures,
 ) -> None:
     """Find a repeating timetable for items that share one line."""
-    # The column setup_time is read only for a portfolio that is on one line.
-    problem, inputs = replace(reading, assignments=[*(reading.assignments or ()), "one_line=true"]).portfolio(
-        case
-    )
+    problem, inputs = _read_line(reading, case)
     output.check(inputs)
     pictures.check(inputs)
     from perishlot.studies.scheduling import schedule_portfolio
@@ -45,3 +49,15 @@ def schedule(
         lambda: show_schedule(problem, found),
     )
     raise typer.Exit(found.status.exit_code)
+
+
+def _read_line(reading: opt.TableReading, case: str) -> "tuple[Portfolio, list[Path]]":
+    """The column setup_time is read only for a portfolio that is on one line, so the file need not say that it is."""
+    try:
+        return replace(reading, assignments=[*(reading.assignments or ()), _ON_ONE_LINE]).portfolio(case)
+    except InputError as error:
+        if f"--set {_ON_ONE_LINE}" in str(error):
+            raise InputError(
+                f"{case}: this is one item, not a portfolio; try perishlot solve or plan"
+            ) from None
+        raise

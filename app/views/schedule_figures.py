@@ -38,8 +38,8 @@ def plot_schedule(schedule: Schedule, *, units: Units | None = None) -> Figure:
     )
     row = 0.24 if len(names) <= 30 else 0.11
     heights = [0.3 + row * len(names), *[0.5] * len(drawn), *[1.1] * len(rooms)]
-    figure = style.NotebookFigure(figsize=(9, sum(heights) + 1.6), layout="constrained")
-    figure.get_layout_engine().set(h_pad=0.01, hspace=0)  # type: ignore[call-arg, union-attr]
+    figure = style.NotebookFigure(figsize=(9, 1.1 * sum(heights) + 1.6), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.03, hspace=0)  # type: ignore[call-arg, union-attr]
     gantt, *below = axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     title = f"One cycle of the line: {words.time(table.cycle_time)}"
     figure.suptitle(style.literal(title), x=0.01, ha="left", fontweight="bold", fontsize=12)
@@ -51,7 +51,9 @@ def plot_schedule(schedule: Schedule, *, units: Units | None = None) -> Figure:
     for room, panel in zip(rooms, below[len(drawn) :], strict=True):
         _draw_room(panel, times, table.in_room(room, times), room)
     which = "" if len(drawn) == len(names) else f" of the {len(drawn)} dearest items"
-    below[0].set_title(style.literal(words.label(f"Stock{which}", "quantity")), loc="left", fontsize=10)
+    below[0].set_title(
+        style.literal(words.label(f"Stock{which}", "quantity")), loc="left", fontsize=10, pad=10
+    )
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(axis="x", color="#e5e5e5", linewidth=0.6)

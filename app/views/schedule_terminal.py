@@ -7,6 +7,7 @@ from perishlot.solvers.line.record import Schedule
 from perishlot.views.console import show_certificate, show_frame, show_lines, show_verdict
 from perishlot.views.wording import Wording, number
 
+_HEADERS = {"rate_changes": "rate changes, by level"}
 _UNITS = {"setup_start": "time", "start": "time", "end": "time", "made": "quantity"}
 
 
@@ -14,10 +15,12 @@ def timetable(schedule: Schedule, digits: int = 15) -> pd.DataFrame:
     """The runs with plain cells: the first rate, and any changes of rate in words."""
     runs = schedule.runs
     changes = [
-        "; ".join(f"to {_plain(p, digits)} at level {_plain(level, digits)}" for level, p in steps[1:])
+        "; ".join(f"to {_plain(p, digits)} at {_plain(level, digits)}" for level, p in steps[1:])
         for steps in runs["steps"]
     ]
-    table = runs.drop(columns=["steps", "rates"]).assign(rate=[steps[0][1] for steps in runs["steps"]])
+    table = runs.drop(columns=["steps", "rates"]).assign(
+        rate=[steps[0][1] if steps else 0.0 for steps in runs["steps"]]
+    )
     return table.assign(rate_changes=changes) if any(changes) else table
 
 
@@ -45,7 +48,9 @@ def readable(table: pd.DataFrame, words: Wording) -> pd.DataFrame:
     table = table.drop(
         columns=[key for key in table if key in dull and ((table[key] - dull[key]).abs() < 1e-9).all()]
     )
-    return table.rename(columns=lambda key: words.label(key.replace("_", " "), _UNITS.get(key) or key))
+    return table.rename(
+        columns=lambda key: words.label(_HEADERS.get(key) or key.replace("_", " "), _UNITS.get(key) or key)
+    )
 
 
 def headlines(schedule: Schedule, words: Wording) -> list[str]:

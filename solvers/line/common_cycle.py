@@ -1,5 +1,7 @@
 """The portfolio's own answer, every item once a cycle, as a timetable. No schedule may cost more."""
 
+import numpy as np
+
 from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
@@ -9,6 +11,7 @@ from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.status import Status
 
 
+@np.errstate(invalid="ignore")  # a run that makes nothing has no share of waste
 def timing_of(plan: PortfolioSolution, line: Line) -> Timing | None:
     """The line's spare time is shared out between the runs."""
     if not plan.status.ok or len(cycles := plan.cycles) < len(line.problems):

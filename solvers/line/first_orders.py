@@ -70,7 +70,7 @@ def _spread(sketch: Sketch, counts: np.ndarray) -> Order:
         phases = (times * counts[item] - offsets[:, None]) % 1
         # The work ahead of a moment, less its fair share, is a sawtooth. This is how two such teeth overlap.
         overlap = (phases * (phases - 1)) @ lengths[items]
-        offset = offsets[np.round(overlap / lengths.sum(), 12).argmin()]
+        offset = offsets[np.round(overlap / (lengths.sum() or 1.0), 12).argmin()]
         times = np.r_[times, (np.arange(counts[item]) + offset) / counts[item]]
         items = np.r_[items, np.full(counts[item], item)]
         offsets = (offsets + _GOLDEN / len(offsets)) % 1

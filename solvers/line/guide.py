@@ -76,7 +76,7 @@ class Guide:
         return {name: patterns[name] for name in self.items.names}
 
     @np.errstate(all="ignore")
-    def sketch(self) -> Sketch:
+    def sketch(self, most_runs: float = inf) -> Sketch:
         items, plant, tau, prices = self.items, self.items.plant, self.interval, Usage(*self.prices.prices)
         changes = [len(steps.run()) - 1 for _, steps in self.patterns.values()]
         own = plant.setup_cost + optional(plant, "rate_change_cost") * np.maximum(changes, 0)
@@ -89,7 +89,10 @@ class Guide:
         counted = [each for each in items.resources if each.quantity == "setup_rate"]
         setup_cost = own + sum(self._price(each.name) * each.weights for each in counted)
         load = self.usage.production_time * _FULLEST / max(self.usage.production_time.sum(), _FULLEST)
-        most_runs = len(items) if self.line.once_each else min(60 + 5 * len(items), _MOST_RUNS)
+        size = len(items)
+        most_runs = (
+            size if self.line.once_each else int(min(60 + 5 * size, _MOST_RUNS, max(most_runs, 2 * size)))
+        )
         rooms = tuple(self._rooms())
         return Sketch(setup_cost, holding, items.setup_time, load, tau, shortest, longest, rooms, most_runs)
 

@@ -17,6 +17,8 @@ from perishlot.solvers.proofs.line_items import LineItems, SharedLimit, Usage
 from perishlot.solvers.proofs.line_waits import with_runs_that_fit
 
 _ROUNDS = 3
+_EASED = 1.12
+_ROUGHLY = 5e-5
 
 
 def _ways_without_runs(line: Line, name: str) -> list[NeverStop]:
@@ -65,16 +67,22 @@ def guide_for(line: Line, everything: LineItems, deadline: float) -> Guide | Non
     """
     made = np.flatnonzero([name not in line.endless for name in everything.names])
     items = with_runs_that_fit(_with_backlogs_that_clear(everything.take(made)))
-    if not isfinite((prices := line_bound(items)).lower_bound):
+    if not isfinite((prices := line_bound(items, _ROUGHLY)).lower_bound):
         return None
     guide = Guide(line, items, prices)
+    stand_ins: tuple[SharedLimit, ...] = ()
     for _ in range(_ROUNDS):
-        if not (stand_ins := tuple(_stand_ins(guide, items, deadline))):
+        # Stand-ins that no runs can keep give no guidance, so they are eased.
+        eased = tuple(each._replace(capacity=_EASED * each.capacity) for each in stand_ins)
+        if not (stand_ins := eased if prices.strained else tuple(_stand_ins(guide, items, deadline))):
             break
-        prices = line_bound(widened := replace(items, resources=items.resources + stand_ins))
-        if prices.strained or not isfinite(prices.lower_bound) or not any(prices.resource_prices.values()):
+        prices = line_bound(widened := replace(items, resources=items.resources + stand_ins), _ROUGHLY)
+        if not isfinite(prices.lower_bound) or not any(prices.resource_prices.values()):
             break
-        guide = Guide(line, widened, prices)
+        if not prices.strained:
+            before, guide = guide, Guide(line, widened, prices)
+            if np.allclose(guide.interval, before.interval, rtol=0.02, atol=0):
+                break
     return guide
 
 

@@ -1,7 +1,7 @@
 """Scheduling a line: bound it, search for sequences on a sketch, let IPOPT time the best few, and certify the best."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf
+from math import inf, sqrt
 from time import time
 
 from perishlot.models.problems.line import Line, check_size
@@ -30,13 +30,13 @@ from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.proofs.line_bound import LineBound, line_bound
 from perishlot.solvers.proofs.line_items import LineItems
 from perishlot.solvers.proofs.line_load import least_load, overload
-from perishlot.solvers.proofs.line_waits import blockage
 from perishlot.solvers.status import Status
 
-_RUNS_TIMED = 200  # IPOPT times the best sequences until those that keep the limits add up to this many runs,
-_MOST_TIMED = 6  # or are this many,
-_MOST_TRIED = 12  # or this many have been tried
+_MOST_TIMED = 6  # sequences that keep the limits, at the usual effort; or fewer, once they add up to
+_RUNS_TIMED = 200
+_MOST_TRIED = 8  # sequences beyond those, in case they do not keep the limits
 _MOST_CERTIFIED = 3
+_RUNS_A_SECOND = 20  # of a time limit: a longer sequence might not be solved within it
 _MOST_DROPPED = 3  # items, one after another, beyond those that the bound would not make
 _OTHER_PRICES = (
     1.25,
@@ -58,10 +58,10 @@ def find_schedule(
     check_size(portfolio)
     members = read_members(portfolio)
     line, items = Line.of(portfolio, members), LineItems.of(members, portfolio.resources)
-    if reason := overload(items, portfolio.common_cycle) or blockage(items):
+    if reason := overload(items, portfolio.common_cycle):
         return verdict.infeasible(f"one_line: {reason}")
     bound = line_bound(items)
-    if bound.strained and (answer := verdict.why_none_exists(line, bound, solver)):
+    if answer := verdict.why_none_exists(line, items, bound, solver):
         return answer
 
     scheduler, common = _Scheduler(items, bound, settings, search), None
@@ -72,11 +72,10 @@ def find_schedule(
     scheduler.search_all(leaner)
     notes = ["Each item runs once a cycle, as common_cycle asks."] * line.once_each
     notes += ["The table has no setup_time, so setups take no time."] * ("setup_time" not in portfolio.items)
-    best = scheduler.best(common)
-    notes += ["The time limit cut the search short."] * (scheduler.cut_short or settings.out_of_time)
+    best, cut_short = scheduler.best(common), scheduler.cut_short or settings.out_of_time
     if best is None:
-        return verdict.none_found(bound, scheduler.cut_short or settings.out_of_time, scheduler.awkward)
-    return verdict.schedule_of(best, bound, common.cost if common else None, notes)
+        return verdict.none_found(bound, cut_short, scheduler.awkward)
+    return verdict.schedule_of(best, bound, common.cost if common else None, notes, cut_short)
 
 
 class _Scheduler:
@@ -87,7 +86,7 @@ class _Scheduler:
     ) -> None:
         self.items, self.bound, self.settings, self.search = items, bound, settings, search
         self.found: list[Timing] = []
-        self.awkward: list[str] = []  # the items whose limits the best sequence on the sketch does not keep
+        self.awkward: list[str] = []  # the items and resources whose limits seem hardest to keep
         self.cut_short = False
 
     def deadline(self, share: float) -> float:
@@ -131,10 +130,12 @@ class _Scheduler:
         # At the fast rates alone the guide's cost says nothing, since IPOPT may still take the others.
         if guide is None or (items is self.items and guide.prices.lower_bound + idle >= self.cost):
             return False
-        sketch, deadline = guide.sketch(), self.deadline(0.35)
+        sketch = guide.sketch(_RUNS_A_SECOND * (self.settings.time_limit or inf))
+        deadline = self.deadline(0.35)
         trials = best_trials(sketch, self.search, deadline)
         self.cut_short |= time() > deadline
-        self.awkward = self.awkward or [guide.items.names[at] for at in sketch.beyond_limits(trials[0])]
+        beyond = [guide.items.names[at] for at in sketch.beyond_limits(trials[0])]
+        self.awkward = self.awkward or [*beyond, *guide.tight] or [each.name for each in line.resources]
         self.found += [each for each in self._timed(guide, trials) if each.timetable]
         return True
 
@@ -142,14 +143,16 @@ class _Scheduler:
         """The sketch's ranking is rough, so its first few are all timed. The best is then tried with other rates."""
         kept: list[tuple[float, Trial]] = []
         deadline = self.deadline(0.4)
-        for trial in trials[:_MOST_TRIED]:
+        share = sqrt(self.search.effort)
+        for trial in trials[: _MOST_TRIED + round(share * _MOST_TIMED)]:
             drafts = guide.drafts(trial, guide.patterns)
             yield (timing := rough_times(guide.line, drafts, trial.cycle_time, guide.tight, self.settings))
             kept += [(timing.cost, trial)] * bool(timing.timetable)
             if self.settings.out_of_time or (kept and time() > deadline):
                 self.cut_short = True
                 return
-            if len(kept) == _MOST_TIMED or sum(len(each.order) for _, each in kept) >= _RUNS_TIMED:
+            runs = sum(len(each.order) for _, each in kept)
+            if kept and (len(kept) >= share * _MOST_TIMED or runs >= share * _RUNS_TIMED):
                 break
         trial = min(kept, key=lambda each: each[0])[1] if kept else trials[0]
         tried = [[sequence for sequence, _ in guide.patterns.values()]]

@@ -94,7 +94,13 @@ def _walk(sketch: Sketch, walk: Walk) -> Trial:
             now = trial
             if now.cost < best.cost - _SOLVED * ideal:
                 best = now
-    return sketch.tried(best.order)
+    return sketch.tried(_without_repeats(best.order))
+
+
+def _without_repeats(order: Order) -> Order:
+    """A sequence that only says a shorter one several times over is that one."""
+    size = len(order)
+    return next(order[:n] for n in range(1, size + 1) if size % n == 0 and order[:n] * (size // n) == order)
 
 
 def _work(sketch: Sketch, order: Order) -> float:

@@ -7,6 +7,7 @@ with idle times of 0 or more (Dobson, 1987). The sketch only ranks sequences: no
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 from typing import NamedTuple, TypeAlias
 
@@ -64,14 +65,18 @@ class Sketch:
     def __len__(self) -> int:
         return len(self.load)
 
-    @property
+    @cached_property
     def ideal_cost(self) -> float:
         return float((self.setup_cost / self.interval + self.holding * self.interval).sum())
+
+    @cached_property
+    def _has_limits(self) -> bool:
+        return bool(self.shortest.any() or (self.longest < inf).any())
 
     def tried(self, order: Sequence[int], rounds: int = 3, near: float | None = None) -> Trial:
         """Dinkelbach's method, from the cost `near`. One round is enough to tell whether the sequence beats that."""
         items, ideal = np.array(order), self.ideal_cost
-        setups = np.roll(self.setup_time[items], -1)  # the one that follows each run
+        setups = self.setup_time[np.concatenate((items[1:], items[:1]))]  # the one that follows each run
         response = self._response(items)
         busy = response @ setups  # each τ if the line never idles
         # Each item's τ add up to T, so Σ holding·(τ − cost·aim)² is Σ holding·τ² − cost·T, plus a constant.
@@ -109,6 +114,8 @@ class Sketch:
         self, items: np.ndarray, response: np.ndarray, busy: np.ndarray, ideal: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The limits on τ as walls · idle ≤ gaps, scaled so that passing one costs the square of that."""
+        if not self._has_limits:
+            return response[:0], busy[:0]
         stiffness = np.sqrt(_STIFFNESS * ideal / self.interval[items])
         above, below = self.longest[items] < inf, self.shortest[items] > busy
         signed = np.concatenate((stiffness[above], -stiffness[below]))

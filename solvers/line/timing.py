@@ -8,10 +8,12 @@ from math import inf
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pyomo.core as pyo
 
 from perishlot.models.blocks.line import Moment, add_resource, build_line, time_waited
 from perishlot.models.blocks.values import formulation_of, read_steps, set_variables
+from perishlot.models.cycle.never_stop import never_stop
 from perishlot.models.cycle.record import cycle_from_totals
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.errors import InputError
@@ -29,7 +31,7 @@ from perishlot.solvers.status import Status
 
 _KEPT, _ROUGHLY_KEPT = 1e-7, 1e-4  # of a capacity
 _MOST_ROUNDS = 10
-_EMPTY = 1e-6  # of the item's largest lot
+_EMPTY = 1e-7  # of the item's demand over the whole cycle
 _MOST_ATTEMPTS = 3
 _WASTEFUL = "a run, or a change of rate, is not needed, and the times were not solved again without it"
 
@@ -86,7 +88,7 @@ def certified(timing: Timing, settings: SolverSettings) -> Timing:
     """The same sequence, solved to the last digit and judged."""
     assert timing.timetable is not None
     line, T = timing.timetable.line, timing.timetable.cycle_time
-    search, drafts, moments = timing.solved or (None, _without_waste(timing.timetable, ()), {})
+    search, drafts, moments = timing.solved or (None, _without_waste(timing.timetable, ())[1], {})
     return _times(line, drafts, T, deepcopy(moments), settings, certify=True, search=search)
 
 
@@ -116,7 +118,7 @@ def _times(
         model, sequences = search.job.model, [each.sequence for each in drafts]
         timetable, solved = _read(model), _Solved(search, drafts, deepcopy(moments))
         broken = _add_what_is_broken(timetable, moments, _KEPT if certify else _ROUGHLY_KEPT)
-        drafts, T, search = _without_waste(timetable, sequences), timetable.cycle_time, None
+        (line, drafts), T, search = _without_waste(timetable, sequences), timetable.cycle_time, None
         if wasteful := [each.sequence for each in drafts] != sequences:
             # A certificate would be for a model that pays for what the timetable does not do.
             result, moments = (
@@ -125,7 +127,7 @@ def _times(
             )
         if not broken:
             found = Timing(result, timetable, _prices(model, result), solved)
-        if not (broken or wasteful) or settings.out_of_time:
+        if not (broken or wasteful) or not drafts or settings.out_of_time:
             break
     return found or Timing(result, None, {})
 
@@ -145,21 +147,23 @@ def _add_what_is_broken(timetable: Timetable, moments: _Moments, within: float) 
     return broken
 
 
-def _without_waste(timetable: Timetable, sequences: Sequence[RateSequence]) -> list[Draft]:
+def _without_waste(timetable: Timetable, sequences: Sequence[RateSequence]) -> tuple[Line, list[Draft]]:
     """The timetable's runs, less any that make nothing, and without paying for changes of rate that are not made."""
-    lean = []
+    line, lean = timetable.line, []
     for run, sequence in zip_longest(timetable.runs, sequences):
-        item, formulation, limits = timetable.line.problems[run.name]
-        others = timetable.by_item[run.name]
+        item, formulation, limits = line.problems[run.name]
         if (
-            run.cycle.lot_size < _EMPTY * max(each.cycle.lot_size for each in others)
+            run.cycle.lot_size < _EMPTY * item.demand_rate * timetable.cycle_time
             and not limits.max_cycle_time
         ):
             continue
         if not sequence or (item.rate_change_cost and 0 < len(run.cycle.steps) <= sequence.changes):
             sequence = formulation.sequence_for(item, run.steps)
         lean.append(Draft(run.name, run.start, sequence, run.steps))
-    return lean
+    unmade = line.problems.keys() - line.endless.keys() - {each.name for each in lean}
+    return line._replace(
+        endless=line.endless | {name: never_stop(line.problems[name].item, None) for name in unmade}
+    ), lean
 
 
 def _model(line: Line, drafts: Sequence[Draft], T: float, moments: _Moments) -> Block:
@@ -204,6 +208,7 @@ def time_left(settings: SolverSettings) -> float:
     return (settings.time_limit or inf) - (perf_counter() - settings.began)
 
 
+@np.errstate(invalid="ignore")  # a run that makes nothing has no share of waste
 def _read(model: Block) -> Timetable:
     runs = []
     for k, name in enumerate(model.names):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import isfinite
+from math import ceil, isfinite
 
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.inventory.item import solve
@@ -11,20 +11,26 @@ from perishlot.solvers.line.record import Schedule, item_table, run_table
 from perishlot.solvers.line.timing import Timing
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.line_bound import PRICED_QUANTITIES, LineBound
+from perishlot.solvers.proofs.line_items import LineItems
+from perishlot.solvers.proofs.line_waits import blockage
 from perishlot.solvers.status import Status
 
 _WIDE_GAP = 0.05
 
 
-def schedule_of(timing: Timing, bound: LineBound, common_cost: float | None, notes: list[str]) -> Schedule:
+def schedule_of(
+    timing: Timing, bound: LineBound, common_cost: float | None, notes: list[str], cut_short: bool
+) -> Schedule:
     timetable, result = timing.timetable, timing.result
     assert timetable is not None
     line, cost, T = timetable.line, timetable.cost, timetable.cycle_time
     lower_bound = min(bound.lower_bound, cost) if isfinite(bound.lower_bound) else None
     gap = None if lower_bound is None else (cost - lower_bound) / (abs(cost) or 1.0)
     status, words = _verdict(timing, gap)
-    notes = [*(f"{name}: {way}." for name, way in line.endless.items()), *notes]
-    if gap is not None and gap > _WIDE_GAP:
+    notes = [*_without_runs(line), *notes]
+    if cut_short:
+        notes.append("The time limit cut the search short.")
+    elif gap is not None and gap > _WIDE_GAP and not line.once_each:
         notes += _why_the_gap_is_wide(timing)
     busy = sum(run.end - run.start + line.setup_times[run.name] for run in timetable.runs) / T
     return Schedule(
@@ -53,9 +59,7 @@ def _verdict(timing: Timing, gap: float | None) -> tuple[Status, str]:
     if timing.certified and proved:
         return Status.OPTIMAL, "The times are certified, and the bound proves that no schedule costs less."
     searched = "The sequence was found by a search, and is not proved to be the best"
-    searched += (
-        "." if gap is None else f": another could save at most {100 * gap:.2g}%.".replace("1e+02", "100")
-    )
+    searched += "." if gap is None else f": another could save at most {ceil(1e4 * gap) / 100:g}%."
     if timing.certified:
         return Status.LOCALLY_OPTIMAL, f"The times are certified for this sequence. {searched}"
     reason = timing.result.message
@@ -63,6 +67,12 @@ def _verdict(timing: Timing, gap: float | None) -> tuple[Status, str]:
         Status.UNCERTIFIED,
         f"The timetable can be run, but its times are not certified: {reason}. {searched}",
     )
+
+
+def _without_runs(line: Line) -> Iterator[str]:
+    if unmade := [name for name, way in line.endless.items() if not way.rate]:
+        yield f"It makes no {', '.join(unmade)}: losing those sales costs less."
+    yield from (f"{name} never stops: {way}." for name, way in line.endless.items() if way.rate)
 
 
 def _why_the_gap_is_wide(timing: Timing) -> Iterator[str]:
@@ -85,7 +95,7 @@ def none_found(bound: LineBound, out_of_time: bool, awkward: list[str]) -> Sched
     message = "the time limit was reached before any schedule was found."
     if not out_of_time:
         advice = (
-            f"The limits of {', '.join(awkward[:3])} are the hardest to keep: ease them"
+            f"The limits on {', '.join(awkward[:3])} are the hardest to keep: ease them"
             if awkward
             else "Ease a limit"
         )
@@ -97,14 +107,18 @@ def none_found(bound: LineBound, out_of_time: bool, awkward: list[str]) -> Sched
     return Schedule(Status.FAILED, message, closed_form_info(), lower_bound=lower_bound)
 
 
-def why_none_exists(line: Line, bound: LineBound, solver: object) -> Schedule | None:
-    """For limits that the bound could not keep: an item's own may clash, or resources may be too small."""
+def why_none_exists(line: Line, items: LineItems, bound: LineBound, solver: object) -> Schedule | None:
+    """An item's own limits may clash, its runs may keep another waiting too long, or a resource may be too small."""
+    if not ((blocked := blockage(items)) or bound.strained):
+        return None
     for name, (item, formulation, limits) in line.problems.items():
         if (
             limits.to_dict()
             and (alone := solve(item, formulation.name, limits, solver)).status is Status.INFEASIBLE
         ):
             return infeasible(f"{name} cannot keep its limits even with the line to itself: {alone.message}")
+    if blocked:
+        return infeasible(f"one_line: {blocked}")
     rooms = [f"the capacity of {name}" for name in bound.impossible if name != "one_line"]
     if rooms:
         time = " in the time that the line has" * ("one_line" in bound.impossible)

@@ -73,12 +73,12 @@ class _Rows(NamedTuple):
     shared: list[str]  # the names of the first rows; the rest are the items' own
 
 
-def line_bound(items: LineItems) -> LineBound:
+def line_bound(items: LineItems, tolerance: float = _CLOSE_ENOUGH) -> LineBound:
     """For items whose formulations the closed form proves, on a line that is not overloaded."""
     search = _PriceSearch(with_runs_that_fit(items))
     search.price_the_time()
     if len(items) <= _MOST_ITEMS_FOR_LIMITS:
-        search.price_everything()
+        search.price_everything(tolerance)
     return search.best
 
 
@@ -150,12 +150,12 @@ class _PriceSearch:
             brentq(overload, low, high, xtol=1e-9 * self.scale, rtol=1e-7, disp=False)
         self.scale += self.best.time_price * float(self.items.setup_time @ Usage(*self.best.usage).setups)
 
-    def price_everything(self) -> None:
+    def price_everything(self, tolerance: float) -> None:
         """Dantzig and Wolfe's method: the best mix of the cycles met so far gives prices, and those a new cycle."""
         for _ in range(_MOST_ROUNDS):
             if (mix := self._best_mix()) is None:
                 return
-            if mix.cost - self.best.lower_bound <= _CLOSE_ENOUGH * self.scale:
+            if mix.cost - self.best.lower_bound <= tolerance * self.scale:
                 break
             # The mix's prices swing widely at first, so a point between them and the best is tried too.
             self.at(mix.multipliers)

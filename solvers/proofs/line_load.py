@@ -6,6 +6,7 @@ limit ends that. The least share of the time, over all T, holds for every schedu
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class LeastLoad(NamedTuple):
 
 def least_load(items: LineItems, common_cycle: bool = False) -> LeastLoad:
     production = _least_production(items)
-    low = np.fmax(items.limit("min_cycle_time", 0.0), _SHORTEST)
+    low = np.fmax(_shortest_cycles(items), _SHORTEST)
     high = np.fmin(items.limit("max_cycle_time", np.inf), _LONGEST)
     if common_cycle:
         low, high = low.max(keepdims=True), high.min(keepdims=True)
@@ -50,6 +51,14 @@ def least_load(items: LineItems, common_cycle: bool = False) -> LeastLoad:
         low, high = T[np.maximum(best - 1, 0), each], T[np.minimum(best + 1, _POINTS - 1), each]
     T = np.broadcast_to(T[best, each], len(items))
     return LeastLoad(np.where(clash, np.inf, production(T) / T), items.setup_time / T, T)
+
+
+@np.errstate(all="ignore")
+def _shortest_cycles(items: LineItems) -> np.ndarray:
+    """The least lot is used up soonest if it is all made at once, and so decays most."""
+    (a, drain), limit = law(items.plant, in_stock=True), items.limit
+    lot = np.fmax(limit("min_lot_size", 0.0), a * limit("min_run_time", 0.0))
+    return np.fmax(limit("min_cycle_time", 0.0), _log1p_over(drain, lot / a) * (1 - _ROUNDING))
 
 
 @np.errstate(all="ignore")
@@ -123,10 +132,17 @@ def overload(items: LineItems, common_cycle: bool = False) -> str | None:
         )
     if not 1 + _ROUNDING < least.total < np.inf:  # limits that clash are not a matter of time
         return None
+    limits = "the items' limits"
+    if (
+        items.resources
+        and least_load(replace(items, resources=()), common_cycle).total < least.total - _ROUNDING
+    ):
+        rooms = [each.name for each in items.resources if each.quantity in ("peak_stock", "peak_backlog")]
+        limits += f" and the capacity of {' and '.join(rooms)}"
     making = np.minimum(least.making, items.plant.demand_rate / FAST.of(items.plant)).sum()
     parts = {
         "making the demand": making,
-        "making what decays, or keeping the items' limits": least.making.sum() - making,
+        "making what decays, or held up by a limit": least.making.sum() - making,
         "on setups": least.setups.sum(),
     }
     shares = ", ".join(f"{share:.1%} {use}" for use, share in parts.items() if share >= 5e-4)
@@ -134,7 +150,7 @@ def overload(items: LineItems, common_cycle: bool = False) -> str | None:
     advice = " A schedule that runs some items more often than others may still fit: try `schedule`."
     return (
         f"the line is short of time. At best{cycle} it would be busy {least.total:.1%} of the time: {shares}. "
-        f"{_shortfall(least.total)}Longer cycles would need fewer setups, but decay or the items' limits rule them "
+        f"{_shortfall(least.total)}Longer cycles would need fewer setups, but decay or {limits} rule them "
         f"out. {_heaviest(items, least.making + least.setups)}"
         + (advice if common_cycle and least_load(items).total < 1 else "")
     )

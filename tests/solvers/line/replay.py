@@ -153,7 +153,7 @@ def replay(portfolio, schedule):
     for name, row in rows.items():
         item = pl.Item(**{key: row[key] for key in row.keys() & pl.Item.model_fields.keys()})
         if not (own := [run for run in runs if run["name"] == name]):
-            assert f"{name}: make nothing" in schedule.message
+            assert name in schedule.message.partition("It makes no ")[2]
             depth = (
                 item.backlog_fraction and item.backlog_fraction * item.demand_rate / item.cancellation_rate
             )
