@@ -172,13 +172,16 @@ def _plainly_valid_limit(key: str, values: np.ndarray) -> np.ndarray:
 
 
 def _names(frame: pd.DataFrame) -> list[str]:
-    cells = frame["name"].astype(object) if "name" in frame else None
-    names = [""] * len(frame) if cells is None else list(map(str, cells.where(cells.notna(), "").tolist()))
+    if "name" not in frame:
+        names = [f"({row_label(frame, position)})" for position in range(len(frame))]
+    else:
+        cells = frame["name"].astype(object)
+        names = list(map(str, cells.where(cells.notna(), "").tolist()))
     # A second round is for a name that happens to be what another item is called after the first.
     for _ in range(2):
-        counts = Counter(names)
-        names = [
-            name if name and counts[name] == 1 else f"{name} ({row_label(frame, i)})".strip()
-            for i, name in enumerate(names)
-        ]
+        if len(counts := Counter(names)) < len(names) or "" in counts:
+            names = [
+                name if name and counts[name] == 1 else f"{name} ({row_label(frame, i)})".strip()
+                for i, name in enumerate(names)
+            ]
     return names

@@ -1,7 +1,6 @@
 """Solving a portfolio."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,13 +13,11 @@ from perishlot.solvers.inventory.portfolio_plan import Plan, Planner
 from perishlot.solvers.inventory.portfolio_readback import item_table, read_cycles, written_out
 from perishlot.solvers.inventory.portfolio_search import PortfolioSearch
 from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
-from perishlot.solvers.inventory.portfolio_start import shared_limits
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.translation.cache import exclusive
-from perishlot.solvers.proofs.charged_cycles import line_items
 from perishlot.solvers.proofs.line_items import LineItems
 from perishlot.solvers.proofs.line_load import overload
 from perishlot.solvers.status import Status
@@ -39,7 +36,9 @@ def solve_together(
     settings = SolverSettings(find_route(solver), options, time_limit, tee)
     members = read_members(portfolio)
     _check_whole_numbers(members)
-    if portfolio.one_line and (reason := overload(_on_the_line(portfolio, members), common_cycle=True)):
+    if portfolio.one_line and (
+        reason := overload(LineItems.of(members, portfolio.resources), common_cycle=True)
+    ):
         table = item_table(portfolio, members, Status.INFEASIBLE, None, {})
         conflict = Conflict(("one_line",), {})
         return PortfolioSolution(
@@ -59,10 +58,6 @@ def _check_whole_numbers(members: Members) -> None:
             f"{MOST_WHOLE_NUMBERS} whole-number rules, and this has {sum(counts.values()):,}; "
             "solve_many takes any number"
         )
-
-
-def _on_the_line(portfolio: Portfolio, members: Members) -> LineItems:
-    return replace(line_items(members), resources=tuple(shared_limits(portfolio, members)))
 
 
 def _solution(portfolio: Portfolio, members: Members, plan: Plan) -> PortfolioSolution:
@@ -90,5 +85,5 @@ def _schedule_saving(portfolio: Portfolio, members: Members, plan: Plan) -> floa
         line_bound,
     )  # it loads SciPy's optimisers, which takes a moment
 
-    saving = plan.cost - line_bound(_on_the_line(portfolio, members)).lower_bound
+    saving = plan.cost - line_bound(LineItems.of(members, portfolio.resources)).lower_bound
     return None if saving == np.inf else saving if saving > 1e-9 * abs(plan.cost) else 0.0

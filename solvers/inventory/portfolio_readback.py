@@ -170,8 +170,11 @@ def item_table(
     results |= {key: readings.quantities[key].copy() for key in _SHOWN}
     if not DEFAULTS.keys().isdisjoint(portfolio.items.columns):
         results["steps"] = np.fromiter(levels.listed_steps(members.columns), dtype=object, count=size)
-    regimes = np.array(REGIMES, dtype=object)[regime_code(levels.depths, levels.tops)]
-    results |= {"regime": np.where(cycles, regimes, None), "message": np.full(size, "", dtype=object)}  # type: ignore[call-overload]
+    codes = np.where(cycles, regime_code(levels.depths, levels.tops), len(REGIMES))
+    results |= {
+        "regime": np.array([*REGIMES, None], dtype=object)[codes],
+        "message": np.full(size, "", dtype=object),
+    }
     if not portfolio.shares_a_cycle:
         cheaper = alternating_cost(plants_in(members.columns), members.columns) < results["cost"]
         results["message"][cheaper] = ALTERNATING_IS_CHEAPER

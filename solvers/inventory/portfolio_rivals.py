@@ -17,8 +17,9 @@ from perishlot.solvers.proofs.side import RATES, VALUE
 
 Changes: TypeAlias = list[tuple[int, RateSequence]]  # by the item's position
 
-_WORTH_A_SOLVE = 1e-7  # of the plan's cost
-_SINGLY_UP_TO = 200  # items in the portfolio
+_SMALL = 200  # items in a portfolio
+# The least gain that is worth a solve, as a share of what the setups cost.
+_WORTH_A_SOLVE, _WORTH_A_LARGE_SOLVE = 1e-6, 1e-3
 _SEARCHED_ALONE = 30  # items whose own limits bind
 
 
@@ -31,11 +32,12 @@ def other_sequences(
     each is tried alone.
     """
     cycles, gains = _best_at_prices(planner, plan)
-    if (least := _WORTH_A_SOLVE * abs(plan.cost)) < gains.sum():
+    setups, small = np.nansum(planner.members.columns["setup_cost"] / levels.cycle_time), len(gains) <= _SMALL
+    if (least := setups * (_WORTH_A_SOLVE if small else _WORTH_A_LARGE_SOLVE)) < gains.sum():
         sequences = kinds.first_sequences(with_levels(levels, cycles, gains > 0))
         order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains)].tolist()
         movers = [at for at in order if sequences[at] != plan.choice.sequences[at]]
-        for chosen in (movers, *([at] for at in movers if len(gains) <= _SINGLY_UP_TO)):
+        for chosen in (movers, *([at] for at in movers if small)):
             if gains[chosen].sum() > least:
                 start = with_levels(levels, cycles, np.isin(np.arange(len(gains)), chosen))
                 yield [(at, sequences[at]) for at in chosen], start

@@ -58,10 +58,13 @@ class PortfolioSearch:
             later = self._guesses_after(plan)
             guesses = chain(later, guesses) if before is None or plan.rank < before else chain(guesses, later)
         best = min(self._plans, key=lambda plan: plan.rank)
-        if best.alike and best.readings is None and not self._plans[-1].stopped:
-            # Only a model with a block for each item can be searched for a conflict.
-            return self._solved(self._on_their_own(best.choice.endless), share=False)
-        return best
+        if best.readings or self._plans[-1].stopped:
+            return best
+        # That some sequences fail says nothing of the others, so the verdict is that on the full ones.
+        full = self._kinds.full_sequences()
+        best = next((plan for plan in self._plans if plan.choice.sequences == full), best)
+        # Only a model with a block for each item can be searched for a conflict.
+        return self._solved(_Guess(best.choice, self._alone.optima), share=False) if best.alike else best
 
     def _first_guesses(self) -> Iterator[_Guess]:
         """After the first, only while no plan is certified."""
@@ -98,7 +101,8 @@ class PortfolioSearch:
     def _guesses_after(self, plan: Plan) -> Iterator[_Guess]:
         priced = self._alone.at(plan.prices)
         self._outdone |= self._dearer_than_never_stopping(plan, priced)
-        for endless in (priced.endless | self._outdone, dict[str, NeverStop]()):
+        kept = priced.endless | self._outdone
+        for endless in (kept, priced.despite_sizes(kept, plan.prices) if plan.result.status.ok else {}):
             if all(endless != choice.endless for choice in self._tried):
                 yield self._at_prices(endless, pricings=1) or self._on_their_own(endless)
         if plan.readings:
@@ -153,7 +157,7 @@ class PortfolioSearch:
     def _judge(self, plan: Plan) -> None:
         """Add the lower bound, and check the items that never stop, which the certificate has not seen."""
         priced, endless, readings = self._alone.at(plan.prices), plan.choice.endless, plan.readings
-        own_limits = readings and limit_charges(self._members, readings.quantities, plan.own_prices)
+        own_limits = limit_charges(self._members, readings.quantities, plan.own_prices) if readings else None
         bound = priced.lower_bound(own_limits)
         plan.result = replace(plan.result, certificate=replace(plan.result.certificate, lower_bound=bound))
         if not plan.result.status.ok:

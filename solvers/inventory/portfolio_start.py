@@ -16,16 +16,9 @@ from perishlot.models.notation import Block, Plant
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.proofs.charged_cycles import LINE_SHARE, with_levels
-from perishlot.solvers.proofs.line_items import SharedLimit
+from perishlot.solvers.proofs.line_items import LineItems, SharedLimit
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.price_search import Found, PriceSearch
-
-
-def shared_limits(portfolio: Portfolio, members: Members) -> list[SharedLimit]:
-    return [
-        SharedLimit(each.name, each.quantity, members.weights[each.name], each.capacity)
-        for each in portfolio.resources
-    ]
+from perishlot.solvers.proofs.price_search import Found, search_prices
 
 
 def priced_start(
@@ -40,7 +33,7 @@ def priced_start(
     if not len(cycling := np.setdiff1d(np.arange(len(members)), fixed, assume_unique=True)):
         return None
     limits = []
-    for name, quantity, weights, capacity in shared_limits(portfolio, members):
+    for name, quantity, weights, capacity in LineItems.of(members, portfolio.resources).resources:
         used = sum(
             w * run.quantity(quantity) for w, run in zip(weights[fixed], endless.values(), strict=True) if w
         )
@@ -48,8 +41,8 @@ def priced_start(
     if portfolio.one_line:
         limits.append(SharedLimit("", LINE_SHARE, np.ones(len(cycling)), 1.0))
     own = alone._replace(cost=alone.cost[cycling], cycle_time=alone.cycle_time[cycling])
-    search = PriceSearch(members.take(cycling), limits, own, portfolio.shares_a_cycle)
-    if (found := search.run(out_of_time)) is None:
+    found = search_prices(members.take(cycling), limits, own, portfolio.shares_a_cycle, out_of_time)
+    if found is None:
         return None
     levels = with_levels(alone, found.levels, ~np.isnan(found.levels.cycle_time), cycling)
     return Found(levels, {name: -price for name, price in found.prices.items()}, found.exact)
@@ -67,12 +60,12 @@ class _Start:
         )
         depths = _outward(self.sequence.in_backlog[::-1], below)[::-1] * self.sequence.has_backlog
         tops = _outward(self.sequence.in_stock, above)
-        reached = self.formulation.reaches(self.plant, self.sequence.steps(depths, tops))
+        reached = self.formulation.reaches(self.plant, self.sequence.steps(depths, list(tops)))
         for at in np.flatnonzero(~(reached & (depths[0] + tops[-1] > 0))).tolist():
             item, _, limits = self.members.row(at)
             textbook = self.sequence.fit(self.formulation.start(item, limits, self.sequence))
             depths[:, at], tops[:, at] = textbook.depths, textbook.tops
-        self.steps = self.sequence.steps(depths, tops)
+        self.steps = self.sequence.steps(depths, list(tops))
 
     def cycle_times(self) -> np.ndarray:
         return self.formulation.totals(self.plant, self.steps).cycle_time

@@ -51,6 +51,9 @@ class Job:
     options: Options = field(default_factory=dict)
     time_limit: float | None = None
     tee: bool = False
+    at_answer: bool = (
+        False  # with multipliers, the start is so close that it should not be moved off its bounds
+    )
     stock_settings: bool = False  # IPOPT keeps its own defaults, as under Pyomo's `ipopt`
 
     def relaxed(self) -> "Job":

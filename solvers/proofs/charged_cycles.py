@@ -44,19 +44,6 @@ SIZES = (*_TOTALS, *PEAKS)
 CHARGEABLE = (*RATE_QUANTITIES, LINE_SHARE, *SIZES)
 
 
-def line_items(members: Members) -> LineItems:
-    """With the caps that other limits amount to."""
-    columns = dict(members.columns)
-    closed = {
-        "max_stock": (columns.get("max_waste_fraction") == 0) & (columns["deterioration_rate"] > 0),
-        "max_backlog": columns.get("min_fill_rate") == 1,
-    }
-    for cap, rows in closed.items():
-        if np.any(rows):
-            columns[cap] = np.where(rows, 0.0, columns.get(cap, np.nan))
-    return LineItems(members.names, columns, members.tapered, members.setup_times)
-
-
 def chunks(members: Members) -> list[np.ndarray]:
     """The items' positions, few enough at a time to keep the working arrays in the processor's cache."""
     return np.array_split(np.arange(len(members)), -(-len(members) // _CHUNK))
@@ -100,7 +87,7 @@ class Cycles(NamedTuple):
 
 class ChargedItems:
     def __init__(self, members: Members) -> None:
-        self.items = line_items(members)
+        self.items = LineItems.of(members)
 
     @cached_property
     def _unpriced(self) -> Plants:
@@ -111,29 +98,18 @@ class ChargedItems:
         forms = {**RATE_QUANTITIES, LINE_SHARE: Usage(setups=self.items.setup_time, production_time=1.0)}
         due = {name: charge for name, charge in charges.items() if charge.any()}
         sizes = {} if cycle_time is None else {name: due[name] * cycle_time for name in SIZES if name in due}
-        terms = [(due[name], form) for name, form in forms.items() if name in due]
+        terms: list[tuple[Value, Usage]] = [(due[name], form) for name, form in forms.items() if name in due]
         terms += [(sizes[name], form) for name, form in _TOTALS.items() if name in sizes]
         terms += [(1.0, besides)] if besides else []
         prices = zip(*([charge * each for each in form] for charge, form in terms), strict=True)
         plants = self.items.priced(Usage(*map(sum, prices))) if terms else self._unpriced
-        sides = zip(("stock", "backlog"), PEAKS, strict=True)
-        return replace(
-            plants,
-            **{
-                side: _ChargedPeak(getattr(plants, side), sizes[peak])
-                for side, peak in sides
-                if peak in sizes
-            },
-        )
+        return _with_charged_peaks(plants, sizes.get("peak_stock"), sizes.get("peak_backlog"))
 
     @staticmethod
     def limited(plants: Plants, allowed: np.ndarray) -> Plants:
         """With only the rates whose bits are in `allowed`, and the same charges."""
-        fewer = plants.limited_to(allowed)
-        charged = ((name, side) for name, side in vars(plants).items() if isinstance(side, _ChargedPeak))
-        return replace(
-            fewer, **{name: _ChargedPeak(getattr(fewer, name), side.charge) for name, side in charged}
-        )
+        charges = (getattr(side, "charge", None) for side in (plants.stock, plants.backlog))
+        return _with_charged_peaks(plants.limited_to(allowed), *charges)
 
     @np.errstate(all="ignore")
     def cycles(self, plants: Plants, trial: np.ndarray, taken: np.ndarray | None = None) -> Cycles:
@@ -141,7 +117,8 @@ class ChargedItems:
         net = trial - plants.steady
         taken = plants.best_path(net)[RATES] if taken is None else taken
         zeros = np.zeros(len(trial))
-        levels = Optima(trial, trial, zeros, *plants.extents(net, taken), zeros > 0)
+        depths, tops = plants.extents(net, taken)
+        levels = Optima(trial, trial, zeros, depths, tops, zeros > 0)
         totals, plant = self.items.totals(levels), self.items.plant
         T = np.where(totals.cycle_time > 0, totals.cycle_time, np.nan)
         cost = sum(costs_by_part(plant, totals).values()) / T
@@ -152,9 +129,23 @@ class ChargedItems:
         return Cycles(levels._replace(cycle_time=T), found, taken)
 
 
+def capped(plants: Plants, caps: np.ndarray) -> Plants:
+    """With these caps on stock besides their own."""
+    terms = plants.stock.terms
+    return replace(plants, stock=Side(terms._replace(cap=np.minimum(terms.cap, caps))))
+
+
 def paid(charges: Charges, amounts: Mapping[str, np.ndarray], sizes: bool = False) -> Value:
     """Per unit time: for the rates, and with `sizes` for everything."""
     return sum(charge * amounts[name] for name, charge in charges.items() if sizes or name not in SIZES)
+
+
+def _with_charged_peaks(plants: Plants, stock: np.ndarray | None, backlog: np.ndarray | None) -> Plants:
+    return replace(
+        plants,
+        stock=plants.stock if stock is None else _ChargedPeak(plants.stock, stock),
+        backlog=plants.backlog if backlog is None else _ChargedPeak(plants.backlog, backlog),
+    )
 
 
 class _ChargedPeak(Side):

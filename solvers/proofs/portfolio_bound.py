@@ -7,13 +7,24 @@ import numpy as np
 
 from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
 from perishlot.models.inputs.limits import LIMIT_RULES, PerCycle
+from perishlot.models.notation import Value
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.proofs.charged_cycles import RATE_QUANTITIES, ChargedItems, Charges, chunks, joined
+from perishlot.solvers.proofs.charged_cycles import (
+    RATE_QUANTITIES,
+    ChargedItems,
+    Charges,
+    capped,
+    chunks,
+    joined,
+    paid,
+)
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.line_items import Usage
 from perishlot.solvers.proofs.optima import Optima
+
+_LOWER_PEAKS = np.linspace(0, 0.99, 12)  # as shares of the stock at which a line that never stops settles
 
 
 def charges_at(portfolio: Portfolio, members: Members, prices: Mapping[str, float]) -> dict[str, np.ndarray]:
@@ -36,11 +47,12 @@ def limit_charges(
     penalty = np.zeros((len(totals), len(members)))
     for name, price in prices.items():
         if name in LIMIT_RULES and (excess := LIMIT_RULES[name].excess) and (binds := abs(price) > 0).any():
+            limit: Value = members.columns[name]
             per_unit = sum(
                 (one - zero) * total
                 for one, zero, total in zip(excess(1.0), excess(0.0), totals, strict=True)
             )
-            for row, coefficient in zip(penalty, excess(members.columns[name]), strict=True):
+            for row, coefficient in zip(penalty, excess(limit), strict=True):
                 row[binds] += (abs(price * T / per_unit) * coefficient)[binds]
     return Usage(*penalty) if penalty.any() else None
 
@@ -91,6 +103,30 @@ class PricedItems:
 
         run = min((way for way in ways_to_never_stop(item) if way.keeps(limits)), key=cost, default=None)
         return run if run and cost(run) <= most and all(run.quantity(name) < inf for name in used) else None
+
+    def despite_sizes(
+        self, endless: Mapping[str, NeverStop], prices: Mapping[str, float]
+    ) -> dict[str, NeverStop]:
+        """Those of these items that are not better off stopping at a lower peak, once sizes have their prices too."""
+        if not endless:
+            return {}
+        rows = np.array([self._members.positions[name] for name in endless])
+        charges = {
+            name: each[rows] for name, each in charges_at(self._portfolio, self._members, prices).items()
+        }
+        runs, on_peak = list(endless.values()), charges.get("peak_stock", 0.0)
+        paying = {
+            name: np.where(each > 0, [run.quantity(name) for run in runs], 0.0)
+            for name, each in charges.items()
+        }
+        others = (paying[name] > 0 for name in paying if name not in (*RATE_QUANTITIES, "peak_stock"))
+        stops = np.any([np.zeros(len(rows), dtype=bool), *others], axis=0)
+        cost = np.array([run.cost for run in runs]) + paid(charges, paying, sizes=True)
+        plants = ChargedItems(self._members.take(rows)).plants(charges)
+        for share in _LOWER_PEAKS if np.any(on_peak) else ():
+            found = optima(capped(plants, share * paying["peak_stock"]))
+            stops |= (found.cost + on_peak * found.peak_stock < cost) & (paying["peak_stock"] > 0)
+        return {name: run for (name, run), stop in zip(endless.items(), stops, strict=True) if not stop}
 
     def lower_bound(self, own_limits: Usage | None = None) -> float | None:
         """On the portfolio's cost, by weak duality; None unless the closed form proves every item."""

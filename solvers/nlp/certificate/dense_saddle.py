@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.saddle import FAINT, Curvature, Matrix
-from perishlot.solvers.nlp.translation.types import Vector
+from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 
 class DenseSaddle:
@@ -39,6 +39,9 @@ class DenseSaddle:
 
     def rows_independent(self) -> bool:
         return bool(self._independent)
+
+    def dependent_rows(self) -> Mask:
+        return np.full(self._inverse.shape[1], not self._independent)
 
     def low_direction(self) -> Vector:
         return self._axes[:, 0]

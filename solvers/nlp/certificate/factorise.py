@@ -3,9 +3,9 @@
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.dense_saddle import DenseSaddle
-from perishlot.solvers.nlp.certificate.saddle import Curvature, Matrix, Saddle
+from perishlot.solvers.nlp.certificate.saddle import Curvature, Matrix, Saddle, scatter
 from perishlot.solvers.nlp.certificate.sparse_saddle import SparseSaddle
-from perishlot.solvers.nlp.translation.types import Vector
+from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 _DENSE_UP_TO = 250  # variables that no bound holds
 
@@ -55,6 +55,12 @@ class WithoutHeldVariables:
 
     def rows_independent(self) -> bool:
         return self._rest.rows_independent()
+
+    def dependent_rows(self) -> Mask:
+        rows = np.zeros(len(self._others), dtype=bool)
+        rows[self._others] = self._rest.dependent_rows()
+        rows[self._holding] = self._A.transposed_times(rows * scatter(len(rows)))[self._held] != 0
+        return rows
 
     def low_direction(self) -> Vector:
         direction = np.zeros(len(self._free))

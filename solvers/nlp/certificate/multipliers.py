@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.factorise import factorise
-from perishlot.solvers.nlp.certificate.kkt import System
+from perishlot.solvers.nlp.certificate.kkt import System, nearer_sides
 from perishlot.solvers.nlp.certificate.saddle import Matrix
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
 from perishlot.solvers.nlp.translation.data import Data
@@ -15,6 +15,8 @@ from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
+
+_MANY_ROWS = 1000
 
 
 def multiplier_shares(nlp: Nlp, point: Point, sizes: Sizes) -> np.ndarray:
@@ -58,7 +60,9 @@ def estimate_multipliers(nlp: Nlp, data: Data, x: np.ndarray) -> np.ndarray:
 def multipliers_on(nlp: Nlp, data: Data, point: Point, rows: Mask) -> Vector:
     """Those of these rows, at a point that is all but stationary on them."""
     with np.errstate(all="ignore"):
-        return System(nlp, point, measure(nlp, data, point), rows).solve(point.gradient, 0 * point.y)[1]
+        system, side = System(nlp, point, measure(nlp, data, point), rows), nearer_sides(data, point.values)
+        y = system.solve(point.gradient, 0 * point.y)[1]
+        return y if system.saddle.rows_independent() else fewest_multipliers(system, y, side)
 
 
 def guess_active(nlp: Nlp, data: Data, point: Point, typical: np.ndarray | None, bold: bool) -> np.ndarray:
@@ -89,9 +93,15 @@ def fewest_multipliers(system: System, y: Vector, side: Vector, slack: Vector | 
     from scipy.optimize import linprog
 
     rows, sizes = np.flatnonzero(system.active), system.sizes
+    # Only the multipliers of dependent rows are open to choice, and in a large model those are often few.
+    if len(rows) > _MANY_ROWS and (dependent := system.saddle.dependent_rows()).any():
+        rows = rows[dependent]
     unit = np.where(sizes.gradient > 0, sizes.gradient, _stake(system) / sizes.x)
     matrix, norms = _gradients(system, rows, 1 / unit)
-    signs = side[rows]
+    matrix, signs = (
+        matrix[np.unique(matrix.tocoo().row)] if len(rows) < system.active.sum() else matrix,
+        side[rows],
+    )
     bounds = np.c_[np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)]
     weights = signs * np.where(rows < system.nlp.m, 1.0, 1e-3)
     if slack is not None:

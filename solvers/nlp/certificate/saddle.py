@@ -54,6 +54,9 @@ class Saddle(Protocol):
 
     def rows_independent(self) -> bool: ...
 
+    def dependent_rows(self) -> Mask:
+        """Those that have a part in some dependence, and perhaps others."""
+
     def low_direction(self) -> Vector:
         """A free direction without positive curvature, where there is one."""
 

@@ -1,12 +1,13 @@
 """Saddle-point systems that are too large for dense algebra."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from perishlot.solvers.nlp.certificate.saddle import FAINT, Curvature, Matrix, scatter
-from perishlot.solvers.nlp.translation.types import Vector
+from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 Solve: TypeAlias = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
@@ -115,10 +116,21 @@ class SparseSaddle:
                 break
         return x, y
 
-    def rows_independent(self) -> bool:
+    @cached_property
+    def _misses(self) -> Vector:
+        """How far each row stays from an arbitrary right-hand side. Independent rows can meet any."""
         b = scatter(self._A.shape[0])
         x, _ = self._refined(np.zeros(self._A.shape[1]), b)
-        return bool(abs(self._A @ x - b).max(initial=0) < 1e-3)
+        return abs(self._A @ x - b)
+
+    def rows_independent(self) -> bool:
+        return bool(self._misses.max(initial=0) < 1e-3)
+
+    def dependent_rows(self) -> Mask:
+        missed, pattern = self._misses > 1e-5, abs(self._short)
+        # A row can have a very small part in a dependence, so the neighbours count too.
+        missed[~self._long] |= pattern @ (pattern.T @ missed[~self._long]) > 0
+        return missed
 
     def low_direction(self) -> Vector:
         size = self._H.shape[0]

@@ -61,6 +61,8 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-9,
     "warm_start_mult_bound_push": 1e-9,
 }
+# A row that many parts share has a large multiplier, so the usual slack would pass for an error.
+_AT_ANSWER = {"bound_relax_factor": 0.0, **{name: 1e-14 for name in _WARM if name.endswith("_push")}}
 _IN_PROCESS = {
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results
@@ -88,6 +90,7 @@ def in_process_options(
     options: dict[str, OptionValue] = {"print_level": 5 if job.tee else 0, **_IN_PROCESS}
     if not job.stock_settings:
         options |= {"min_refinement_steps": 0, **cold_options(job), **({} if job.y is None else _WARM)}
+        options |= _AT_ANSWER if job.at_answer else {}
         options |= _MUMPS if has_mumps else {}
         # Dense patches in the Hessian, as from a plant's demand that sums many flows, mislead QAMD. METIS copes.
         if has_mumps and len(job.nlp.hessian.rows) > 50 * job.nlp.n:

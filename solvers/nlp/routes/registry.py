@@ -56,6 +56,6 @@ def route_for_integers(asked: Route, nlp: Nlp, data: Data) -> Route:
     if asked.name in ("cyipopt", "ipopt-casadi"):
         return find_route("highs" if nlp.is_linear else "bonmin")
     raise UnsupportedModel(
-        f"{nlp.variables[data.integer.argmax()].name} is integer or binary, which {asked.name} does not take; "
+        f"{nlp.variables[int(data.integer.argmax())].name} is integer or binary, which {asked.name} does not take; "
         "fix it, relax its domain, or use highs, bonmin or scip"
     )

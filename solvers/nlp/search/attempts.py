@@ -126,7 +126,7 @@ def _with_multipliers(job: Job) -> Job:
     if not point.is_finite():
         return replace(job, y=y)
     if J.width > _DENSE_UP_TO:
-        return replace(job, y=multipliers_on(job.nlp, job.data, point, held))
+        return replace(job, y=multipliers_on(job.nlp, job.data, point, held), at_answer=True)
     y[held] = np.linalg.lstsq(slopes.dense()[held].T, -point.gradient * job.scaling.x)[0]
     return replace(job, y=y / units)
 

@@ -162,6 +162,8 @@ class Search:
         for job in jobs:
             if self.attempt(job, finish_by_newton=True):
                 return
+            if isinstance(self.nlp, CopiedNlp) and self.latest.run.outcome is Outcome.INFEASIBLE:
+                return  # the model with every block written out is what can tell
 
     def attempt(self, job: Job | None = None, finish_by_newton: bool = False) -> bool:
         """Run the solver once, and judge what it returns. True if trying again is pointless.
@@ -259,5 +261,7 @@ def _active(job: Job, run: Run) -> Mask | None:
     """A vertex's own rows; or after a warm start, those whose scaled multiplier is clear of the barrier's noise."""
     if run.active is not None or job.y is None or run.y is None:
         return run.active
+    if job.at_answer and run.iterations == 0:
+        return (job.data.lower == job.data.upper) | (job.y != 0)
     scaled = run.y * job.scaling.units / job.scaling.objective
     return (job.data.lower == job.data.upper) | (abs(scaled) > 1e-5)

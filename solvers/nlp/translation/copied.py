@@ -7,23 +7,21 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
-from math import inf
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from perishlot.models.copies import Copies
+from perishlot.solvers.nlp.translation.columnwise import Columnwise
+from perishlot.solvers.nlp.translation.copied_block import CopiedBlock
 from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.deadline import Deadline
-from perishlot.solvers.nlp.translation.derivatives import Buffered
 from perishlot.solvers.nlp.translation.functions import Derivatives
-from perishlot.solvers.nlp.translation.nodes import UnsupportedModel
 from perishlot.solvers.nlp.translation.problem import Nlp, Point
 from perishlot.solvers.nlp.translation.shapes import Reader
-from perishlot.solvers.nlp.translation.sparse import Pattern, triplet
-from perishlot.solvers.nlp.translation.structure import Structure, row_of
-from perishlot.solvers.nlp.translation.template import Template, evaluate
+from perishlot.solvers.nlp.translation.sparse import Pattern
+from perishlot.solvers.nlp.translation.structure import Structure
 from perishlot.solvers.nlp.translation.types import Component, Function, Graph, Indices, Vector
 
 
@@ -51,67 +49,11 @@ class _Components(Sequence):
         return _Named(f"{labels[copy]}.{components[place].name}")
 
 
-class _Part:
-    """One block: the objective's share, the shares of the outer rows, its own rows, and their derivatives."""
-
-    def __init__(self, copies: Copies, structure: Structure) -> None:
-        self.copies, self.template = copies, Template(copies)
-        self.count, self.constraints = self.template.count, Structure.of(copies.block).constraints
-        self.rows = list(map(row_of, self.constraints))
-        shares = {id(outer): share for outer, share in copies.shares}
-        self.shared_rows = [row for row, each in enumerate(structure.constraints) if id(each) in shares]
-        bodies = [shares[id(structure.constraints[row])] for row in self.shared_rows]
-        self.f = self.template.graph(shares[id(structure.objectives[0])])
-        self.g = self.template.column([*bodies, *(body for _, body, _ in self.rows)])
-        self.variables, self.parameters = self.template.variables, self.template.parameters
-
-    def differentiate(self, outer: Nlp, first_row: int, first_column: int) -> None:
-        template, shared = self.template, len(self.shared_rows)
-        x, p, z = map(template.column, (self.variables, self.parameters, template.outer_variables))
-        slopes = ca.jacobian(self.g, z)
-        if not slopes.is_constant() or slopes[:shared, :].nnz() or ca.depends_on(self.f, z):
-            raise UnsupportedModel(
-                "copies may use the model's variables only in their own rows, and linearly"
-            )
-        f, g = self.f, ca.substitute(self.g, z, ca.SX.zeros(z.shape))
-        weight, weights = ca.SX.sym("weight"), ca.SX.sym("weights", g.numel())
-        jacobian, hessian = ca.jacobian(g, x), ca.triu(ca.hessian(weight * f + ca.dot(weights, g), x)[0])
-        self._inputs = [x, p, weight, weights]
-        self.outputs = Derivatives(*map(ca.densify, (f, g, ca.gradient(f, x))), jacobian, hessian)
-
-        # Where each copy's rows and variables are in the whole, with a line for each copy.
-        own = first_row + np.arange(self.count * len(self.rows)).reshape(self.count, -1)
-        self.row_at = np.c_[np.tile(np.array(self.shared_rows, dtype=int), (self.count, 1)), own]
-        self.column_at = first_column + np.arange(self.count * x.numel()).reshape(self.count, -1)
-        rows, columns = triplet(jacobian.sparsity())
-        self.jacobian_at = self.row_at[:, rows].ravel(), self.column_at[:, columns].ravel()
-        self.hessian_at = tuple(self.column_at[:, at].ravel() for at in triplet(hessian.sparsity()))
-        rows, columns = triplet(slopes.sparsity())
-        outer_at = np.array([outer.reader.columns[id(each)] for each in template.outer_variables], dtype=int)
-        self.links_at = self.row_at[:, rows].ravel(), np.tile(outer_at[columns], self.count)
-        self.links = np.tile(ca.DM(slopes).nonzeros(), self.count)
-
-    def mapped(self, outputs: Sequence[Graph], inputs: int) -> Function:
-        """Of the first so many inputs, each with a column for every copy. It gives the outputs' nonzeros."""
-        columns = [ca.vertcat(ca.SX(0, 1), *each.nonzeros()) for each in outputs]
-        return ca.Function("block", self._inputs[:inputs], columns, {"cse": True}).map(self.count)
-
-    def bounds(self) -> list[Vector]:
-        """The lower ends of the rows and of the variables, and then the upper ends."""
-        lower = [[row[0] for row in self.rows], [each.lower for each in self.variables]]
-        upper = [[row[2] for row in self.rows], [each.upper for each in self.variables]]
-        return [
-            evaluate(self.copies, [absent if end is None else end for end in ends]).T.ravel()
-            for side, absent in ((lower, -inf), (upper, inf))
-            for ends in side
-        ]
-
-
 class CopiedNlp(Nlp):
     """It has no Pyomo expression for a copy's row, so it serves only the solvers that take CasADi's functions."""
 
     def __init__(self, structure: Structure, copies: Sequence[Copies], deadline: Deadline) -> None:
-        self._parts = parts = [_Part(each, structure) for each in copies]
+        self._parts = parts = [CopiedBlock(each, structure) for each in copies]
         linked = {id(each): each for part in parts for each in part.template.outer_variables}
         self.outer = outer = Nlp.of(structure, deadline, Reader(list(linked.values())))
         self.sign, self.objective, self.has_objective = outer.sign, outer.objective, True
@@ -119,13 +61,13 @@ class CopiedNlp(Nlp):
         variables = _Components(outer.variables, [(each.copies.labels, each.variables) for each in parts])
         rows = _Components(outer.constraints, [(each.copies.labels, each.constraints) for each in parts])
         self.variables, self.constraints, self.n, self.m = variables, rows, len(variables), len(rows)
-        self._columns = variables.starts
+        self._columns, self._rows = variables.starts, rows.starts
         sizes = (part.count * len(part.parameters) for part in parts)
         self._slots = list(accumulate(sizes, initial=len(outer.reader.parameters)))
         for part, first_row, first_column in zip(parts, rows.starts, variables.starts, strict=False):
             deadline.check()
             part.differentiate(outer, first_row, first_column)
-        self._links = Pattern(*np.hstack([part.links_at for part in parts]), self.m, outer.n)
+        self._links = _pattern([part.links_at for part in parts], self.m, outer.n)
         self._link_slopes = np.concatenate([part.links for part in parts])
 
     def data(self) -> Data:
@@ -172,7 +114,7 @@ class CopiedNlp(Nlp):
         )
         f, gradient, g, shared = own.f(x0, p0), [own.gradient(x0, p0)], [], ca.densify(own.g(x0, p0))
         jacobian = [ca.vertcat(own.jacobian(x0, p0), links[outer.m :, :])]
-        y0, *ys = ca.vertsplit(weights, [0, *self.constraints.starts])
+        y0, *ys = ca.vertsplit(weights, [0, *self._rows])
         hessian = [own.hessian(x0, p0, weight, y0)]
         for part, *vectors in zip(self._parts, xs, ps, ys, strict=True):
             self.deadline.check()
@@ -200,8 +142,8 @@ class CopiedNlp(Nlp):
         )
 
     @cached_property
-    def _evaluators(self) -> list[Buffered]:
-        return [Buffered(part.mapped(part.outputs, 4)) for part in self._parts]
+    def _evaluators(self) -> list[Columnwise]:
+        return [Columnwise(part.function(part.outputs, 4), part.count) for part in self._parts]
 
     @cached_property
     def jacobian(self) -> Pattern:
@@ -212,7 +154,7 @@ class CopiedNlp(Nlp):
             self._links[:2],
             (self.m + each, each),
         ]
-        return Pattern(*np.hstack(places), self.m + self.n, self.n)
+        return _pattern(places, self.m + self.n, self.n)
 
     @cached_property
     def _mirrored(self) -> list[Indices]:
@@ -223,7 +165,7 @@ class CopiedNlp(Nlp):
         places = [self.outer.hessian[:2]]
         for part, mirrored in zip(self._parts, self._mirrored, strict=True):
             places += [part.hessian_at, tuple(at[mirrored] for at in part.hessian_at[::-1])]
-        return Pattern(*np.hstack(places), self.n, self.n)
+        return _pattern(places, self.n, self.n)
 
     def at(self, data: Data, x: Vector, y: Vector | None = None) -> Point:
         outer, y = self.outer, np.zeros(self.m + self.n) if y is None else y
@@ -235,8 +177,9 @@ class CopiedNlp(Nlp):
         for part, function, mirrored, *vectors in zip(
             self._parts, self._evaluators, self._mirrored, xs, ps, strict=True
         ):
-            F, G, slopes, J, H = function(*vectors, self.sign, y[part.row_at].ravel())
-            G, shared = G.reshape(part.count, -1), len(part.shared_rows)
+            X, P = (each.reshape(part.count, -1) for each in vectors)
+            F, G, slopes, J, H = function(X, P, np.full((part.count, 1), float(self.sign)), y[part.row_at])
+            slopes, J, H, shared = slopes.ravel(), J.ravel(), H.ravel(), len(part.shared_rows)
             f += self.sign * float(F.sum())
             values[part.shared_rows] += [G[:, row].sum() for row in range(shared)]
             values[part.row_at[:, shared:]] += G[:, shared:]
@@ -245,6 +188,11 @@ class CopiedNlp(Nlp):
             hessian += [H, H[mirrored]]
         jacobian += [self._link_slopes, np.ones(self.n - outer.n)]
         return Point(x, y, f, np.concatenate(gradient), values, *map(np.concatenate, (jacobian, hessian)))
+
+
+def _pattern(places: Sequence[Sequence[Indices]], height: int, width: int) -> Pattern:
+    rows, columns = np.hstack(places)
+    return Pattern(rows, columns, height, width)
 
 
 def _matrix(rows: Indices, columns: Indices, height: int, width: int, entries: Graph) -> Graph:

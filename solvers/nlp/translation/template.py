@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from perishlot.models.copies import Copies
-from perishlot.solvers.nlp.translation.derivatives import Buffered
+from perishlot.solvers.nlp.translation.columnwise import Columnwise
 from perishlot.solvers.nlp.translation.kernels import operation
 from perishlot.solvers.nlp.translation.nodes import NAMED, NUMBER, PARAMETER, VARIABLE, kind_of, operator_of
 from perishlot.solvers.nlp.translation.types import Component, Expression, Graph, Variable, Vector
@@ -58,5 +58,6 @@ def evaluate(copies: Copies, expressions: Sequence[Expression]) -> np.ndarray:
     """A row for each expression of the block, with its present value in every copy."""
     template = Template(copies)
     outputs, leaves = ca.densify(template.column(expressions)), template.variables + template.parameters
-    function = ca.Function("values", [template.column(leaves)], [outputs]).map(template.count)
-    return Buffered(function)(template.numbers(leaves))[0].reshape(template.count, -1).T
+    function = ca.Function("values", [template.column(leaves)], [outputs])
+    numbers = template.numbers(leaves).reshape(template.count, len(leaves))
+    return Columnwise(function, template.count)(numbers)[0].T

@@ -146,3 +146,15 @@ def test_the_time_limit_covers_the_translation(monkeypatch):
     plan = pl.solve_portfolio(pl.load_portfolio("dairy-portfolio"), time_limit=1e-9)
     assert (plan.status, plan.cost, set(plan.items["status"])) == ("failed", None, {"failed"})
     assert "while the model was being translated" in plan.message
+
+
+def test_what_a_schedule_could_save():
+    line = pl.load_portfolio("bomberger")
+    plan = pl.solve_portfolio(line)
+    # The line has time to spare, so the bound is that of the items on their own.
+    assert plan.cost - plan.to_dict()["schedule_saving"] == pytest.approx(
+        TEXTBOOK["bomberger"]["recomputed"]["independent_lower_bound"]
+    )
+    assert pl.solve_portfolio(line.replace(one_line=False, common_cycle=True)).schedule_saving is None
+    twins = pd.DataFrame([VALUES | {"slow_rate": 8, "fast_rate": 12}] * 2)
+    assert pl.solve_portfolio(pl.Portfolio(items=twins, one_line=True)).schedule_saving == 0
