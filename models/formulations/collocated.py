@@ -13,16 +13,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
+import numpy as np
+
 from perishlot.models import lazy_pyomo as pyo
 from perishlot.models.cycle.law import is_zero, times
 from perishlot.models.cycle.phases import Flow, Phase, phases
-from perishlot.models.cycle.record import Cycle
+from perishlot.models.cycle.record import Arc, Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals, add_up
 from perishlot.models.formulations.exact import EXACT, Exact
 from perishlot.models.inputs.item import ITEM_KEYS, Item, optional
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import Rate, cheapest_rate, usable_rates
+from perishlot.models.inputs.rates import FAST, Rate, cheapest_rate, usable_rates
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.gauss import gauss_rule
 from perishlot.models.laws.integration import Integrator
@@ -49,7 +51,7 @@ class Collocated(Exact):
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
         block.collocated = self
         steps, rates = self.add_decisions(block, sequence), Rates(block, self.functions, in_numbers=False)
-        if self.functions.demand and self.functions.demand.uses_clock:
+        if self._demand_changes:
             # Demand may overtake a rate, and the level must then not slip across zero while the line runs.
             for name in (*sequence.top_names, *sequence.depth_names):
                 block.component(name).setlb(0)
@@ -69,6 +71,8 @@ class Collocated(Exact):
                 total = self.add_run_down_by_level(block, rates, grading, t)
             else:
                 total = self.add_path(block, rates, phase, self.timing.pieces(rates, phase, t, tau))
+            if phase.rate not in (None, FAST) and self._demand_changes:
+                self.keep_rate_above_demand(block, rates, phase, t, tau)
             flows.append(rates.flow(phase, tau, m, total))
             H, t = H + total.held, t + tau
 
@@ -129,6 +133,19 @@ class Collocated(Exact):
         block.run_down_balance = pyo.Constraint(expr=_weighted(rule.end, clock) == block.run_down_time)
         return _summed(block, "run_down", accrued)
 
+    def keep_rate_above_demand(
+        self, block: Block, rates: Rates, phase: Phase, began: Value, tau: Value
+    ) -> None:
+        """Or the rate is not used. Next to level zero, the level would otherwise cross it and come back."""
+        if is_zero(phase.start) if phase.in_stock else is_zero(phase.end):
+            demand = rates.demand(began + 1e-20 if phase.in_stock else abs(began + tau) + 1e-20, 0.0)
+            rises = pyo.Constraint(expr=tau / block.cycle_time * (demand - phase.rate.of(block)) <= 0)  # type: ignore[union-attr]
+            block.add_component(f"{phase.name}_rises", rises)
+
+    @property
+    def _demand_changes(self) -> bool:
+        return bool(self.functions.demand and self.functions.demand.uses_clock)
+
     @property
     def functions(self) -> Functions:
         return self.timing.functions
@@ -180,6 +197,20 @@ class Collocated(Exact):
             inner = block.component(f"{phase.name}_level") or {}
             for j, x in inner.items():
                 x.set_value(float(phase.start + (phase.end - phase.start) * j / (len(inner) + 1)))
+
+    def follow(self, block: Block, item: Item, curve: Sequence[Arc]) -> None:
+        """Start the nodes on the curve of an earlier answer."""
+        rates, by_name = Rates(item, self.functions), {arc.name: arc for arc in curve}
+        for phase in phases(block.sequence.at_extents({}, {})):
+            inner, arc = block.component(f"{phase.name}_level"), by_name.get(phase.name)
+            if inner is not None and arc is not None:
+                began, ended = arc.times[[0, -1]].tolist()
+                pieces = self.timing.pieces(rates, phase, began, ended - began)
+                nodes = [*gauss_rule((len(inner) + 1) // len(pieces) - 1).nodes, 1.0]
+                when = [piece.at(s)[0].t for piece in pieces for s in nodes]
+                inner.set_values(
+                    dict(zip(inner, np.interp(when, arc.times, arc.levels).tolist(), strict=False))
+                )
 
     def totals(self, plant: Plant, steps: Steps) -> Totals:
         raise NotImplementedError("no formula gives the totals under laws in time; use price")

@@ -1,6 +1,7 @@
 """A user's function, traced once with Pyomo to learn where it bends and where it is rough."""
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from itertools import combinations, pairwise
 from math import isfinite, nan
@@ -42,8 +43,15 @@ class Function:
     outside: tuple[Expression, ...] = field(default=(), compare=False)
     follows_outside: bool = False
 
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        """In a clone of the user's model, it uses the clone's variables."""
+        if not (self.outside and self.follows_outside):
+            return self
+        clones = deepcopy(self.outside, memo)
+        swaps = dict(zip(map(id, self.outside), clones, strict=True))
+        return replace(
+            self, call=lambda *given: pyo.expr.replace_expressions(self.call(*given), swaps), outside=clones
+        )
 
     def expression(self, *arguments: Value) -> Value:
         found = self.call(*arguments)

@@ -1,6 +1,7 @@
 """Pricing a policy under laws in time: how long each phase takes to reach its level."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.laws.integration import Integrator, Leg
 
 _MOST_DOUBLINGS = 24
-_ROUNDING = 1e-7
+_ROUNDING, _ALL_BUT = 1e-7, 1e-2
 _NEAR = 1e-12  # of the way. A level that is only touched counts as reached
 
 
@@ -38,28 +39,42 @@ def _until_its_level(integrator: Integrator, phase: Phase, began: float) -> Leg:
     """The phase ends when it first gets there. The wait shapes the whole backlog, so there only its end counts."""
     gap, is_wait = phase.end - phase.start, not (phase.rate or phase.in_stock)
 
-    def beyond(amount: float) -> np.ndarray:
-        levels = integrator.leg(phase, amount, began, phase.start).arc.levels
-        return ((levels[-1:] if is_wait else levels) - phase.end) / gap + _NEAR
+    def leg(amount: float) -> Leg:
+        return integrator.leg(phase, amount, began, phase.start)
+
+    def beyond(amount: float) -> float:
+        return (leg(amount).level - phase.end) / gap + _NEAR
 
     if gap == 0:
-        return integrator.leg(phase, 0.0, began, phase.start)
-    short, long, nearest = 0.0, abs(gap) / (1 if phase.rate else integrator.item.demand_rate), -1.0
-    for _ in range(_MOST_DOUBLINGS):
-        if (nearest := max(nearest, (found := beyond(long)).max())) >= 0:
-            break
-        short, long = long, 2 * long
-    else:
-        name = "peak_backlog" if is_wait else "peak_stock" if phase.in_stock else "steps"
-        raise InputError(
-            f"{name}: the level {phase.end:.15g} cannot be reached; in {phase.name.replace('_', ' ')} the laws "
-            f"let it get no further than {phase.end + nearest * gap:.6g}"
-        )
-    if not is_wait and found.max() > 0 and integrator.leg(phase, long, began, phase.start).flow.duration:
-        times = integrator.leg(phase, long, began, phase.start).arc.times - began
-        first = int(np.argmax(found > 0))
-        short, long = long * times[max(first - 2, 0)] / times[-1], long * times[first] / times[-1]
-    return integrator.leg(phase, _root(lambda amount: beyond(amount)[-1], short, long), began, phase.start)
+        return leg(0.0)
+    amount, nearest = abs(gap) / (1 if phase.rate else integrator.item.demand_rate), -1.0
+    with suppress(ArithmeticError):  # far along, a law may outgrow what can be integrated
+        for _ in range(_MOST_DOUBLINGS):
+            _, _, times, levels = leg(amount).arc
+            if is_wait or times[-1] == began:
+                times, levels = np.array([began, began + 1]), levels[[0, -1]]
+            amounts, past = amount * (times - began) / (times[-1] - began), (levels - phase.end) / gap + _NEAR
+            first = int(np.argmax(past >= 0) or past.argmax())
+            low, high, reached = amounts[max(first - 2, 0)], amounts[first], past[first]
+            if -_ALL_BUT < reached < 0 and first + 1 < len(
+                past
+            ):  # it turns back, perhaps between two samples
+                high = _highest(beyond, low, amounts[first + 1])
+                reached = beyond(high) + _ROUNDING
+            if reached >= 0:
+                return leg(_root(beyond, float(low), float(high)))
+            amount, nearest = 2 * amount, max(nearest, reached)
+    name = "peak_backlog" if is_wait else "peak_stock" if phase.in_stock else "steps"
+    raise InputError(
+        f"{name}: the level {phase.end + 0.0:.15g} cannot be reached; in {phase.name.replace('_', ' ')} the laws "
+        f"let it get no further than {phase.end + nearest * gap:.6g}"
+    )
+
+
+def _highest(hill: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import minimize_scalar
+
+    return float(minimize_scalar(lambda x: -hill(x), bounds=(low, high), options={"xatol": 1e-9 * high}).x)
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:

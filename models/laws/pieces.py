@@ -150,7 +150,8 @@ def _cut(breaks: Sequence[Value], began: Value, duration: Value) -> list[tuple[V
     if not breaks:
         return [(0, began, duration)]
     opening, closing = (
-        [t, *(_positive_part(t - each) for each in breaks), 0] for t in (began, began + duration)
+        [t, *(0 if is_zero(t) else _positive_part(t - each) for each in breaks), 0]
+        for t in (began, began + duration)
     )
     spans = []
     for n, at in enumerate([0, *breaks]):

@@ -9,6 +9,7 @@ import pyomo.core as pyo
 
 from perishlot.models.blocks.values import level_steps, set_variables
 from perishlot.models.cycle.phases import phases
+from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.collocated import Collocated, variable_name
@@ -110,15 +111,31 @@ class SequenceSearch:
 
     def _refined(self, start: Steps, values: Mapping[str, float], longest: float) -> Solution:
         """Solve with more and more nodes, until integration agrees. `values` are those of an earlier answer."""
-        while True:
-            found = self._solved(start, values, longest)
-            fault = inexact(found, self._tolerance(found, longest))
-            finer = self._formulation.finer()
-            if fault is None or finer is None or self._settings.out_of_time:
-                hint = "; does a law jump or bend at a level of stock, or swing many times in a cycle?"
-                return doubted(found, fault + hint * (finer is None)) if fault and found.status.ok else found
+        found = self._solved(start, values, longest)
+        while fault := inexact(found, self._tolerance(found, longest)):
+            if (finer := self._formulation.finer()) is None:
+                fault += "; does a law jump or bend at a level of stock, or swing many times in a cycle?"
+            if finer is None or self._settings.out_of_time:
+                break
             self._formulation = finer
-            values = found._values if found.status.ok else values
+            if (again := self._again(start, values, longest, found)) is None:
+                break
+            found = again
+        return doubted(found, fault) if fault and found.status.ok else found
+
+    def _again(
+        self, start: Steps, values: Mapping[str, float], longest: float, coarse: Solution
+    ) -> Solution | None:
+        """From a coarser answer. None if the solver loses a cycle that this has shown to be there."""
+        if not (coarse.status.ok and coarse.cycle):
+            return self._solved(start, values, longest)
+        most = inf if inexact(coarse, _ROUGHLY) else _order(coarse)[0] + 1e-3 * abs(coarse.cycle.cost)
+        for guide in (coarse.cycle, None):
+            if (found := self._solved(start, coarse._values, longest, guide)).status.ok and _order(found)[
+                0
+            ] <= most:
+                return found
+        return found if _order(found)[0] <= most else None
 
     def _tolerance(self, found: Solution, longest: float) -> float:
         """A cycle that is not going to be the answer only has to show the way."""
@@ -138,13 +155,17 @@ class SequenceSearch:
             return settings
         return replace(settings, options={"max_iter": 150})
 
-    def _solved(self, start: Steps, values: Mapping[str, float], longest: float) -> Solution:
+    def _solved(
+        self, start: Steps, values: Mapping[str, float], longest: float, guide: Cycle | None = None
+    ) -> Solution:
         problem = self._problem._replace(formulation=self._formulation)
         with exclusive():
             model = shared_model(problem, self._sequence)
             set_variables(model, problem.item, start)
             if values:
                 _load_values(model, values)
+            if guide and guide.curve:
+                self._formulation.follow(model, problem.item, guide.curve)
             model.cycle_time.setub(None if longest == inf else longest)
             search = self._solver_settings().search(model)
             result, refined = search.solve(False), search.verdict.refined

@@ -100,8 +100,8 @@ def test_rough_and_late_decay(changes, phase):
     )
 
 
-# In plants 38 and 202, the first local optimum that is found is not the best.
-@pytest.mark.parametrize("seed", [20, 38, 202])
+# In the last two, the first local optimum that is found is not the best. In 331 it loses to making nothing.
+@pytest.mark.parametrize("seed", [20, 202, 331])
 def test_no_search_finds_a_cheaper_cycle(seed):
     plant = random_plant(seed)
     solution, (cost, _, wait) = pl.solve(plant.item, laws=plant.laws), plant.search(lots=(80,))
@@ -238,6 +238,16 @@ def test_a_law_may_use_the_models_variables():
     below, at, above = (outside(model.spend.value + step) for step in (-0.01, 0, 0.01))
     assert at == approx(total, rel=1e-9)
     assert at < min(below, above)
+    twin = model.clone()
+    twin.spend.fix(0)
+    assert pl.read_solution(twin, pl.solve_model(twin)).status == "locally_optimal"
+
+
+def test_a_rate_that_demand_overtakes_is_left_out():
+    laws = pl.Laws(demand=lambda t, stock: 3 * pyo.exp(0.02 * t))
+    tapered, exact = (pl.solve(EXAMPLE, name, laws=laws) for name in ("tapered", "exact"))
+    assert (tapered.status, tapered.cost <= exact.cost * (1 + 1e-9)) == ("locally_optimal", True)
+    assert tapered.cost == approx(pl.evaluate(EXAMPLE, tapered.policy, laws=laws).cost, rel=1e-7)
 
 
 def test_a_table_sends_such_rows_to_ipopt():
