@@ -1,7 +1,7 @@
 """A plan as a figure, and as a page."""
 
 from datetime import timedelta
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 from matplotlib import dates as mdates
@@ -21,7 +21,7 @@ from perishlot.views.style import GREY, RATE_COLOURS, VERMILION, NotebookFigure,
 from perishlot.views.wording import Wording
 
 _CLOSE_UP = 42  # periods at the start of a long plan, which its page also draws by themselves
-_BARS_APART = 120  # periods, up to which the bars have gaps and the setups have marks
+_MOST_BARS = 120  # a longer plan has several periods in a bar
 
 
 def plot_plan(plan: Plan, *, title: str = "Production plan", units: Units | None = None) -> Figure:
@@ -49,7 +49,7 @@ def _figure(plans: dict[str, Plan], title: str, words: Wording, first: int | Non
             if closed := _shade_closed(axes, plan, edges):
                 shown["line closed"] = closed
         _label_periods(lower, plan, edges)
-    legend(figure, shown.values(), shown.keys())
+    legend(figure, shown.values(), shown.keys(), columns=3 if max(map(len, shown)) > 28 else 4)
     return figure
 
 
@@ -62,33 +62,40 @@ def _edges(plan: Plan) -> np.ndarray:
     return mdates.date2num([*forecast.dates, forecast.dates[-1] + timedelta(days=step)]) - step / 2
 
 
+def _periods_in_a_bar(plan: Plan, count: int) -> int:
+    """Days go together in whole weeks, so that the weekends do not show as noise."""
+    size = ceil(count / _MOST_BARS)
+    return 7 * ceil(size / 7) if size > 1 and horizon_of(plan).forecast.days_apart == 1 else size
+
+
 def _draw_production(
     axes: Axes, plan: Plan, edges: np.ndarray, words: Wording, is_alone: bool
 ) -> dict[str, Artist]:
     horizon, periods, shown = horizon_of(plan), plan.periods.iloc[: len(edges) - 1], dict[str, Artist]()
-    middles, made = (edges[:-1] + edges[1:]) / 2, periods["made"].to_numpy()
+    size = _periods_in_a_bar(plan, len(periods))
+    bars, edges = np.arange(len(periods)) // size, np.append(edges[:-1:size], edges[-1])
+    middles, widths, top = (edges[:-1] + edges[1:]) / 2, 0.86 * np.diff(edges), np.zeros(len(edges) - 1)
     for rate in horizon.rates:
         speed, colour = rate.of(horizon.item), RATE_COLOURS[list(RATES).index(rate.name)]
-        if (is_used := (periods["rate"] == speed).to_numpy()).any():
+        made = periods["made"].where(periods["rate"] == speed, 0).groupby(bars).mean().to_numpy()
+        if (used := made > 0).any():
             own = "made at once" if speed == inf else f"made at {words.rate(speed)}"
             label = literal(own if is_alone else f"{rate.name.replace('_', ' ')} rate", 40)
-            if len(periods) <= _BARS_APART:
-                widths = 0.86 * np.diff(edges)[is_used]
-                shown[label] = axes.bar(middles[is_used], made[is_used], widths, color=colour)[0]
-            else:
-                shown[label] = axes.stairs(made * is_used, edges, fill=True, color=colour)
-    thickness = 1.3 if len(periods) <= _BARS_APART else 0.6
-    shown["demand"] = axes.stairs(periods["demand"], edges, baseline=None, color="black", linewidth=thickness)
-    if len(periods) <= _BARS_APART and (starts := periods["setup"].to_numpy()).any():
-        (shown["run starts"],) = axes.plot(middles[starts], made[starts], marker=7, linestyle="", color=GREY)
-    axes.set_ylim(0, 1.12 * max(made.max(), periods["demand"].max()) or 1)
+            shown[label] = axes.bar(middles[used], made[used], widths[used], top[used], color=colour)[0]
+            top += made
+    demand = periods["demand"].groupby(bars).mean()
+    label = "demand" if size == 1 else f"demand (means of {size} periods)"
+    shown[label] = axes.stairs(demand, edges, baseline=None, color="black", linewidth=1.3)
+    if size == 1 and (starts := periods["setup"].to_numpy()).any():
+        (shown["run starts"],) = axes.plot(middles[starts], top[starts], marker=7, linestyle="", color=GREY)
+    axes.set_ylim(0, 1.12 * max(top.max(), demand.max()) or 1)
     return shown
 
 
 def _draw_level(axes: Axes, plan: Plan, edges: np.ndarray) -> dict[str, Artist]:
     horizon, shown = horizon_of(plan), dict[str, Artist]()
     level = np.append(horizon.opening_level, plan.periods["level"])[: len(edges)]
-    axes.plot(edges, level, color="black", linewidth=1.3 if len(edges) <= _BARS_APART else 0.6)
+    axes.plot(edges, level, color="black", linewidth=1.3 if len(edges) <= _MOST_BARS else 0.6)
     for label, side, colour in (("stock", level > 0, GREY), ("backlog", level < 0, VERMILION)):
         if side.any():
             shown[label] = axes.fill_between(
@@ -104,7 +111,7 @@ def _draw_level(axes: Axes, plan: Plan, edges: np.ndarray) -> dict[str, Artist]:
 
 def _shade_closed(axes: Axes, plan: Plan, edges: np.ndarray) -> Artist | None:
     is_closed = horizon_of(plan).forecast.available[: len(edges) - 1] == 0
-    if not is_closed.any():
+    if not is_closed.any() or len(is_closed) > _MOST_BARS:
         return None
     spans = list(zip(edges[:-1][is_closed], np.diff(edges)[is_closed], strict=True))
     return axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color="#e8eef3", zorder=0)
@@ -129,10 +136,10 @@ def _label_periods(axes: Axes, plan: Plan, edges: np.ndarray) -> None:
 def plan_page(name: str, plan: Plan, units: Units) -> str:
     words = Wording(units)
 
-    def figures(item: str, own: Plan) -> list[Figure]:
-        whole = _figure({"": own}, item or "Production and stock", words)
-        if len(own.periods) <= _BARS_APART:
-            return [whole]
-        return [_figure({"": own}, f"The first {_CLOSE_UP} periods", words, _CLOSE_UP), whole]
+    def figures(own: Plan) -> tuple[Figure, Figure | None]:
+        if len(own.periods) <= _MOST_BARS:
+            return _figure({"": own}, "Production and stock", words), None
+        close_up = _figure({"": own}, f"The first {_CLOSE_UP} periods", words, _CLOSE_UP)
+        return close_up, _figure({"": own}, "The whole horizon", words)
 
     return render_page("plan.html", name, units, plan=plan, tables=plan_tables, figures=figures)

@@ -1,6 +1,7 @@
 """A plan in words and tables, as a planner reads it. The terminal and the page share them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from math import floor, inf, log10
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from perishlot.views.wording import Wording, number, spaced
 
 DIGITS = 12  # the figures are already rounded, each column to the same places
 _ITEMS_SHOWN = 12
+_ROWS_FOR_EACH = 15  # of several items' runs, in the terminal
 
 
 class Listing(NamedTuple):
@@ -155,13 +157,21 @@ def show_plan(name: str, plan: Plan, units: Units) -> None:
     def show(title: str, listing: Listing) -> None:
         show_table(title, listing.rows, listing.header, DIGITS)
 
-    show_verdict(name, plan)
+    if failed := [f"{item}: {own.message}" for item, own in plan.plans.items() if own.cost is None]:
+        show_verdict(name, replace(plan, message=f"no plan for {len(failed):,} of {len(plan.plans):,} items"))
+        show_lines(*failed[:_ITEMS_SHOWN])
+    else:
+        show_verdict(name, plan)
     if plan.plans:
         show("Items", item_listing(plan, words))
     elif plan.cost is not None:
         show_lines("", *summary(plan, words))
     for item, own in shown_in_full(plan).items():
-        show(f"Runs of {item}" if item else "Runs", run_listing(own, words))
+        header, rows = run_listing(own, words)
+        most = _ROWS_FOR_EACH if item else len(rows)
+        show(f"Runs of {item}" if item else "Runs", Listing(header, rows[:most]))
+        if len(rows) > most:
+            show_lines(f"  and {len(rows) - most:,} more rows; --out writes them all")
     if left_out := items_left_out(plan):
         show_lines("", f"--out writes the runs of the other {left_out:,} items too")
     if plan.cost is not None:

@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 import pyomo.core as pyo
 
+from perishlot.models.errors import InputError
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.horizon import Horizon
 
@@ -13,12 +14,18 @@ _MOST_STOCK = 1000
 
 
 def add_plan(block: Block, horizon: Horizon) -> Block:
-    _add_data(block, horizon)
-    _add_levels(block, horizon)
-    _add_production(block, horizon)
-    _add_balance(block, horizon)
-    _add_runs(block)
-    _add_cost(block)
+    b = pyo.Block(concrete=True)
+    _add_data(b, horizon)
+    _add_levels(b, horizon)
+    _add_production(b, horizon)
+    _add_balance(b, horizon)
+    _add_runs(b)
+    _add_cost(b)
+    if taken := [name for name in b.component_map() if hasattr(block, name)]:
+        raise InputError(
+            f"{block.name}: this block already has {', '.join(taken[:3])}; build the plan on a new one"
+        )
+    block.transfer_attributes_from(b)
     return block
 
 

@@ -23,7 +23,7 @@ FORECAST_KEYS = ("date", "name", "demand", "available", "closed", *COST_KEYS)
 _OTHER_NAMES = {
     "date": "dates|datum|fecha|data|ds|datetime|timestamp|(forecast|delivery|demand|due|order|start) date|"
     "(week|month|period) (start|starting|beginning|commencing|ending|of)|period|periode|t|day|tag|jour|dia|week|"
-    "woche|kw|semaine|month|monat|mois|quarter|hour|time",
+    "woche|kw|semaine|month|monat|mois|quarter|year|hour|time",
     "demand": "forecast|demand forecast|forecast demand|yhat|demand rate|sales|orders|quantity|qty|units|volume|"
     "usage|consumption|bedarf|nachfrage|absatz|menge|demande|demanda|domanda|vraag|y",
     "available": "availability|line available|avail|verfugbar|disponible",
@@ -82,6 +82,7 @@ class Forecasts:
 
     plural = "forecasts"
     max_bytes = 2**24
+    is_dated = True
 
     def __init__(self, known: Collection[str] = ()) -> None:
         self._known = {fold(title) for title in known}
@@ -188,7 +189,7 @@ def _review(title: str, settled: Collection[str]) -> str | None:
     fixed = [key for key in VALUE_KEYS if key not in (*COST_KEYS, "demand_rate", *settled)]
     if len(title) > 2 and (key := match_column(title, fixed)):
         return f"column {title!r}: {key} cannot change by period, as only costs can; give it in the case"
-    meant = synonym_key(title)
+    meant = None if title == "setup" else synonym_key(title)  # a plan's own table has that column
     if key := meant if meant in absent else None if meant else nearest_key(title, absent, 0.85):
         return f'column {title!r}: did you mean {key}? If so, give --column {key}="{title}"; if not, --column {key}='
     if re.search(r"\b(opening|initial|starting)\b|on hand", words_of(title)):

@@ -130,6 +130,8 @@ def _forecasts(
     for group, members in groups.items():
         members, found = calendar.order(members, where)
         faults += [f"{group}: {fault}" if group else fault for fault in found]
+        if not group and len(found) > 1 and 2 * sum("duplicate" in fault for fault in found) >= len(members):
+            faults = [f'{found[0]}. If the rows are for several items, give --column name="HEADER"']
         at = rows[members]
         forecasts += [
             Forecast(

@@ -40,6 +40,7 @@ class Subject(Protocol):
 
     plural: str
     max_bytes: int
+    is_dated: bool  # its rows have dates, which pandas may have saved as an index
 
     def find_header(self, rows: Iterable[Sequence[Cell]]) -> Header: ...
 
@@ -56,6 +57,7 @@ class Items:
 
     plural = "items"
     max_bytes = MAX_TABLE_BYTES
+    is_dated = False
 
     def __init__(self, mapped: Collection[str]) -> None:
         self._mapped = mapped

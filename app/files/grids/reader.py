@@ -20,7 +20,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, subject: Subj
     if sheet is not None:
         raise InputError("is not a workbook, so it has no sheets")
     if content.startswith(b"PAR1") and b"\0" in content:
-        return read_parquet(content)
+        return read_parquet(content, subject.is_dated)
     text = decode(content, encoding)
     del content
     top = text[:20_000]

@@ -12,7 +12,15 @@ _MAX_PARQUET_CELLS = 250_000_000
 
 
 def read_json(text: str) -> Grid:
-    rows = cast(list[dict[str, Cell]], parse_json(text))
+    document = parse_json(text)
+    if (
+        isinstance(document, dict)
+        and all(isinstance(cells, list) for cells in document.values())
+        and len(set(map(len, document.values()))) == 1
+    ):  # columns, by their headers
+        check_size(max(map(len, document.values())), len(document))
+        return Grid(list(document), list(document.values()), 1)
+    rows = cast(list[dict[str, Cell]], document)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise NoTableError("a JSON table must be a list with one object for each row")
     header = list(dict.fromkeys(key for row in rows for key in row))
@@ -20,7 +28,7 @@ def read_json(text: str) -> Grid:
     return Grid(header, [[row.get(key) for row in rows] for key in header], 1)
 
 
-def read_parquet(content: bytes) -> Grid:
+def read_parquet(content: bytes, keeps_dates: bool) -> Grid:
     from pyarrow import parquet
 
     try:
@@ -36,7 +44,11 @@ def read_parquet(content: bytes) -> Grid:
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"is not a readable Parquet file: {error}") from None
     # pandas stores a nameless index under such a name.
-    kept = [place for place, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    kept = [
+        place
+        for place, field in enumerate(table.schema)
+        if not field.name.startswith("__index_level_") or (keeps_dates and pa.types.is_temporal(field.type))
+    ]
     table = table.select(kept)
     has_decimals = any(pa.types.is_decimal(kind) for kind in table.schema.types)  # read as text, with a point
     return Grid(

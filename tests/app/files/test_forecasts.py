@@ -21,15 +21,6 @@ CLEAN = "date,demand\n" + "".join(
 )
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, encoding="utf-8"):
-        (path := tmp_path / "forecast.csv").write_text(text, encoding=encoding)
-        return path
-
-    return save
-
-
 def dated(*dates):
     return {"date": list(dates), "demand": [1] * len(dates)}
 
@@ -161,13 +152,14 @@ def test_what_python_users_hold(source):
         (CLEAN + ",1419.5\n", "row 6 holds totals"),
         (CLEAN.replace("2027-03-13", "Week 10 total,12\n2027-03-13"), "row 4 holds totals"),
         (CLEAN.replace("demand\n", "demand\n,pallets\n"), "row 2 holds units"),
+        (CLEAN.replace("demand\n", "demand\n,-\n"), "row 2 holds units"),
         (CLEAN + "\nSource: sales office\n", "row 7 holds only a note"),
         (CLEAN.replace("date,demand", "ds,yhat"), "'yhat' is read as the demand"),
     ],
 )
 def test_files_as_people_save_them(saved, text, warning):
     with pytest.warns(InputWarning, match=warning) if warning else warnings.catch_warnings():
-        assert is_the_sample(load_forecast(saved(text, "utf-16")))
+        assert is_the_sample(load_forecast(saved(text.encode("utf-16"))))
 
 
 def test_a_workbook_with_its_items_on_another_sheet(tmp_path):
@@ -183,6 +175,12 @@ def test_a_workbook_with_its_items_on_another_sheet(tmp_path):
     forecast = load_forecast(path)
     assert is_the_sample(forecast)
     assert forecast.available.tolist() == [1, 1, 0.5, 0]
+
+
+def test_what_pandas_and_json_save(saved, tmp_path):
+    pd.DataFrame({"demand": DEMAND}, DAYS).to_parquet(tmp_path / "forecast.parquet")
+    assert is_the_sample(load_forecast(tmp_path / "forecast.parquet"))
+    assert load_forecast(saved('{"demand": [3, 4]}', "forecast.json")).demand.tolist() == [3, 4]
 
 
 def test_an_empty_line_in_a_lone_column_may_be_a_period(saved):
