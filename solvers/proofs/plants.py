@@ -20,7 +20,11 @@ _IN_BACKLOG = 256  # times a rate's bit, so that one number tells the rates that
 
 @dataclass(frozen=True)
 class Plants:
-    """Costs are held net of `steady`, which every policy pays per unit time, so that no digits are lost to it."""
+    """Costs are held net of `steady`, which every policy pays per unit time, so that no digits are lost to it.
+
+    `changes_prepaid` says that the changes within each side are in the setup cost. The step at level zero then spares
+    the change there even if it has no length.
+    """
 
     rates: tuple[Rate, ...]
     stock: Side
@@ -29,7 +33,7 @@ class Plants:
     steady: np.ndarray
     decay: np.ndarray
     change_cost: np.ndarray
-    change_cost_at_zero: np.ndarray
+    changes_prepaid: bool = False
 
     @classmethod
     @np.errstate(all="ignore")
@@ -54,9 +58,7 @@ class Plants:
             demand, zeros - drain, lost * (a - demand), slope, deepest, clears, c - base, _IN_BACKLOG * bits
         )
         K = optional(plant, "rate_change_cost") + zeros
-        return cls(
-            rates, Side(stock), Side(backlog), plant.setup_cost, base * a, plant.deterioration_rate, K, K
-        )
+        return cls(rates, Side(stock), Side(backlog), plant.setup_cost, base * a, plant.deterioration_rate, K)
 
     def __len__(self) -> int:
         return len(self.setup_cost)
@@ -112,12 +114,15 @@ class Plants:
     @np.errstate(all="ignore")
     def best_path(self, trial: np.ndarray) -> np.ndarray:
         """The policy with the least cycle cost less the net trial cost times the cycle time, setup aside."""
-        stock, backlog = (side.paths(trial, self.change_cost) for side in (self.stock, self.backlog))
+        within = 0 * self.change_cost if self.changes_prepaid else self.change_cost
+        stock, backlog = (
+            side.paths(trial, within, self.changes_prepaid) for side in (self.stock, self.backlog)
+        )
         above, below, nothing = cheapest(stock), cheapest(backlog), np.zeros_like(stock[0])
-        if not self.change_cost_at_zero.any():
+        if not self.change_cost.any():
             return cheapest((nothing, above)) + cheapest((nothing, below))
         changing = above + below
-        changing[[VALUE, COST]] += self.change_cost_at_zero
+        changing[[VALUE, COST]] += self.change_cost
         ways = [nothing, above, below]
         for up, up_bit in zip(stock, self.stock.terms.bit, strict=True):
             for down, down_bit in zip(backlog, self.backlog.terms.bit, strict=True):

@@ -30,9 +30,7 @@ class Rivals:
         # Changes within a side are paid whether they are made or not. That at level zero is paid if it is made.
         changes = sum(np.maximum(count - 1, 0) for count in counts)
         copies = plant.take(np.zeros(len(self._taken), dtype=int)).limited_to(self._taken)
-        self._plants = replace(
-            copies, setup_cost=copies.setup_cost + K * changes, change_cost=0 * copies.change_cost
-        )
+        self._plants = replace(copies, setup_cost=copies.setup_cost + K * changes, changes_prepaid=bool(K))
 
     def __bool__(self) -> bool:
         return len(self._taken) > 0

@@ -92,21 +92,31 @@ class Side:
             np.minimum(np.maximum(changes, 0.0), self.cross_reach),
         )
 
-    def paths(self, trial: np.ndarray, change_cost: np.ndarray) -> list[np.ndarray]:
-        """For each rate, the best path that leaves zero at it. Its VALUE is inf if there is none."""
+    def paths(self, trial: np.ndarray, change_cost: np.ndarray, may_vanish: bool = False) -> list[np.ndarray]:
+        """For each rate, the best path that leaves zero at it. Its VALUE is inf if there is none.
+
+        With `may_vanish`, that first step may have no length.
+        """
         (turns, changes), (inner, outer), n = self.levels(trial), self.pairs, len(self.net_rate)
         legs = self._legs(trial, turns, changes)
         # Each way to leave a rate, with the level at which it does. It is counted from zero, as if begun at that rate.
         turn = legs[:, :n] + legs[:, -n:]
         turn[RATES] = self.terms.bit
-        ways = [[(turns[j], turn[:, j])] for j in range(n)]
         change = legs[:, n : n + len(inner)] - legs[:, n + len(inner) : -n]
         change[:TIME] += change_cost
         change[RATES] = self.terms.bit[inner]
-        for pair in reversed(range(len(inner))):
-            onward = _cheapest_beyond(changes[pair], ways[outer[pair]])
-            ways[inner[pair]].append((changes[pair], change[:, pair] + onward))
-        paths = [_cheapest_beyond(0.0, each) for each in ways]
+
+        def paths_without(rate: int | None) -> list[np.ndarray]:
+            ways = {j: [(turns[j], turn[:, j])] for j in range(n) if j != rate}
+            for pair in reversed(range(len(inner))):
+                if rate not in (inner[pair], outer[pair]):
+                    onward = _cheapest_beyond(changes[pair], ways[outer[pair]])
+                    ways[inner[pair]].append((changes[pair], change[:, pair] + onward))
+            return [_cheapest_beyond(0.0, each) for each in ways.values()]
+
+        paths = paths_without(None)
+        for j in range(n) if may_vanish else ():
+            paths[j] = only_where(self.net_rate[j] > 0, cheapest((paths[j], *paths_without(j))))
         # An overflow must not pass for the lack of a path.
         paths[0][VALUE, (~np.isfinite(turn[VALUE]) & (self.net_rate > 0)).any(axis=0)] = -np.inf
         return paths

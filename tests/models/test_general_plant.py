@@ -188,3 +188,23 @@ def test_making_nothing_does_not_hide_limits_that_contradict_each_other(quantity
     limits = {f"min_{quantity}": 12, f"max_{quantity}": 10}
     solution = pl.solve(EXAMPLE.replace(unit_revenue=25, backlog_fraction=0), limits=pl.Limits(**limits))
     assert (solution.status, set(solution.conflict.constraints)) == ("infeasible", set(limits))
+
+
+def test_a_limit_can_make_a_short_step_worth_taking():
+    # At some prices on the limit the slow step in backlog has no length. That must not rule its sequence out.
+    item = pl.Item(
+        demand_rate=10.73,
+        rates=[14.43, 18.44, 22.44],
+        unit_costs=[6.578, 6.43, 6.41],
+        deterioration_rate=0.0188,
+        setup_cost=18.73,
+        holding_cost=0.16,
+        shortage_cost=0.913,
+        deterioration_cost=0.867,
+        rate_change_cost=0.62,
+        unit_revenue=8.78,
+        backlog_fraction=0.8,
+    )
+    solution = pl.solve(item, "tapered", pl.Limits(min_cycle_time=13.34))
+    assert (solution.status, [p for _, p in solution.steps]) == ("optimal", [18.44, 14.43, 18.44])
+    assert solution.steps[1][0] < -0.3
