@@ -17,6 +17,9 @@ def solve(
     case: opt.CaseFile,
     solver: opt.Solver = "ipopt",
     time_limit: opt.TimeLimit = None,
+    rate_advice: Annotated[
+        bool, typer.Option("--rate-advice", help="Add what each change of rate earns to the JSON too.")
+    ] = False,
     *,
     reading: opt.Reading,
     output: opt.Output,
@@ -34,7 +37,8 @@ def solve(
             problem.item, problem.formulation, problem.limits, solver, time_limit=time_limit
         )
         # Within other limits than caps the advice takes more solves, which a time limit does not allow for.
-        rates = advice_on_rates(solution) if time_limit is None or has_only_caps(problem.limits) else None
+        unasked = not output.as_json and (time_limit is None or has_only_caps(problem.limits))
+        rates = advice_on_rates(solution) if rate_advice or unasked else None
 
     def tables() -> dict[str, "DataFrame"]:
         import pandas as pd
@@ -57,7 +61,7 @@ def solve(
         results = result_row(solution)
         return {"solution": pd.DataFrame([given | {key: results.get(key) for key in columns}])}
 
-    value = solution.to_dict() | {"rate_advice": rates}
+    value = solution.to_dict() | ({"rate_advice": rates} if rate_advice else {})
     output.deliver(value, tables, lambda: show_solution(problem, solution, rates))
     raise typer.Exit(solution.status.exit_code)
 

@@ -4,16 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS, Policy
+from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS
 from perishlot.models.cycle.record import Cycle
-from perishlot.models.evaluation import evaluate
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item, can_have_backlog, can_lose_sales
 from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
 from perishlot.models.inputs.rates import rates_of, usable_rates
-from perishlot.models.inputs.units import Units
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.views.rules import instructions
 from perishlot.views.wording import Wording, number, spaced
 
 # A command loads only the libraries that its own result needs.
@@ -31,10 +28,6 @@ FIGURE_NAMES = {
     "lost_sales": "sales lost a cycle",
     "profit": "profit per unit time",
 }
-
-
-def operating_rule(item: Item, policy: Policy, units: Units | None = None) -> list[str]:
-    return instructions(item, evaluate(item, policy), units)
 
 
 def has_papers_levels(item: Item, cycle: Cycle) -> bool:

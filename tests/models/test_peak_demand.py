@@ -9,7 +9,8 @@ import pytest
 from helpers import block_model, integrate
 
 import perishlot as pl
-from perishlot.views.summaries import advice, operating_rule
+from perishlot.views.rules import instructions
+from perishlot.views.summaries import advice
 
 DAIRY = pl.load_case("dairy").item
 PEAK = DAIRY.replace(demand_rate=17)
@@ -146,6 +147,6 @@ def test_a_shared_line_with_an_item_in_its_peak():
 def test_words_and_figures():
     solution = pl.solve(DAIRY.replace(demand_rate=16), "tapered")
     assert "leaves it out" in advice(solution)[0]
-    assert "slow" not in " ".join(operating_rule(solution.item, solution.policy))
+    assert "slow" not in " ".join(instructions(solution.item, solution.cycle, None))
     labels = [text.get_text() for text in pl.plot_cycle(solution).legends[0].get_texts()]
     assert labels == ["fast rate", "line stopped"]

@@ -36,8 +36,7 @@ def test_solve_prints_the_cycle_and_its_certificate(cli):
 
 def test_solve_json(cli):
     found = cli("solve", "example-4.1", "--formulation", "exact", "--set", "Max Stock=10", "--json").json
-    solution = pl.solve(EXAMPLE, limits=pl.Limits(max_stock=10))
-    assert found == solution.to_dict() | {"rate_advice": pl.rate_advice(solution).to_dict()}
+    assert found == pl.solve(EXAMPLE, limits=pl.Limits(max_stock=10)).to_dict()
     assert (found["status"], found["cost"], set(found["policy"])) == (
         "optimal",
         pytest.approx(61.17173260187),

@@ -128,7 +128,7 @@ def test_a_gain_is_drawn_to_the_left_and_without_shares():
 
 
 def test_solve_says_what_the_changes_of_rate_earn(cli):
-    advice = cli("solve", "dairy", "--json").json["rate_advice"]
+    advice = cli("solve", "dairy", "--json", "--rate-advice").json["rate_advice"]
     assert [(change["from_rate"], change["to_rate"]) for change in advice["changes"]] == [(30, 16), (16, 30)]
     out = cli("solve", "dairy").out
     assert f"loses {-advice['changes'][0]['earns']:.3g} euros per day" in out
@@ -137,7 +137,7 @@ def test_solve_says_what_the_changes_of_rate_earn(cli):
         "The best one-rate policy, the slow rate alone" in cli("solve", "dairy", "--formulation=tapered").out
     )
     one_rate = ("solve", "dairy", "--set=rates=30", "--set=unit_costs=400")
-    assert cli(*one_rate, "--json").json["rate_advice"] is None
+    assert cli(*one_rate, "--json", "--rate-advice").json["rate_advice"] is None
     assert not re.search("one-rate|tapered", cli(*one_rate).out)
 
 
