@@ -16,7 +16,7 @@ BENCHMARKS = {
     "repeated": [[]],
     "shapes": [[]],
     "start_up": [[]],
-    "scale": [["series"], ["exact"], ["tapered"]],
+    "scale": [["series"], ["exact"], ["tapered"], ["growth"]],
     "network": [["small"], ["large"]],
 }
 
