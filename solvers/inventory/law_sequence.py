@@ -44,16 +44,53 @@ class SequenceSearch:
         self._problem, self._sequence, self._settings = problem, sequence, settings
         self._formulation = self._coarsest = problem.formulation
         self._rival_cost, self._is_last_try = rival_cost, False
+        self._least_first_build = 0.0
 
     def cheapest_from(self, start: Steps) -> Solution:
         best = self._as_long_as_pays(start, {})
+        if (
+            best.status in (Status.UNCERTIFIED, Status.FAILED)
+            and self._has_rough_start
+            and not self._settings.out_of_time
+        ):
+            best = best_of(self._away_from_rough_start(start), best)
         for rate in self._rates_to_favour(best):
             if not self._settings.out_of_time:
                 with suppress(
                     InputError
                 ):  # it has strayed to where a law does not hold, and the first did not
-                    best = best_of(best, self._as_long_as_pays(start, self._favouring(rate, start)))
+                    found = self._as_long_as_pays(start, self._favouring(rate, start))
+                    best = best_of(best, self._unless_held(found))
         return best
+
+    @property
+    def _has_rough_start(self) -> bool:
+        return len(self._sequence.in_stock) > 1 and self._coarsest.timing.stock_grading.start > 1
+
+    def _away_from_rough_start(self, start: Steps) -> Solution:
+        """Where decay is infinite at first, so is the cost's curvature in a first build of no length.
+
+        So that build is kept to a small least size. If it wants to be smaller yet, it is left out.
+        """
+        item, formulation, limits = self._problem
+        first, *others = self._sequence.in_stock
+        self._least_first_build = least = 1e-3 * formulation.typical_lot(item)
+        found = self._as_long_as_pays(start, self._favouring(others[-1], start))
+        if not (found.status.ok and found._values[f"{first.name}_build_made"] < (1 + 1e-6) * least):
+            return found
+        shorter = self._sequence._replace(in_stock=tuple(others))
+        search = SequenceSearch(self._problem, shorter, self._settings, self._rival_cost)
+        return best_of(
+            search.cheapest_from(formulation.start(item, limits, shorter)), self._unless_held(found)
+        )
+
+    def _unless_held(self, found: Solution) -> Solution:
+        made = found._values.get(f"{self._sequence.in_stock[0].name}_build_made", inf)
+        if found.status.ok and 0 < made < (1 + 1e-6) * self._least_first_build:
+            return doubted(
+                found, "the first build is too short to be certified, as a law is rough at its start"
+            )
+        return found
 
     def _rates_to_favour(self, found: Solution) -> list[Rate]:
         """The rates decide how old the stock gets, so a slow build and a fast one can each be a local optimum."""
@@ -82,7 +119,7 @@ class SequenceSearch:
             longest = times * usual * 8**failures
             if failures == 2 or longest > 0.9 * (limits.max_cycle_time or inf):
                 longest = inf
-            self._is_last_try = failures == 2 and not values
+            self._is_last_try = failures == 2 and not values and bool(limits.to_dict())
             found = self._refined(start, values, longest)
             if self._settings.out_of_time or longest == inf:
                 break
@@ -113,6 +150,8 @@ class SequenceSearch:
         """Solve with more and more nodes, until integration agrees. `values` are those of an earlier answer."""
         found = self._solved(start, values, longest)
         while fault := inexact(found, self._tolerance(found, longest)):
+            if not found.status.ok and inexact(found, 0.1):  # the solver is lost, and nodes will not help
+                break
             if (finer := self._formulation.finer()) is None:
                 fault += "; does a law jump or bend at a level of stock, or swing many times in a cycle?"
             if finer is None or self._settings.out_of_time:
@@ -166,6 +205,7 @@ class SequenceSearch:
                 _load_values(model, values)
             if guide and guide.curve:
                 self._formulation.follow(model, problem.item, guide.curve)
+            model.component(f"{self._sequence.in_stock[0].name}_build_made").setlb(self._least_first_build)
             model.cycle_time.setub(None if longest == inf else longest)
             search = self._solver_settings().search(model)
             result, refined = search.solve(False), search.verdict.refined

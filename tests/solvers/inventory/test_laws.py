@@ -110,6 +110,13 @@ def test_no_search_finds_a_cheaper_cycle(seed):
     assert solution.cycle.durations["backlog_grows"] == approx(wait, rel=1e-2)
 
 
+def test_a_first_build_next_to_nothing_where_decay_is_infinite():
+    plant = random_plant(448)
+    solution = pl.solve(plant.item)
+    assert (solution.status, plant.item.decay_shape < 0.3) == ("locally_optimal", True)
+    assert solution.cost == approx(plant.search(lots=(30,))[0], rel=1e-7)
+
+
 def test_demand_as_a_power_of_the_stock():
     """With demand α·x^β, a lot Q lasts Q^(1 − β)/(α·(1 − β)), and the area under it is Q^(2 − β)/(α·(2 − β))."""
     item = pl.Item(**COVERT["item"] | {"deterioration_rate": 0, "holding_cost": 0.5, "unit_revenue": 10})
