@@ -44,12 +44,7 @@ def simulate(
         replications: by default 100 for random demand, and fewer if they are long.
     """
     settings = Settings(
-        cv=cv,
-        review=review,
-        period=1 if period is None else period,
-        periods=periods,
-        replications=replications,
-        seed=seed,
+        cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
     )
     record = None if demand is None else load_forecast(demand)
     if record is not None:

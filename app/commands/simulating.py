@@ -65,12 +65,7 @@ def simulate(
 
     refuse_laws(problem.item, "a simulation")
     settings = Settings(
-        cv=cv,
-        review=review,
-        period=1 if period is None else period,
-        periods=periods,
-        replications=replications,
-        seed=seed,
+        cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
     )
     if record is not None:
         from perishlot.files.forecasts.spacing import check_period

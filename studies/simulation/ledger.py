@@ -79,7 +79,8 @@ def ledger_of(item: Item, rule: Rule, path: Path) -> Ledger:
 
 def _areas(item: Item, path: Path) -> np.ndarray:
     """Between the level and zero. The drain bends the level, so that its mean lies nearer to its end."""
-    z: np.ndarray = np.where(path.in_stock, law(item, True).drain, law(item, False).drain) * path.duration
+    above, below = (float(law(item, in_stock).drain) for in_stock in (True, False))
+    z = np.where(path.in_stock, above, below) * path.duration
     phi = exp_remainder(np.minimum(z, 30.0), np.exp)
     bend = np.where(z < 30, phi / (1 - z * phi), 1 - 1 / z)
     return abs(path.start_level + (path.end_level - path.start_level) * bend) * path.duration

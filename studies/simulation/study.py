@@ -62,10 +62,11 @@ def _notes(
 ) -> Iterator[str]:
     item, demand, T = trial.item, trial.demand, trial.promise.quantity("cycle_time")
     if abs(excess := demand.mean - item.demand_rate) > 0.002 * item.demand_rate:
+        effect = float(f"{excess * trial.unit_cost:.3g}")
         yield (
             f"The record's mean demand is {demand.mean:.4g}, and the policy and its promise are for "
             f"{item.demand_rate:.6g}. Making that much {'more' if excess > 0 else 'less'} alone changes the cost by "
-            f"{float(f'{excess * trial.unit_cost:.3g}'):+,.12g}. To judge the swings apart from that, set demand_rate to the mean."
+            f"{effect:+,.12g}. To judge the swings apart from that, set demand_rate to the mean."
         )
     if item.shortage_cost == inf and item.backlog_fraction and found["deepest_backlog"]:
         yield (

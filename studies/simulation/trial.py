@@ -26,7 +26,7 @@ _OVERRUN = 20  # cycles' worth of time, for the last cycle to end in
 
 
 class Settings(Input):
-    """The numbers that `simulate` takes."""
+    """The numbers that `simulate` takes. None is the default."""
 
     cv: Annotated[NonNegative, Field(le=10)] | None = None
     review: NonNegative = 1.0
@@ -34,6 +34,9 @@ class Settings(Input):
     periods: Annotated[int, Field(ge=1)] | None = None
     replications: Annotated[int, Field(ge=1, le=100_000)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
+
+    def __init__(self, /, **values: float | None) -> None:
+        super().__init__(**{key: value for key, value in values.items() if value is not None})
 
 
 class Trial(NamedTuple):
@@ -131,7 +134,7 @@ def _check_record(record: Forecast, settings: Settings) -> None:
         unmodelled.append("available")
     faults += [
         f"{key}: a simulation has the same line and costs in every period, and only plan takes this column. "
-        f"Remove it, or give --column {key}="
+        f"Remove it, or give --column {key}={' or --column closed=' * (key == 'available')}"
         for key in unmodelled
     ]
     if not record.demand[: settings.periods].any():

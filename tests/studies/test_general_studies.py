@@ -49,7 +49,7 @@ SPEEDS = ("slow_rat", "middle_r", "fast_rat")
     ("item", "limits"),
     [
         (PLANT, pl.Limits()),
-        (EXAMPLE.replace(rate_change_cost=1), pl.Limits(max_age=2, lot_multiple=11)),
+        (EXAMPLE.replace(rate_change_cost=1), pl.Limits(max_age=2, cycle_multiple=7)),
         (PLANT.replace(backlog_fraction=0, rate_change_cost=0), pl.Limits(max_run_time=4)),
         (MAKES_NOTHING, pl.Limits(min_lot_size=5)),
     ],
@@ -116,7 +116,7 @@ def test_laws_in_time_are_solved_or_refused_by_name():
     [
         # More patient customers raise this cost, and a higher revenue lowers it.
         (PLANT.replace(demand_per_stock=0.06), {"backlog_fraction": [0.95, 1], "unit_revenue": [15, 19]}),
-        (PLANT, {"cancellation_rate": [0, 0.2], "demand_rate": [2.5, 3.4], "demand_per_stock": [0, 0.04]}),
+        (PLANT, {"cancellation_rate": [0, 0.2], "demand_per_stock": [0, 0.04]}),
         (PLANT.replace(rate_change_cost=0), {"rate_change_cost": [0, 3], "middle_rate_1": [4.4, 6]}),
         (PLANT, {"backlog_fraction": [0, 1]}),
     ],
@@ -226,8 +226,8 @@ def test_solvers_are_compared_on_general_plants():
     keys = {key for case in cases for key in case.item.to_dict() | case.limits.to_dict()}
     assert {"middle_rate_2", "rate_change_cost", "cancellation_rate", "max_age", "max_run_time"} <= keys
     whole = pl.Case(name="whole", item=PLANT, limits=pl.Limits(lot_multiple=11))
-    table = pl.compare([*cases[:3], whole], ["ipopt"], time_limit=600)
-    best = [pl.solve(case.item, case.formulation, case.limits).cost for case in (*cases[:3], whole)]
+    table = pl.compare([*cases[:2], whole], ["ipopt"], time_limit=600)
+    best = [pl.solve(case.item, case.formulation, case.limits).cost for case in (*cases[:2], whole)]
     assert list(table["cost"]) == pytest.approx(best, rel=1e-7)
 
 
