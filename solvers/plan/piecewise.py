@@ -1,6 +1,6 @@
 """Piecewise-linear functions of the level, which may jump. They know nothing of inventory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -26,6 +26,12 @@ class Piecewise(NamedTuple):
 
     def plus(self, constant: float) -> "Piecewise":
         return Piecewise(self.edges, self.height + constant, self.slope)
+
+    def lowest_value(self) -> float:
+        slope = self.slope[1:-1]
+        return float(
+            (self.height[1:-1] + slope * np.where(slope < 0, self.edges[2:-1], self.edges[1:-2])).min()
+        )
 
     def ahead(self, step: float, price: float = 0.0) -> "Piecewise":
         """x ↦ price·step + f(x + step)."""
@@ -100,35 +106,41 @@ def lowest(functions: Sequence[Piecewise], low: float, high: float) -> Piecewise
     for column, each in enumerate(functions):
         at = each.edges[1:].searchsorted(left, "right")
         height[:, column], slope[:, column] = each.height[at], each.slope[at]
-    found = []
-    # Between two cuts every function is a line. Where the lowest differs at the ends, cut again where those cross.
-    for lines_left in reversed(range(len(functions))):
-        rows = np.arange(len(left))
-        at_left, at_right = height + slope * left[:, None], height + slope * right[:, None]
-        first, last = at_left.argmin(1), at_right.argmin(1)
-        # Rounding must not pass for a crossing. A line that is lowest at both ends is so all the way.
-        first_serves = _is_as_low(at_right[rows, first], at_right[rows, last])
-        last_serves = _is_as_low(at_left[rows, last], at_left[rows, first])
-        chosen = np.where(first_serves, first, last)
-        is_settled = first_serves | last_serves | (lines_left == 0)
-        found.append(np.array([left, height[rows, chosen], slope[rows, chosen]])[:, is_settled])
-        if is_settled.all():
-            break
-        rows = np.flatnonzero(~is_settled)
-        first, last, left, right = first[rows], last[rows], left[rows], right[rows]
-        with np.errstate(divide="ignore"):
-            crossing = (height[rows, last] - height[rows, first]) / (slope[rows, first] - slope[rows, last])
-        crossing = np.minimum(np.maximum(crossing, left), right)
-        left, right = np.concatenate([left, crossing]), np.concatenate([crossing, right])
-        is_wide = left < right
-        rows = np.concatenate([rows, rows])[is_wide]
-        left, right, height, slope = left[is_wide], right[is_wide], height[rows], slope[rows]
+    found = list(_lowest_lines(left, right, height, slope))
     pieces = np.concatenate(found, axis=1)
     left, height, slope = pieces[:, pieces[0].argsort()] if len(found) > 1 else pieces
     is_new = np.append(True, (height[1:] != height[:-1]) | (slope[1:] != slope[:-1]))
     edges, height, slope = np.append(left[is_new], high), height[is_new], slope[is_new]
     first, last = np.flatnonzero(height < inf)[[0, -1]].tolist()
     return _between(edges[first : last + 2], height[first : last + 1], slope[first : last + 1])
+
+
+def _lowest_lines(
+    left: np.ndarray, right: np.ndarray, height: np.ndarray, slope: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The left ends, heights and slopes of the lowest pieces. A row is a span, and a column one of its lines.
+
+    Where the lowest line differs at a span's ends, the span is cut where those two cross.
+    """
+    while True:  # two lines cross at one point, which cuts a span only once
+        rows = np.arange(len(left))
+        at_left, at_right = height + slope * left[:, None], height + slope * right[:, None]
+        first, last = at_left.argmin(1), at_right.argmin(1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            crossing = (height[rows, last] - height[rows, first]) / (slope[rows, first] - slope[rows, last])
+        # Rounding must not pass for a crossing, whether the two lines are nearly one or one of them is very steep.
+        first_serves = _is_as_low(at_right[rows, first], at_right[rows, last])
+        last_serves = _is_as_low(at_left[rows, last], at_left[rows, first])
+        first_serves |= ~last_serves & (crossing >= right)
+        is_cut = ~first_serves & ~last_serves & (crossing > left)
+        chosen = np.where(first_serves, first, last)
+        yield np.array([left, height[rows, chosen], slope[rows, chosen]])[:, ~is_cut]
+        if not is_cut.any():
+            return
+        left, crossing, right = left[is_cut], crossing[is_cut], right[is_cut]
+        left, right = np.concatenate([left, crossing]), np.concatenate([crossing, right])
+        rows = np.concatenate([rows[is_cut]] * 2)
+        height, slope = height[rows], slope[rows]
 
 
 def _is_as_low(value: np.ndarray, least: np.ndarray) -> np.ndarray:

@@ -60,8 +60,7 @@ def look_back(horizon: Horizon, reach: Band, detail: Detail) -> tuple[list[Outlo
         span = horizon.after_idling(t, low[t - 1]), horizon.after_idling(t, high[t - 1])
         functions = _best_choices(horizon, t, outlook, *span)
         # Values stay small, and so precise, however many periods follow.
-        middle = horizon.after_idling(t, min(max(0.0, low[t - 1]), high[t - 1]))
-        taken = functions[0].least(middle, 0, 0, 4 * horizon.rounding)[0]
+        taken = functions[0].lowest_value()
         functions = [f.ahead(-horizon.demand[t]).plus(-taken) for f in functions]
         constant += taken
     return outlooks[::-1], constant
@@ -94,7 +93,8 @@ def _best_choices(horizon: Horizon, t: int, after: Outlook, low: float, high: fl
         ways = [kept_going.best_edge_within(most, price), *filling, *[kept_going] * (r < len(after.going_on))]
         starting += [way.plus(horizon.setup_cost[t]) for way in ways]
         if most < inf:
-            going_on[r] = [after.stopped.best_edge_within(most, price), *filling]
+            ending = [after.stopped.best_edge_within(most, price), after.stopped.ahead(most, price)]
+            going_on[r] = [*ending, *filling]
     stopped = lowest(starting, low, high)
     at_any_rate = [way for ways in going_on for way in ways]
     if not at_any_rate:
@@ -120,9 +120,11 @@ def follow(horizon: Horizon, outlooks: list[Outlook]) -> tuple[Decisions, float]
     for t, after in enumerate(outlooks):
         idle = horizon.after_idling(t, level)
         choices = list(_choices(horizon, t, after, idle, running))
-        promised.append(least := min(choice.cost for choice in choices))
+        least = min(choices)
+        promised.append(least.cost)
         # Of choices that differ only by rounding, the first is the plainest.
-        tie = least + 1e-12 * abs(least) + 4 * horizon.rounding * horizon.unit_cost[t].max()
+        price = 0 if least.rate == IDLE else horizon.unit_cost[t, least.rate]
+        tie = least.cost + 1e-12 * abs(least.cost) + 4 * horizon.rounding * price
         best = next(choice for choice in choices if choice.cost <= tie)
         rows.append((best.rate, best.setup, max(best.level - idle, 0) * (best.rate != IDLE)))
         level, running = best.level, best.rate if best.goes_on else IDLE

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.problems.horizon import Horizon
-from perishlot.solvers.plan.ledger import Ledger, keeps_the_rules, replay
+from perishlot.solvers.plan.ledger import Ledger, at_chosen_rate, keeps_the_rules, replay
 from perishlot.solvers.plan.programme import Decisions, Detail, follow, look_back
 from perishlot.solvers.plan.quantities import best_quantities, without_empty_ends
 from perishlot.solvers.plan.reach import Band
@@ -55,20 +55,20 @@ def _made_exact(horizon: Horizon, decisions: Decisions) -> Ledger:
 
 def _rounding(horizon: Horizon, ledger: Ledger) -> float:
     """The gap that rounding can leave. The bound lets each level pass its limits by a little."""
-    leeway = 4 * horizon.rounding * horizon.unit_cost.max()
+    leeway = 4 * horizon.rounding * at_chosen_rate(horizon.unit_cost, ledger.decisions.rate).max()
     return 1e-7 * (ledger.cost - horizon.unavoidable_cost) + 1e-11 * ledger.cost + leeway
 
 
 def _first_detail(horizon: Horizon, reach: Band) -> Detail:
     """Around the open level that is nearest to 0, twice as far as the textbook's cycle would go."""
     demand = horizon.demand.mean() or abs(horizon.opening_level) or 1.0
-    setup = horizon.setup_cost.mean() + horizon.change_cost.mean()
-    decay = (1 - horizon.keep) * (horizon.decay_cost.mean() + horizon.unit_cost.min())
-    holding, shortage = horizon.holding_cost.mean() + decay, horizon.shortage_cost.mean()
+    # Medians, since people bar a period with a huge cost.
+    setup = float(np.median(horizon.setup_cost + horizon.change_cost))
+    decay = (1 - horizon.keep) * (np.median(horizon.decay_cost) + horizon.unit_cost.min())
+    holding, shortage = np.median(horizon.holding_cost) + decay, np.median(horizon.shortage_cost)
     blend = holding * shortage / (holding + shortage) if shortage else holding
-    per_period = sqrt(
-        2 * setup * demand * blend
-    )  # the textbook's cost, which is also that of its extreme levels
+    # The textbook's cost per period, which is also what its highest stock and its deepest backlog cost.
+    per_period = sqrt(2 * setup * demand * blend)
 
     def width(price: float) -> float:
         return demand * 2 + (2 * per_period / price if price else demand * len(horizon))

@@ -13,13 +13,11 @@ _MAX_PARQUET_CELLS = 250_000_000
 
 def read_json(text: str) -> Grid:
     document = parse_json(text)
-    if (
-        isinstance(document, dict)
-        and all(isinstance(cells, list) for cells in document.values())
-        and len(set(map(len, document.values()))) == 1
-    ):  # columns, by their headers
-        check_size(max(map(len, document.values())), len(document))
-        return Grid(list(document), list(document.values()), 1)
+    if isinstance(document, dict) and all(isinstance(cells, list) for cells in document.values()):
+        columns = cast(list[list[Cell]], list(document.values()))  # by their headers
+        if len(set(map(len, columns))) == 1:
+            check_size(len(columns[0]), len(columns))
+            return Grid(list(document), columns, 1)
     rows = cast(list[dict[str, Cell]], document)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise NoTableError("a JSON table must be a list with one object for each row")

@@ -192,6 +192,14 @@ def test_units_do_not_matter(quantity, money):
     assert (plan.periods.made / quantity).tolist() == pytest.approx(plain.periods.made.tolist(), abs=1e-6)
 
 
+@pytest.mark.parametrize("key", ["fast_unit_cost", "setup_cost"])
+def test_a_huge_cost_bars_a_period_as_closing_it_does(key):
+    item, is_open = LINE.replace(fast_rate=inf, fast_unit_cost=3), np.arange(40) % 3 == 0
+    closed = pl.plan(item, {"demand": noisy(40), "available": 1.0 * is_open})
+    barred = pl.plan(item, {"demand": noisy(40), key: np.where(is_open, np.nan, 1e15)})
+    assert (barred.status, barred.cost) == ("optimal", pytest.approx(closed.cost, rel=1e-9))
+
+
 @pytest.mark.parametrize(
     ("item", "demand", "opening", "cost"),
     [
