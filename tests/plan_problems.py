@@ -39,7 +39,7 @@ def random_problem(seed, longest=9):
     highest |= {"shortage_cost": 9, "rate_change_cost": 30}
     forecast |= {key: between(0, most, periods) for key, most in highest.items() if random.random() < 0.2}
     limits = pl.Limits(max_stock=maybe(between(0, 25), None), max_backlog=maybe(between(0, 25), None))
-    opening, period = maybe(float(between(-15, 35)), 0), maybe(1, maybe(0.5, 2))
+    opening, period = maybe(float(between(-15, maybe(35, 120))), 0), maybe(1, maybe(0.5, 2))
     return item, forecast, {"limits": limits, "opening_level": opening, "period": period}
 
 

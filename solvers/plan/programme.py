@@ -48,11 +48,11 @@ def look_back(horizon: Horizon, reach: Band, detail: Detail) -> tuple[list[Outlo
     functions, constant = [Piecewise.zero_between(low[-1], high[-1])] * 2, 0.0
     outlooks = []
     for t in reversed(range(len(horizon))):
-        # The decay of the stock that is carried into the next period is charged here.
-        holding = horizon.holding_cost[t] + (1 - horizon.keep) * horizon.decay_cost[t + 1 : t + 2].sum()
+        # So far these are functions of what is left after the next period's decay, which is charged here.
+        keep, decay = (horizon.keep, horizon.decay_cost[t + 1]) if t + 1 < len(horizon) else (1.0, 0.0)
+        holding = horizon.holding_cost[t] + (1 - keep) * decay
         functions = [
-            _simpler(f.bent_at_zero(-horizon.shortage_cost[t], holding, horizon.keep), detail, t)
-            for f in functions
+            _simpler(f.bent_at_zero(-horizon.shortage_cost[t], holding, keep), detail, t) for f in functions
         ]
         outlooks.append(outlook := Outlook(functions[0], functions[1:]))
         if t == 0:

@@ -207,6 +207,7 @@ def test_a_huge_cost_bars_a_period_as_closing_it_does(key):
         (LINE, [3], 0, 100),
         (LINE, [10, 10, 10], 0, 100),
         (LINE, [3, 3], 1000, 997 + 994),
+        (LINE.replace(deterioration_rate=np.log(2)), {"demand": [3, 3], "available": 0}, 40, 17 + 5.5),
         (LINE, [2], -8, 100),
         (LINE.replace(fast_rate=1e30), [3, 4, 5], 0, 105),
         (LINE.replace(shortage_cost=1e15), [3, 4, 5, 0.1], 0, 105.2),
