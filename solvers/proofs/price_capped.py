@@ -4,6 +4,8 @@ The closed form gives an item's optimum under any cap on its stock, and what a h
 one unknown is the cap at which that equals the charge on its peak.
 """
 
+from itertools import repeat
+
 import numpy as np
 
 from perishlot.models.problems.members import Members
@@ -110,6 +112,8 @@ class CappedItems(Response):
         self._chunks = [_Chunk(members, positions, market) for positions in chunks(members)]
         self._caps, self._strides = np.full(len(members), np.inf), Strides(len(members))
         self._is_peak = np.equal(market.quantities, PEAK) if market.quantities else np.zeros(0, dtype=bool)
+        self._wanted: set[str] | None = None
+        self._moved = np.inf  # the largest relative change of a cap or a charge in the last round
         self._size = np.zeros(0)  # each item's peak at the first visit, which is the scale of its moves
         self._must_look_around = PEAK in market.quantities and bool(members.given("rate_change_cost").any())
 
@@ -140,9 +144,13 @@ class CappedItems(Response):
         return np.where(self._joined("is_endless"), np.nan, error), 0.0
 
     def linearised(self, wanted: set[str]) -> tuple[np.ndarray, np.ndarray]:
-        slopes = np.concatenate(
-            [chunk.slopes(wanted, self._size[chunk.positions]) for chunk in self._chunks], axis=-1
-        )
+        # Close to the answer, the slopes hardly change.
+        if wanted != self._wanted or not self._moved < 1e-3:
+            self._wanted, sizes = wanted, (self._size[chunk.positions] for chunk in self._chunks)
+            self._slopes = np.concatenate(
+                list(map(_Chunk.slopes, self._chunks, repeat(wanted), sizes)), axis=-1
+            )
+        slopes = self._slopes
         by_cap, by_charge = slopes[0], slopes[1:]
         self._gain_by_charge = by_charge[:, 0] - self._is_peak[:, None]
         self._smooth = by_cap[0] < 0
@@ -168,6 +176,8 @@ class CappedItems(Response):
             self.quantity("peak_backlog") > 0.1 * self._peaks, _NO_STOCK * self._size, self._peaks / 3
         )
         move = np.maximum(self._peaks + size * self._strides.limited(move / size), lowest) - self._peaks
+        repriced = abs(change).max(initial=0.0) / (abs(charges).max(initial=0.0) or 1.0)
+        self._moved = max(repriced, np.nanmax(abs(move) / np.maximum(self._peaks, 1e-4 * size), initial=0.0))
         on_peak = charges[self._is_peak].sum(axis=0)
         free = (on_peak == 0) | (self._at_top & (gain > 0))
         self._caps = np.where(free, np.inf, np.maximum(self._peaks + move, _NO_STOCK * self._size))

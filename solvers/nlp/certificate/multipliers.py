@@ -98,10 +98,9 @@ def fewest_multipliers(system: System, y: Vector, side: Vector, slack: Vector | 
         rows = rows[dependent]
     unit = np.where(sizes.gradient > 0, sizes.gradient, _stake(system) / sizes.x)
     matrix, norms = _gradients(system, rows, 1 / unit)
-    matrix, signs = (
-        matrix[np.unique(matrix.tocoo().row)] if len(rows) < system.active.sum() else matrix,
-        side[rows],
-    )
+    if len(rows) < np.count_nonzero(system.active):
+        matrix = matrix.tocsr()[np.unique(matrix.tocoo().row)]
+    signs = side[rows]
     bounds = np.c_[np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)]
     weights = signs * np.where(rows < system.nlp.m, 1.0, 1e-3)
     if slack is not None:

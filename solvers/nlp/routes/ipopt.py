@@ -61,8 +61,12 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-9,
     "warm_start_mult_bound_push": 1e-9,
 }
-# A row that many parts share has a large multiplier, so the usual slack would pass for an error.
-_AT_ANSWER = {"bound_relax_factor": 0.0, **{name: 1e-14 for name in _WARM if name.endswith("_push")}}
+# A row that many parts share has a large multiplier, which IPOPT would cut back, and which makes any slack an error.
+_AT_ANSWER = {
+    "bound_relax_factor": 0.0,
+    "warm_start_mult_init_max": 1e20,
+    **{name: 1e-14 for name in _WARM if name.endswith("_push")},
+}
 _IN_PROCESS = {
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results

@@ -176,6 +176,8 @@ class Search:
             self._choose_integers([job])
             return True
         run = self._run(job, self._clock.left())
+        if job.at_answer and isinstance(self.nlp, CopiedNlp):
+            self.nlp.forget_solver_functions()
         if self._judge(job, run, np.inf if finish_by_newton and run.y is not None else _REACH):
             return True
         at_limit = run.outcome is Outcome.TIME_LIMIT or self._clock.expired

@@ -97,6 +97,11 @@ class CopiedNlp(Nlp):
         place = list(map(id, part.constraints)).index(id(constraint))
         return part.row_at[:, len(part.shared_rows) + place]
 
+    def forget_solver_functions(self) -> None:
+        """In a large model they take as much memory as the certificate needs, and they can be made again."""
+        self.cache.clear()
+        vars(self).pop("derivatives", None)
+
     def explain_undefined(self, data: Data, x: Vector) -> str | None:
         return None if self.at(data, x).is_finite() else "the model cannot be evaluated"
 
