@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from perishlot.models.cycle.policy import OUTPUT_SYMBOLS
 from perishlot.models.formulations.table import find_formulation
 from perishlot.views.console import show_frame, show_lines, show_table, show_verdict
-from perishlot.views.summaries import solver_table, units_note
+from perishlot.views.summaries import solver_table, steps_in_words, units_note
 from perishlot.views.wording import Wording, number
 
 # A command loads only the libraries that its own result needs.
@@ -75,15 +75,6 @@ def show_portfolio_sensitivity(
         f"One capacity or column changed at a time{start}",
         shown.rename(columns=percents | {"change_percent": "%"}),
     )
-
-
-def steps_in_words(table: "pd.DataFrame") -> "pd.DataFrame":
-    """With each list of steps, if it has any, as "6 from -10.9, 4 from 0": a rate, and the level at which it begins."""
-
-    def in_words(steps: Sequence[Sequence[float]] | None) -> str:
-        return ", ".join(f"{number(rate, 5)} from {number(level, 4)}" for level, rate in steps or ())
-
-    return table.assign(steps=table["steps"].map(in_words)) if "steps" in table else table
 
 
 def _show_units(words: Wording) -> None:
