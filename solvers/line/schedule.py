@@ -1,6 +1,6 @@
 """Scheduling a line: bound it, search for sequences on a sketch, let IPOPT time the best few, and certify the best."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from math import inf, sqrt
 from time import time
 
@@ -12,7 +12,7 @@ from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.line import verdict
 from perishlot.solvers.line.common_cycle import timing_of
-from perishlot.solvers.line.guide import Guide
+from perishlot.solvers.line.guide import Guide, Pattern
 from perishlot.solvers.line.pricing import (
     at_fast_rates,
     guide_for,
@@ -32,18 +32,15 @@ from perishlot.solvers.proofs.line_items import LineItems
 from perishlot.solvers.proofs.line_load import least_load, overload
 from perishlot.solvers.status import Status
 
-_MOST_TIMED = 6  # sequences that keep the limits, at the usual effort; or fewer, once they add up to
-_RUNS_TIMED = 200
-_MOST_TRIED = 8  # sequences beyond those, in case they do not keep the limits
+# At the usual effort, IPOPT times sequences until this many keep the limits, or those add up to this many runs.
+_MOST_TIMED, _RUNS_TIMED = 6, 200
+_MOST_TRIED = 8  # sequences beyond those, in case some do not keep the limits
 _MOST_CERTIFIED = 3
 _RUNS_A_SECOND = 20  # of a time limit: a longer sequence might not be solved within it
 _MOST_DROPPED = 3  # items, one after another, beyond those that the bound would not make
-_OTHER_PRICES = (
-    1.25,
-    0.8,
-    4.0,
-)  # of the line's time, at which other rates may suit an item that pays for changes
-_WORTH_ANOTHER_SEARCH = 0.015  # of the cost
+# Multiples of the line's price, at which other rates may suit an item that pays for changes.
+_OTHER_PRICES = (1.25, 0.8, 4.0)
+_WORTH_OTHER_RATES, _WORTH_ANOTHER_SEARCH = 0.005, 0.015  # gaps
 
 
 def find_schedule(
@@ -100,11 +97,8 @@ class _Scheduler:
             before = self.cost
             if leaner is None or not self._may_improve():
                 return
-            if (
-                self._search(leaner, self.items)
-                and self._may_improve()
-                and (rushed := at_fast_rates(self.items))
-            ):
+            searched, rushed = self._search(leaner, self.items), at_fast_rates(self.items)
+            if searched and rushed and self._may_improve():
                 self._search(leaner, rushed)  # slower rates may be what keeps the runs from fitting
             if before <= self.cost < inf:
                 return
@@ -114,14 +108,17 @@ class _Scheduler:
     def cost(self) -> float:
         return min((each.cost for each in self.found), default=inf)
 
-    def _may_improve(self) -> bool:
+    def _may_improve(self, worth: float = _WORTH_ANOTHER_SEARCH) -> bool:
         gap = self.cost - self.bound.lower_bound
-        return gap >= _WORTH_ANOTHER_SEARCH * abs(self.cost) and not self.settings.out_of_time
+        return gap >= worth * abs(self.cost) and not self.settings.out_of_time
 
     def _search(self, line: Line, items: LineItems) -> bool:
         """Returns whether there was a search."""
         if len(line.endless) == len(line.problems):
-            timetable, result = Timetable(line, (), inf), Result(Status.UNCERTIFIED, "", closed_form_info())
+            timetable, result = (
+                Timetable(line, (), inf),
+                Result(Status.UNCERTIFIED, "it has no runs", closed_form_info()),
+            )
             if all(timetable.use(each) <= each.capacity for each in line.resources):
                 self.found.append(Timing(result, timetable, {}))
             return False
@@ -136,43 +133,49 @@ class _Scheduler:
         self.cut_short |= time() > deadline
         beyond = [guide.items.names[at] for at in sketch.beyond_limits(trials[0])]
         self.awkward = self.awkward or [*beyond, *guide.tight] or [each.name for each in line.resources]
-        self.found += [each for each in self._timed(guide, trials) if each.timetable]
+        self._try_other_rates(guide, self._time_the_best(guide, trials))
         return True
 
-    def _timed(self, guide: Guide, trials: Sequence[Trial]) -> Iterator[Timing]:
-        """The sketch's ranking is rough, so its first few are all timed. The best is then tried with other rates."""
+    def _time(self, guide: Guide, trial: Trial, patterns: Mapping[str, Pattern]) -> float:
+        """The cost by IPOPT; inf if the sequence cannot keep the limits."""
+        drafts = guide.drafts(trial, patterns)
+        timing = rough_times(guide.line, drafts, trial.cycle_time, guide.tight, self.settings)
+        self.found += [timing] if timing.timetable else []
+        return timing.cost
+
+    def _time_the_best(self, guide: Guide, trials: Sequence[Trial]) -> Trial:
+        """The sketch's ranking is rough, so its first few are all timed. Returns the cheapest."""
         kept: list[tuple[float, Trial]] = []
-        deadline = self.deadline(0.4)
-        share = sqrt(self.search.effort)
+        deadline, share = self.deadline(0.4), sqrt(self.search.effort)
         for trial in trials[: _MOST_TRIED + round(share * _MOST_TIMED)]:
-            drafts = guide.drafts(trial, guide.patterns)
-            yield (timing := rough_times(guide.line, drafts, trial.cycle_time, guide.tight, self.settings))
-            kept += [(timing.cost, trial)] * bool(timing.timetable)
-            if self.settings.out_of_time or (kept and time() > deadline):
-                self.cut_short = True
-                return
+            if (cost := self._time(guide, trial, guide.patterns)) < inf:
+                kept.append((cost, trial))
             runs = sum(len(each.order) for _, each in kept)
             if kept and (len(kept) >= share * _MOST_TIMED or runs >= share * _RUNS_TIMED):
                 break
-        trial = min(kept, key=lambda each: each[0])[1] if kept else trials[0]
+            if self.settings.out_of_time or (kept and time() > deadline):
+                self.cut_short = True
+                break
+        return min(kept, key=lambda each: each[0])[1] if kept else trials[0]
+
+    def _try_other_rates(self, guide: Guide, trial: Trial) -> None:
         tried = [[sequence for sequence, _ in guide.patterns.values()]]
-        for patterns in map(guide.patterns_at, _OTHER_PRICES if guide.prices.time_price else ()):
+        most = 1 + 2 * _RUNS_TIMED // len(trial.order) if guide.prices.time_price else 0
+        for factor in _OTHER_PRICES[:most]:
+            if self.cut_short or not self._may_improve(_WORTH_OTHER_RATES):
+                return
+            patterns = guide.patterns_at(factor)
             if (sequences := [sequence for sequence, _ in patterns.values()]) not in tried:
                 tried.append(sequences)
-                yield rough_times(
-                    guide.line, guide.drafts(trial, patterns), trial.cycle_time, guide.tight, self.settings
-                )
+                self._time(guide, trial, patterns)
 
     def best(self, common: Timing | None) -> Timing | None:
         """The cheapest that can be certified and is no dearer than the common cycle. Failing that, the cheapest."""
         most = common.cost - 1e-9 * abs(common.cost) if common else inf
         # Of costs that differ only by rounding, the one with fewer runs.
         ranked = sorted(self.found, key=lambda each: (float(f"{each.cost:.7g}"), len(each.runs)))
-        ranked = [each for each in ranked if each.cost < most][:_MOST_CERTIFIED] + (
-            [common] if common else []
-        )
-        checked = []
-        for timing in ranked:
+        cheaper, checked = [each for each in ranked if each.cost < most][:_MOST_CERTIFIED], []
+        for timing in [*cheaper, common] if common else cheaper:
             if timing.runs and not timing.certified:
                 again = certified(timing, self.settings)
                 timing = again if again.timetable and (not common or again.cost <= common.cost) else timing

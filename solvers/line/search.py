@@ -20,6 +20,7 @@ _WALKS = 12
 _SURVIVORS = (12, 4, 2)  # how many of the best sequences each generation of walks starts from
 _WORK = 1.5e5  # of one walk, in the units of `_work`
 _HEAT = 0.5  # at first, as a share of what the average run costs beyond its ideal
+_FEWEST_STEPS = 5
 _SOLVED = 1e-9
 
 
@@ -82,6 +83,8 @@ def _walk(sketch: Sketch, walk: Walk) -> Trial:
     random, best, done = Random(walk.seed), walk.start, 0.0
     now, ideal, seen = best, sketch.ideal_cost, dict[Order, Trial]()
     work = min(walk.work, walk.work * (len(sketch) / 8) ** 2)  # a few items have few sequences
+    if _FEWEST_STEPS * _work(sketch, best.order) > work:
+        return best  # so few steps would not change so long a sequence
     while done < work and time() < walk.deadline:
         order = _neighbour(sketch, now, random)
         if order not in seen and len(order) <= sketch.most_runs:
@@ -94,7 +97,8 @@ def _walk(sketch: Sketch, walk: Walk) -> Trial:
             now = trial
             if now.cost < best.cost - _SOLVED * ideal:
                 best = now
-    return sketch.tried(_without_repeats(best.order))
+    order = _without_repeats(best.order)
+    return best if order == walk.start.order else sketch.tried(order)
 
 
 def _without_repeats(order: Order) -> Order:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import ceil, isfinite
+from math import ceil, inf, isfinite
 
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.inventory.item import solve
@@ -24,7 +24,9 @@ def schedule_of(
     timetable, result = timing.timetable, timing.result
     assert timetable is not None
     line, cost, T = timetable.line, timetable.cost, timetable.cycle_time
-    lower_bound = min(bound.lower_bound, cost) if isfinite(bound.lower_bound) else None
+    # A bound may pass the cost by rounding. One that passed it by more would be wrong, and must prove nothing.
+    sound = -inf < bound.lower_bound <= cost + GLOBAL_TOLERANCE * abs(cost)
+    lower_bound = min(bound.lower_bound, cost) if sound else None
     gap = None if lower_bound is None else (cost - lower_bound) / (abs(cost) or 1.0)
     status, words = _verdict(timing, gap)
     notes = [*_without_runs(line), *notes]
