@@ -115,7 +115,8 @@ class LineItems:
     def totals(self, found: Optima) -> Totals:
         """Of each item's cycle; NaN where it has none."""
         flows = [flow_between_levels(self._with_every_rate, phase) for phase in found.phases()]
-        return add_up(self._with_every_rate, flows, lowest_unit_cost(self.plant), found.changes())
+        changes = found.changes() if "rate_change_cost" in self.columns else 0
+        return add_up(self._with_every_rate, flows, lowest_unit_cost(self.plant), changes)
 
     @np.errstate(all="ignore")
     def usage(self, totals: Totals) -> np.ndarray:
