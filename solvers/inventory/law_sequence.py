@@ -160,7 +160,7 @@ class SequenceSearch:
             if (again := self._again(start, values, longest, found)) is None:
                 break
             found = again
-        return doubted(found, fault) if fault and found.status.ok else found
+        return doubted(found, fault) if fault and found.status.ok and inexact(found) else found
 
     def _again(
         self, start: Steps, values: Mapping[str, float], longest: float, coarse: Solution
@@ -179,7 +179,7 @@ class SequenceSearch:
     def _tolerance(self, found: Solution, longest: float) -> float:
         """A cycle that is not going to be the answer only has to show the way."""
         if not found.cost or not _lasts(found, longest):
-            return TOLERANCE
+            return TOLERANCE / 4  # the errors in the levels add to that in the cost
         above_rival = 0.0 if self._rival_cost is None else (found.cost - self._rival_cost) / abs(found.cost)
         return max(_ROUGHLY, min(above_rival / 100, 1e-3))
 
