@@ -23,7 +23,7 @@ class Copies(NamedTuple):
     values: MutableMapping[Expression, np.ndarray]
     shares: Sequence[tuple[Expression, Expression]]
 
-    def load(self, copy: int, params: bool = True) -> Block:
+    def load(self, copy: int, *, params: bool = True) -> Block:
         """The block, holding the variables of this one copy, and its Params unless they are not needed."""
         for leaf, values in self.values.items():
             if leaf.is_variable_type():

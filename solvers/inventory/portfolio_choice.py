@@ -10,11 +10,13 @@ import pandas as pd
 from perishlot.models.blocks.portfolio import Alike
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.steps import RateSequence
-from perishlot.models.inputs.rates import RATES
+from perishlot.models.inputs.rates import FAST, RATES
 from perishlot.models.problems.members import Members
 from perishlot.solvers.inventory.starts import first_sequence
 from perishlot.solvers.proofs.item_bound import CappedOptimum
 from perishlot.solvers.proofs.optima import Optima
+
+_NO_CHANGE = RateSequence((FAST,), (FAST,), has_backlog=False)
 
 
 class Choice(NamedTuple):
@@ -68,7 +70,7 @@ class Kinds:
 
         def shortest(position: int) -> RateSequence:
             (item, formulation, _), steps = self._members.row(position), levels.steps(position)
-            return formulation.sequence_for(item, steps) if steps else formulation.full_sequence(item)
+            return formulation.sequence_for(item, steps) if steps else _NO_CHANGE
 
         return _for_each(self._orders(levels), shortest)
 

@@ -15,7 +15,7 @@ from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternati
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import LEVELS, POLICY_KEYS
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
-from perishlot.models.cycle.regime import REGIMES, regime_code
+from perishlot.models.cycle.regime import MAKE_NOTHING, REGIMES, regime_code
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.inputs.columns import plants_in
 from perishlot.models.inputs.item import DEFAULTS
@@ -32,6 +32,7 @@ from perishlot.solvers.status import Status
 _SHOWN = ("cost", *POLICY_KEYS, "lot_size")
 _ALWAYS = (*_SHOWN, "production_time", "time_in_stock", "waste_rate")
 _ROUNDING = 1e-12
+_NOT_MADE = "none is worth making, yet its setup is paid in each common cycle; take it out of the portfolio"
 
 
 class Readings:
@@ -39,7 +40,7 @@ class Readings:
 
     Attributes:
         quantities: those in the table, those of the resources, and a cycle's totals.
-        levels: how far each rate goes on each side of zero.
+        levels: how far each rate goes on each side of zero. An item may rest at zero for a whole common cycle.
         artefact: why the answer says nothing about some item's plant, if it does not.
     """
 
@@ -50,16 +51,20 @@ class Readings:
         depths, tops = (
             {rate: np.zeros(size) for rate in rates_of(plants_in(members.columns))} for _ in range(2)
         )
-        cost, T = self.quantities["cost"], self.quantities["cycle_time"]
-        self.levels = Optima(cost, cost, T, depths, tops, np.zeros(size, dtype=bool))
+        cost = self.quantities["cost"]
+        self.levels = Optima(cost, cost, cost + np.nan, depths, tops, np.zeros(size, dtype=bool))
         self.artefact: str | None = None
 
+    @np.errstate(invalid="ignore")
     def read(self, model: Block, alike: Sequence[Alike]) -> None:
         for name, block in model.item.items():
             self._read_one(self._members.positions[name], block)
         for copies, group in zip(model.copies, alike, strict=True):
             for copy in np.flatnonzero(self._read_copies(copies, group)).tolist():
                 self._read_one(int(group.positions[copy]), copies.load(copy))
+        T, levels = self.quantities["cycle_time"], self.levels
+        idle = (T > 0) & ~(levels.peak_stock + levels.peak_backlog > 0)
+        self.levels = levels._replace(cycle_time=np.where(idle, np.nan, T), makes_nothing=idle)
 
     def _read_one(self, position: int, block: Block) -> None:
         item = self._members.row(position).item
@@ -117,6 +122,7 @@ def _snapped(sequence: RateSequence, levels: np.ndarray) -> Steps:
     return sequence.steps(snapped(depths[::-1])[::-1], snapped(tops))
 
 
+@np.errstate(invalid="ignore")  # an item that makes nothing has no share of waste
 def read_cycles(members: Members, model: Block, alike: Sequence[Alike]) -> dict[str, Cycle]:
     """Each item's whole record, in the order of the table."""
     cycles = {name: read_cycle(block, members.rows[name].item) for name, block in model.item.items()}
@@ -178,6 +184,10 @@ def item_table(
     if not portfolio.shares_a_cycle:
         cheaper = alternating_cost(plants_in(members.columns), members.columns) < results["cost"]
         results["message"][cheaper] = ALTERNATING_IS_CHEAPER
+    results["regime"][levels.makes_nothing], results["message"][levels.makes_nothing] = (
+        MAKE_NOTHING,
+        _NOT_MADE,
+    )
     for name, run in endless.items():
         cells = {"status": Status.NO_CYCLE.value, "cost": run.cost, "regime": run.regime, "message": str(run)}
         for key, cell in cells.items():

@@ -40,9 +40,8 @@ class PortfolioSearch:
         self._kinds, self._alone = Kinds(planner.members), PricedItems(planner.portfolio, planner.members, {})
         self._plans: list[Plan] = []
         self._tried: list[Choice] = []
-        self._outdone: dict[
-            str, NeverStop
-        ] = {}  # the items whose own limits make a cycle dearer than never stopping
+        # The items whose own limits make a cycle dearer than never stopping.
+        self._outdone: dict[str, NeverStop] = {}
         self._solves_left = min(
             max(_ITEMS_IN_ALL_SOLVES // len(planner.members), _FEWEST_SOLVES), _MOST_SOLVES
         )
@@ -147,7 +146,7 @@ class PortfolioSearch:
         return plan
 
     def _shorter(self, choice: Choice, levels: Optima) -> Choice | None:
-        if not (pays := self._members.given("rate_change_cost") & ~np.isnan(levels.cycle_time)).any():
+        if not (pays := self._members.given("rate_change_cost") & ~np.isnan(levels.cost)).any():
             return None
         shortest, rows = self._kinds.shortest_sequences(levels), np.flatnonzero(pays).tolist()
         differ = (at for at in rows if shortest[at] != choice.sequences[at])

@@ -36,6 +36,7 @@ def charges_at(portfolio: Portfolio, members: Members, prices: Mapping[str, floa
     return charges
 
 
+@np.errstate(all="ignore")
 def limit_charges(
     members: Members, amounts: Mapping[str, np.ndarray], prices: Mapping[str, np.ndarray]
 ) -> Usage | None:

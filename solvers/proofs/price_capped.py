@@ -130,17 +130,14 @@ class CappedItems(Response):
             chunk.visit(*(each[..., chunk.positions] for each in (self._charges, self._caps, self._guess)))
         self.cycles, self._rows = [chunk.cycles for chunk in self._chunks], self._joined("rows")
         self._peaks, lots = self.quantity(PEAK), self.quantity("lot_size")
+        usual = self._setups / (lots * self.quantity("cycle_time"))  # for what a unit of stock earns
         self._size = self._size if len(self._size) else np.where(self._peaks > 0, self._peaks, lots)
         self._gain = self._rows[0] - self._charges[self._is_peak].sum(axis=0)  # from one more unit of stock
         # The item's own cap stops it from rising, and 0 from falling.
-        self._at_top = ~self._joined("is_held") & (
-            self._rows[0] > 1e-9 * self._setups / (lots * self.quantity("cycle_time"))
-        )
+        self._at_top = ~self._joined("is_held") & (self._rows[0] > 1e-9 * usual)
         self._at_zero = self._peaks <= 2 * _NO_STOCK * self._size
         self._blocked = np.where(self._gain > 0, self._at_top, self._at_zero)
-        error = np.where(
-            self._blocked, 0.0, abs(self._gain) * lots * self.quantity("cycle_time") / self._setups
-        )
+        error = np.where(self._blocked, 0.0, abs(self._gain) / usual)
         return np.where(self._joined("is_endless"), np.nan, error), 0.0
 
     def linearised(self, wanted: set[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -150,12 +147,10 @@ class CappedItems(Response):
             self._slopes = np.concatenate(
                 list(map(_Chunk.slopes, self._chunks, repeat(wanted), sizes)), axis=-1
             )
-        slopes = self._slopes
-        by_cap, by_charge = slopes[0], slopes[1:]
+        by_cap, by_charge = self._slopes[0], self._slopes[1:]
         self._gain_by_charge = by_charge[:, 0] - self._is_peak[:, None]
         self._smooth = by_cap[0] < 0
         self._cap_by_gain = np.where(self._smooth, -1 / by_cap[0], 0.0)
-        # With no charge on its peak an item needs no cap, and its slopes with the other charges allow for that.
         follows = np.where(self._blocked, 0.0, self._cap_by_gain)
         own_move = np.clip(follows * np.nan_to_num(self._gain), -self._peaks, self._size)
         amounts = self._rows[1:] + by_cap[1:] * own_move
@@ -172,6 +167,7 @@ class CappedItems(Response):
         # Where the cost bends the wrong way, the item goes downhill until it bends the right way again.
         move = np.where(self._smooth, self._cap_by_gain * gain, 0.2 * size * np.sign(gain))
         move = np.where(np.where(gain > 0, self._at_top, self._at_zero), 0.0, np.maximum(move, -self._peaks))
+        # Without a backlog, the cost rises without bound as the stock goes to 0.
         lowest = np.where(
             self.quantity("peak_backlog") > 0.1 * self._peaks, _NO_STOCK * self._size, self._peaks / 3
         )
@@ -181,6 +177,7 @@ class CappedItems(Response):
         on_peak = charges[self._is_peak].sum(axis=0)
         free = (on_peak == 0) | (self._at_top & (gain > 0))
         self._caps = np.where(free, np.inf, np.maximum(self._peaks + move, _NO_STOCK * self._size))
+        # What the cost should come to there, so that Dinkelbach's method starts close.
         paid = (change * np.nan_to_num(self._rows[1:]))[~self._is_peak].sum(axis=0)
         self._guess = self._joined("cost") + paid - 0.5 * (self._rows[0] + on_peak) * move
 

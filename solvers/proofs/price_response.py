@@ -48,7 +48,10 @@ class Response(ABC):
 
     @abstractmethod
     def visit(self, prices: np.ndarray, stalling: bool) -> tuple[np.ndarray, float]:
-        """Find the cycles. Returns how far each is from its first-order conditions, and any error that they share."""
+        """Find the cycles. Returns how far each is from its first-order conditions, and any error that they share.
+
+        The search is `stalling` once it is near the answer, or makes no headway. Choices of rates are then settled.
+        """
 
     @abstractmethod
     def linearised(self, wanted: set[str]) -> tuple[np.ndarray, np.ndarray] | None:

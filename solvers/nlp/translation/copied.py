@@ -117,27 +117,17 @@ class CopiedNlp(Nlp):
         links = ca.DM.triplet(
             *(at.tolist() for at in self._links[:2]), self._link_slopes.tolist(), self.m, outer.n
         )
-        f, gradient, g, shared = own.f(x0, p0), [own.gradient(x0, p0)], [], ca.densify(own.g(x0, p0))
+        f, gradient, shared = own.f(x0, p0), [own.gradient(x0, p0)], ca.densify(own.g(x0, p0))
+        g: list[Graph] = []
         jacobian = [ca.vertcat(own.jacobian(x0, p0), links[outer.m :, :])]
         y0, *ys = ca.vertsplit(weights, [0, *self._rows])
         hessian = [own.hessian(x0, p0, weight, y0)]
-        for part, *vectors in zip(self._parts, xs, ps, ys, strict=True):
+        for part, *own_parts in zip(self._parts, xs, ps, ys, strict=True):
             self.deadline.check()
-            count, first, rows = part.count, part.column_at[0, 0], part.shared_rows
-            X, P, Y = (ca.reshape(each, each.numel() // count, count) for each in vectors)
-            values, F, G, J, H = part.outputs.g, part.outputs.f, *part.outputs[2:]
-            f += ca.sum2(part.mapped([F], 2)(X, P))
-            gradient.append(ca.vec(part.mapped([G], 2)(X, P)))
-            shares, own_rows = part.mapped(ca.vertsplit(values, [0, len(rows), values.numel()]), 2)(X, P)
-            shared += ca.mtimes(ca.DM.eye(outer.m)[:, rows], ca.sum2(shares)) if rows else 0
-            g.append(ca.vec(own_rows))
-            width, (at, columns) = part.column_at.size, part.jacobian_at
-            jacobian.append(_matrix(at, columns - first, self.m, width, part.mapped([J], 2)(X, P)))
-            Y = ca.vertcat(ca.repmat(ca.vertcat(ca.MX(0, 1), *(y0[row] for row in rows)), 1, count), Y)
-            at, columns = part.hessian_at
-            hessian.append(
-                _matrix(at - first, columns - first, width, width, part.mapped([H], 4)(X, P, weight, Y))
-            )
+            more = part.graphs(*own_parts, outer_weights=ca.vertcat(weight, y0), height=self.m)
+            f, shared = f + more.f, shared + more.shares
+            for pieces, piece in zip((g, gradient, jacobian, hessian), more[2:], strict=True):
+                pieces.append(piece)
         return Derivatives(
             ca.Function("f", [x, p], [f]),
             ca.Function("g", [x, p], [ca.vertcat(shared, *g) + ca.mtimes(links, x0)]),
@@ -198,9 +188,3 @@ class CopiedNlp(Nlp):
 def _pattern(places: Sequence[Sequence[Indices]], height: int, width: int) -> Pattern:
     rows, columns = np.hstack(places)
     return Pattern(rows, columns, height, width)
-
-
-def _matrix(rows: Indices, columns: Indices, height: int, width: int, entries: Graph) -> Graph:
-    """The places are in order, down each column in turn."""
-    starts = np.searchsorted(columns, np.arange(width + 1))
-    return ca.MX(ca.Sparsity(height, width, starts.tolist(), rows.tolist()), ca.vec(entries))

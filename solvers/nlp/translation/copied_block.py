@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -13,7 +14,18 @@ from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.sparse import triplet
 from perishlot.solvers.nlp.translation.structure import Structure, row_of
 from perishlot.solvers.nlp.translation.template import Template, evaluate
-from perishlot.solvers.nlp.translation.types import Function, Graph, Vector
+from perishlot.solvers.nlp.translation.types import Function, Graph, Indices, Vector
+
+
+class Graphs(NamedTuple):
+    """What all the copies add to the objective and to the model's rows; then their own rows, and their own columns."""
+
+    f: Graph
+    shares: Graph
+    g: Graph
+    gradient: Graph
+    jacobian: Graph
+    hessian: Graph
 
 
 class CopiedBlock:
@@ -67,6 +79,25 @@ class CopiedBlock:
         """The same, with a column for every copy."""
         return self.function(outputs, inputs).map(self.count)
 
+    def graphs(self, *own: Graph, outer_weights: Graph, height: int) -> Graphs:
+        """`own` are the copies' variables, parameters and rows' weights. The objective's is the first outer weight."""
+        x, p, y = (ca.reshape(each, each.numel() // self.count, self.count) for each in own)
+        (f, g, gradient, jacobian, hessian), shared = self.outputs, self.shared_rows
+        shares, rows = self.mapped(ca.vertsplit(g, [0, len(shared), g.numel()]), 2)(x, p)
+        into_rows = ca.DM.eye(outer_weights.numel() - 1)[:, shared]
+        on_shares = ca.vertcat(ca.MX(0, 1), *(outer_weights[1 + row] for row in shared))
+        weights = outer_weights[0], ca.vertcat(ca.repmat(on_shares, 1, self.count), y)
+        first, width = self.column_at[0, 0], self.column_at.size
+        sloped, bent = (self.jacobian_at[0], self.jacobian_at[1] - first), np.array(self.hessian_at) - first
+        return Graphs(
+            ca.sum2(self.mapped([f], 2)(x, p)),
+            ca.mtimes(into_rows, ca.sum2(shares)) if shared else 0,
+            ca.vec(rows),
+            ca.vec(self.mapped([gradient], 2)(x, p)),
+            _matrix(sloped[0], sloped[1], height, width, self.mapped([jacobian], 2)(x, p)),
+            _matrix(bent[0], bent[1], width, width, self.mapped([hessian], 4)(x, p, *weights)),
+        )
+
     def bounds(self) -> list[Vector]:
         """The lower ends of the rows and of the variables, and then the upper ends."""
         lower = [[row[0] for row in self.rows], [each.lower for each in self.variables]]
@@ -76,3 +107,9 @@ class CopiedBlock:
             for side, absent in ((lower, -inf), (upper, inf))
             for ends in side
         ]
+
+
+def _matrix(rows: Indices, columns: Indices, height: int, width: int, entries: Graph) -> Graph:
+    """The places are in order, down each column in turn."""
+    starts = np.searchsorted(columns, np.arange(width + 1))
+    return ca.MX(ca.Sparsity(height, width, starts.tolist(), rows.tolist()), ca.vec(entries))

@@ -80,6 +80,23 @@ def test_an_item_rests_at_zero_on_a_common_cycle():
     assert plan.cost < min(cost_at(0.98 * T), cost_at(1.02 * T))
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_item_that_rests_for_the_whole_common_cycle():
+    useless = NOBODY_WAITS.replace(unit_revenue=13.01, rate_change_cost=1, slow_rate=20, fast_rate=30)
+    busy = EXAMPLE.replace(slow_rate=None, slow_unit_cost=None, fast_rate=3.3)
+    plan = pl.solve_portfolio(pl.Portfolio(items=table(busy, useless, setup_time=[12, 0]), one_line=True))
+    row = plan.items.iloc[1]
+    assert (plan.status, row["regime"], row["steps"], row["lot_size"]) == (
+        "locally_optimal",
+        "make nothing",
+        None,
+        0,
+    )
+    assert "take it out" in row["message"]
+    assert row["cost"] == pytest.approx(3 * 13.01 + 200 / row["cycle_time"])
+    assert plan.cost == pytest.approx(sum(cycle.cost for cycle in plan.cycles.values()))
+
+
 def test_an_item_that_should_not_be_made():
     frame = table(EXAMPLE, NOBODY_WAITS.replace(unit_revenue=14))
     room = pl.Resource(name="room", quantity="peak_stock", capacity=9)
