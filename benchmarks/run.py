@@ -12,6 +12,7 @@ BENCHMARKS = {
     "laws": [[]],
     "line": [[]],
     "plan": [[]],
+    "simulation": [[]],
     "monte_carlo": [[]],
     "repeated": [[]],
     "shapes": [[]],

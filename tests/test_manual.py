@@ -41,7 +41,7 @@ def test_the_docs_run(page, cli):
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(session).failed == 0
     for block in blocks(page, "console"):
         for command, shown in re.findall(r"^\$ perishlot (.*)\n((?:(?!\$).*\n)*)", block, re.MULTILINE):
-            ran = cli(*shlex.split(command))
+            ran = cli(*shlex.split(command, comments=True))
             assert steady(ran.out + ran.err) == steady(shown) if shown else ran.code == 0, command
     for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
