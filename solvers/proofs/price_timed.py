@@ -25,6 +25,9 @@ class _Chunk:
         )
         self._pays_for_changes = members.given("rate_change_cost")[positions]
         self._allowed: np.ndarray | None = None
+        self.jumps = np.zeros(
+            len(positions), dtype=bool
+        )  # past τ as λ rises, so the item is left to the solver
 
     def visit(self, charges: np.ndarray, trial: np.ndarray, tau: np.ndarray) -> None:
         """Find the cycles, moving λ wherever it is so far out that there is none, or an endless one."""
@@ -37,10 +40,8 @@ class _Chunk:
             length = self.cycles.levels.cycle_time / tau
             under = (self.cycles.taken == 0) | ((length < 0.7) & (high < np.inf))
             over = ~under & ~(length < 1.5)
-            # The length can jump past τ, and then no λ does better.
-            if not (
-                lost := (under | over) & ~((high - low < 1e-3 * self._setups / tau) & (length > 0))
-            ).any():
+            self.jumps |= (under | over) & (high - low < 1e-3 * self._setups / tau)
+            if not (lost := (under | over) & ~self.jumps).any():
                 break
             low, high, step = np.where(under, trial, low), np.where(over, trial, high), 2 * step
             onward = np.where(np.isfinite(low + high), (low + high) / 2, trial + step * under - step * over)
@@ -92,7 +93,10 @@ class TimedItems(Response):
             if stalling:
                 chunk.settle_rates()
         self.cycles, self._residuals = [chunk.cycles for chunk in self._chunks], self._joined("residuals")
+        self._jumps = self._joined("jumps")
+        self._residuals[:_USES, self._jumps] = 0.0
         late, dear = abs(self._residuals[_TIME] / self._tau), self._residuals[_COST] * self._tau
+        late[self._jumps] = np.nan
         if self._common:
             return late, abs(dear.sum() / self._setups.sum())
         return np.maximum(late, abs(dear / self._setups)), 0.0
@@ -112,8 +116,8 @@ class TimedItems(Response):
         free = (by_trial[_TIME] * self._setups > 1e-7 * tau**2) & np.isfinite(now + charged.sum(axis=0)).all(
             axis=0
         )
-        self._free = free = free & (self._common | (stretched[_COST] > 0))
-        if self._common and not free.all():
+        self._free = free = free & (self._common | (stretched[_COST] > 0)) & ~self._jumps
+        if self._common and not (free | self._jumps).all():
             return None
         now, stretched = np.where(free, now, self._residuals), np.where(free, stretched, 0.0)
         priced = self.market.by_price(np.where(free, charged, 0.0))
@@ -136,7 +140,7 @@ class TimedItems(Response):
         changes = self._stretch, (self._prices - prices) @ self._stretches
         rise, fall = (np.clip(1 + 2 * each, 1 / most, most) for each in changes)
         factor = _LONGEST_STRIDE ** self._strides.limited(np.log(rise / fall) / np.log(most))
-        factor = np.where(self._free, factor, 1 + np.nan_to_num(late) / self._tau)
+        factor = np.where(self._free | self._common, factor, 1 + np.nan_to_num(late) / self._tau)
         felt = self.market.charges(prices) * np.where(self._is_size[:, None], factor, 1.0) - self._charges
         missing = self._tau * (factor - 1) - late - (self._time_by_charge * felt).sum(axis=0)
         move = np.where(self._free, missing / self._time_by_trial, -dear)
