@@ -22,7 +22,9 @@ from perishlot.models.notation import Block, Expression, Value
 from perishlot.models.problems.line import AVERAGED, ROOM, Line, over_all_runs
 from perishlot.models.problems.portfolio import Resource
 
-_ROUNDED = 1e-3  # of an item's peak: the width over which the corner of max(level, 0) is rounded, outward
+# The corner of max(level, 0) is rounded outward, over this share of an item's peak for each item on the line.
+# Each of many items is a small part of a room, and sharp corners would then cost IPOPT many steps.
+_ROUNDED = 1e-4
 
 
 class Moment(NamedTuple):
@@ -151,7 +153,8 @@ def _stock_that_lasts(item: Item, time: Expression, run: Block) -> Expression:
     level = demand * _grown(drain, time, run)
     if not (can_have_backlog(item) or can_lose_sales(item)):
         return level
-    width = _ROUNDED * max(run.peak_stock.value, _ROUNDED * demand * run.cycle_time.value)
+    items = len(run.model().line.problems)
+    width = _ROUNDED * max(items, 10) * max(run.peak_stock.value, 1e-3 * demand * run.cycle_time.value)
     return (level + pyo.sqrt(level**2 + width**2)) / 2
 
 

@@ -24,6 +24,7 @@ from perishlot.solvers.proofs.line_items import LineItems, Usage
 _FULLEST = 0.9995  # of the line's time, for production in the sketch
 _FAR = 6.0  # a limit on τ that is further than this factor from the item's interval is left to IPOPT
 _MOST_RUNS = 900
+_MOST_ROOM_TERMS = 22_000  # a full room has a term for each run and item
 
 
 class Pattern(NamedTuple):
@@ -90,6 +91,8 @@ class Guide:
         setup_cost = own + sum(self._price(each.name) * each.weights for each in counted)
         load = self.usage.production_time * _FULLEST / max(self.usage.production_time.sum(), _FULLEST)
         size = len(items)
+        if any(each.quantity == ROOM and each.name in self.tight for each in items.resources):
+            most_runs = min(most_runs, _MOST_ROOM_TERMS / size)
         most_runs = (
             size if self.line.once_each else int(min(60 + 5 * size, _MOST_RUNS, max(most_runs, 2 * size)))
         )

@@ -36,6 +36,7 @@ from perishlot.solvers.status import Status
 _MOST_TIMED, _RUNS_TIMED = 6, 200
 _MOST_TRIED = 8  # sequences beyond those, in case some do not keep the limits
 _MOST_CERTIFIED = 3
+_WORTH_A_CERTIFICATE = 0.02  # of the cost: a timetable that saves more is given even without one
 _RUNS_A_SECOND = 20  # of a time limit: a longer sequence might not be solved within it
 _MOST_DROPPED = 3  # items, one after another, beyond those that the bound would not make
 # Multiples of the line's price, at which other rates may suit an item that pays for changes.
@@ -170,7 +171,7 @@ class _Scheduler:
                 self._time(guide, trial, patterns)
 
     def best(self, common: Timing | None) -> Timing | None:
-        """The cheapest that can be certified and is no dearer than the common cycle. Failing that, the cheapest."""
+        """The cheapest that is certified and no dearer than the common cycle. If that costs much more, the cheapest."""
         most = common.cost - 1e-9 * abs(common.cost) if common else inf
         # Of costs that differ only by rounding, the one with fewer runs.
         ranked = sorted(self.found, key=lambda each: (float(f"{each.cost:.7g}"), len(each.runs)))
@@ -179,7 +180,10 @@ class _Scheduler:
             if timing.runs and not timing.certified:
                 again = certified(timing, self.settings)
                 timing = again if again.timetable and (not common or again.cost <= common.cost) else timing
-            if timing.certified or not timing.runs:
-                return timing
             checked.append(timing)
+            if timing.certified or not timing.runs:
+                given_up = timing.cost - min(each.cost for each in checked)
+                if given_up <= _WORTH_A_CERTIFICATE * abs(timing.cost) or self.settings.out_of_time:
+                    return timing
+                break
         return min(checked, key=lambda each: each.cost, default=None)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from math import inf
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
@@ -33,6 +33,7 @@ _KEPT, _ROUGHLY_KEPT = 1e-7, 1e-4  # of a capacity
 _MOST_ROUNDS = 10
 _EMPTY = 1e-7  # of the item's demand over the whole cycle
 _MOST_ATTEMPTS = 3
+_MANY_RUNS, _HEAVIER = 60, (1e-3, 1e-5)
 _WASTEFUL = "a run, or a change of rate, is not needed, and the times were not solved again without it"
 
 # For each resource in the model: the moments within runs at which it is checked, by run, step and whether at its end.
@@ -184,7 +185,13 @@ def _model(line: Line, drafts: Sequence[Draft], T: float, moments: _Moments) -> 
 
 def _judged(search: Search) -> tuple[Result, bool]:
     """The result, and whether the model now holds a feasible point. Where there is none, nobody asks why."""
-    for job in islice(jobs_to_try(search, False), _MOST_ATTEMPTS):
+    # Among many runs each counts for little. A heavier objective weakens the barrier, which shows what binds.
+    usual = starting_from(search.job, search.job.x)
+    heavier = (
+        replace(usual, scaling=usual.scaling._replace(objective=share * usual.scaling.objective))
+        for share in (_HEAVIER if len(search.job.model.names) > _MANY_RUNS else ())
+    )
+    for job in islice(chain(heavier, jobs_to_try(search, False)), _MOST_ATTEMPTS):
         if search.attempt(job, finish_by_newton=True):
             break
     result = search.conclude()
