@@ -27,7 +27,7 @@ _COLOURS = dict(zip(RATES.values(), RATE_COLOURS, strict=True))
 _MOST_STEPS_MARKED = 7
 
 
-def cycle_path(item: Item, cycle: Cycle) -> Iterator[Arc]:
+def _cycle_path(item: Item, cycle: Cycle) -> Iterator[Arc]:
     """Each phase that takes place, from the moment that stock rises from zero."""
     if cycle.curve is not None:
         yield from cycle.curve
@@ -49,7 +49,7 @@ def cycle_path(item: Item, cycle: Cycle) -> Iterator[Arc]:
 
 
 def whole_path(item: Item, cycle: Cycle) -> tuple[np.ndarray, np.ndarray]:
-    *_, times, levels = zip(*cycle_path(item, cycle), strict=True)
+    *_, times, levels = zip(*_cycle_path(item, cycle), strict=True)
     return np.concatenate(times), np.concatenate(levels)
 
 
@@ -66,7 +66,7 @@ def plot_cycle(
     item, words = solution.item, Wording(units)
     figure, axes = canvas(title, words.label("time", "time"), stock_label(words))
     shown: dict[str, Line2D] = {}
-    for _, rate, times, levels in cycle_path(item, cycle):
+    for _, rate, times, levels in _cycle_path(item, cycle):
         colour = _COLOURS[rate] if rate else GREY
         (line,) = axes.plot(times, levels, color=colour, linewidth=2.5, solid_capstyle="round")
         shown[_doing(item, rate)] = line

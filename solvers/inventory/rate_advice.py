@@ -74,6 +74,7 @@ def has_rate_advice(solution: Solution) -> bool:
         solution.cycle
         and solution.status.ok
         and solution.exact_cost is not None
+        and solution.laws is None
         and find_formulation(solution.formulation).comparable_with_exact
         and solution.item.to_dict().keys() <= set(PLANT_KEYS)
     )
@@ -107,8 +108,10 @@ def rate_advice(solution: Solution) -> RateAdvice:
     run = steps.run()
     for n in range(1, len(run)):
         without = alternatives.cheapest(_without_change(item, run, n, steps.peak_stock))
-        rates = (step.rate.of(item) for step in run[n - 1 : n + 1])
-        changes.append(RateChange(run[n].level + 0.0, *rates, *_stretch(solution, run, n), extra(without)))
+        (_, before), (level, after), (made, duration) = run[n - 1], run[n], _stretch(solution, run, n)
+        changes.append(
+            RateChange(level + 0.0, before.of(item), after.of(item), made, duration, extra(without))
+        )
     if single is None:
         return RateAdvice(tuple(changes), None)
     rate, cycle = (single.steps[0][1], single) if isinstance(single, Cycle) else (single.rate, None)

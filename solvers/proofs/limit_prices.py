@@ -68,7 +68,7 @@ def _cuts(
     negative = weights.min(axis=1) < 0
     constants[negative], normals[negative] = 0.0, np.eye(n)[weights[negative].argmin(axis=1)]
     constants[left <= 0], normals[left <= 0] = 1.0, -1.0
-    found = (margins[:, :, 0] > 0).all(axis=0)
+    found = np.min(margins[:, :, 0], axis=0) > 0
     if found.any():
         found &= proves(nudged, cost)[:: n + 1]
     return found, constants, normals

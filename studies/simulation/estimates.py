@@ -25,7 +25,7 @@ _EXTREMES = dict(zip(("highest_stock", "deepest_backlog", "oldest_stock"), PEAKS
 _LIMIT_COLUMNS = ["limit", "value", "worst", "share_of_cycles", "margin", "share_of_periods"]
 
 
-def pooled(outcomes: Sequence[Outcome]) -> dict[str, np.ndarray]:
+def _pooled(outcomes: Sequence[Outcome]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([each.sums[name] for each in outcomes]) for name in outcomes[0].sums}
 
 
@@ -41,7 +41,7 @@ def ratio(above: np.ndarray, below: np.ndarray) -> tuple[float, float]:
 
 
 def figure_table(trial: Trial, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    sums, promise, promised = pooled(outcomes), trial.promise, _promised(trial)
+    sums, promise, promised = _pooled(outcomes), trial.promise, _promised(trial)
     ratios = {name: (name, "time") for name in sums if name.endswith("cost")} | _RATIOS
     rows = [
         (name, promised.get(name, nan), *ratio(sums[above], sums[below]))
@@ -65,7 +65,7 @@ def _promised(trial: Trial) -> dict[str, float]:
 
 
 def limit_table(trial: Trial, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    sums, rows = pooled(outcomes), []
+    sums, rows = _pooled(outcomes), []
     for name, (rule, value) in trial.limits.items():
         seen = [each.worst[name] for each in outcomes if isfinite(each.worst[name])]
         worst = (max if rule.is_maximum else min)(seen, default=nan)

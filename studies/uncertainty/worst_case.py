@@ -57,14 +57,14 @@ def outcome(plan: Plan, box: Box, formulation: Formulation, quantity: str, colum
             value = run.quantity(quantity)
             possible = can_lose_sales(plants) if plan.speed == IDLE else run.stock_level > 0
         else:
-            steps = steps_of(plan, box, formulation)
+            steps = _steps_of(plan, box, formulation)
             value = quantities_at_levels(plants, steps, formulation)[quantity]
             # The level rests at zero only where nobody waits.
             possible = (steps.rest == 0) | (optional(plants, "backlog_fraction") == 0)
     return np.where(possible & ~np.isnan(value), value, inf) if quantity == "cost" else value
 
 
-def steps_of(policy: Policy, box: Box, formulation: Formulation) -> Steps:
+def _steps_of(policy: Policy, box: Box, formulation: Formulation) -> Steps:
     """Where nobody waits, the time out of stock is held as the levels are."""
     steps = policy_steps(box.item, policy)
     if box.item.backlog_fraction or not policy.cycle_time:

@@ -36,7 +36,7 @@ _NO_DEMAND = re.compile(
 )
 
 
-def words_of(title: str) -> str:
+def _words_of(title: str) -> str:
     """In lower-case ASCII, and without a unit."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])|[_.-]", " ", anyascii(title[:100])).lower()
     return " ".join(re.sub(r"[(\[/%*:].*|\bper \w+$", "", spaced).split())
@@ -45,13 +45,13 @@ def words_of(title: str) -> str:
 @lru_cache(maxsize=4096)
 def key_of(title: str) -> str | None:
     """The key that a header spells. A unit may follow it, except after a cost, which nothing would convert."""
-    return match_key(words_of(title), FORECAST_KEYS[:5]) or match_key(title, COST_KEYS)
+    return match_key(_words_of(title), FORECAST_KEYS[:5]) or match_key(title, COST_KEYS)
 
 
 def _rank(title: str, key: str) -> int | None:
     """Where a header stands among the key's other names."""
     names = re.split(r"\|(?![^(]*\))", _OTHER_NAMES[key])
-    return next((at for at, name in enumerate(names) if re.fullmatch(name, words_of(title))), None)
+    return next((at for at, name in enumerate(names) if re.fullmatch(name, _words_of(title))), None)
 
 
 @lru_cache(maxsize=4096)
@@ -61,7 +61,7 @@ def _is_hint(title: str) -> bool:
 
 def may_be_demand(title: str) -> bool:
     """False for the calendar, flags and prices that stand beside the items of a wide table."""
-    return not _NO_DEMAND.search(words_of(title))
+    return not _NO_DEMAND.search(_words_of(title))
 
 
 def is_date(cell: Cell) -> bool:
@@ -192,9 +192,11 @@ def _review(title: str, settled: Collection[str]) -> str | None:
     meant = None if title == "setup" else synonym_key(title)  # a plan's own table has that column
     if key := meant if meant in absent else None if meant else nearest_key(title, absent, 0.85):
         return f'column {title!r}: did you mean {key}? If so, give --column {key}="{title}"; if not, --column {key}='
-    if re.search(r"\b(opening|initial|starting)\b|on hand", words_of(title)):
+    if re.search(r"\b(opening|initial|starting)\b|on hand", _words_of(title)):
         warn(f"column {title!r} is not used; give today's stock with --opening-level")
-    elif not {"available", "closed"} & set(settled) and (found := re.search(_ABOUT_OPENING, words_of(title))):
+    elif not {"available", "closed"} & set(settled) and (
+        found := re.search(_ABOUT_OPENING, _words_of(title))
+    ):
         key = "available" if found[0] in ("open", "working", "workday", "capacity") else "closed"
         warn(
             f'column {title!r} is not used. If it says when the line is {key}, give --column {key}="{title}"'

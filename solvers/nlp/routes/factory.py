@@ -34,7 +34,7 @@ def pyomo_route(solver: Solver, own_names: list[str]) -> Route:
         name = solver
         if name not in pyo.SolverFactory:
             install += f"; or, of the solvers known here, {suggest(name, own_names)}"
-        with quiet_pyomo():
+        with _quiet_pyomo():
             solver = pyo.SolverFactory(name)
     elif hasattr(solver, "solve"):
         name = str(getattr(solver, "name", None) or type(solver).__name__)
@@ -42,12 +42,12 @@ def pyomo_route(solver: Solver, own_names: list[str]) -> Route:
         raise InputError(f"solver = {solver!r}: give a name or a Pyomo solver object")
     modern = isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper)
     version = _version(solver, modern)
-    run = partial(run_on_model, partial(run_modern if modern else _run_classic, solver))
+    run = partial(run_on_model, partial(_run_modern if modern else _run_classic, solver))
     return Route(name, lambda: version, run, install, retries=False, takes_integers=True)
 
 
 def _version(solver: PyomoSolver, modern: bool) -> str | None:
-    with quiet_pyomo():
+    with _quiet_pyomo():
         try:
             if hasattr(solver, "available") and not (
                 solver.available() if modern else solver.available(False)
@@ -61,7 +61,7 @@ def _version(solver: PyomoSolver, modern: bool) -> str | None:
             return "unknown"
 
 
-def quiet_pyomo() -> LoggingIntercept:
+def _quiet_pyomo() -> LoggingIntercept:
     """Pyomo logs to standard output, which belongs to the result."""
     return LoggingIntercept(module="pyomo", level=logging.CRITICAL)
 
@@ -79,7 +79,7 @@ def _starting_at(job: Job) -> Iterator[None]:
 
 def run_on_model(solve: Callable[[Job], Run], job: Job) -> Run:
     """Call `solve`, which leaves its answer in the model, and put the model's own values back."""
-    with _starting_at(job), quiet_pyomo():
+    with _starting_at(job), _quiet_pyomo():
         try:
             return solve(job)
         except Exception as error:  # a solver that cannot take the model is a result, not a crash
@@ -125,5 +125,5 @@ def solve_modern(solver: PyomoSolver, job: Job, **settings: OptionValue) -> tupl
     ), results
 
 
-def run_modern(solver: PyomoSolver, job: Job) -> Run:
+def _run_modern(solver: PyomoSolver, job: Job) -> Run:
     return solve_modern(solver, job)[0]

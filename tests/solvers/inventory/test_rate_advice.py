@@ -57,6 +57,11 @@ def test_the_one_rate_policy_is_the_best_of_the_lines_with_one_rate(item, limit)
     assert all(change.earns >= 0 for change in advice.changes)
 
 
+def test_there_is_no_advice_under_laws_in_time():
+    with pytest.raises(pl.InputError, match="without laws in time"):
+        pl.rate_advice(pl.solve(EXAMPLE, laws=pl.Laws(decay=lambda t: 0.01 * t)))
+
+
 def test_there_is_no_advice_without_a_cycle():
     with pytest.raises(pl.InputError, match="needs a certified cycle"):
         pl.rate_advice(pl.solve(NEVER_STOPS))
