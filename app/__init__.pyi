@@ -23,10 +23,10 @@ from .planning import build_plan as build_plan
 from .planning import plan as plan
 from .simulating import simulate as simulate
 from .solvers.inventory.block_solution import read_solution as read_solution
-from .solvers.inventory.cost_curve import build_cost_curve as build_cost_curve
+from .solvers.inventory.curve.build import build_cost_curve as build_cost_curve
 from .solvers.inventory.embedding import build_cycle as build_cycle
 from .solvers.inventory.item import solve as solve
-from .solvers.inventory.portfolio_solution import PortfolioSolution as PortfolioSolution
+from .solvers.inventory.portfolio.solution import PortfolioSolution as PortfolioSolution
 from .solvers.inventory.rate_advice import RateAdvice as RateAdvice
 from .solvers.inventory.rate_advice import rate_advice as rate_advice
 from .solvers.inventory.solution import Solution as Solution

@@ -18,7 +18,7 @@ from perishlot.studies.sensitivity import changes
 from perishlot.studies.sensitivity.portfolio_changes import portfolio_sensitivity
 
 if TYPE_CHECKING:
-    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
     from perishlot.solvers.inventory.settings import Solver
     from perishlot.solvers.line.record import Schedule
 
@@ -54,7 +54,7 @@ def solve_portfolio(
     tee: bool = False,
 ) -> "PortfolioSolution":
     """The cheapest plan for items that share resources. The other arguments are those of `solve_model`."""
-    from perishlot.solvers.inventory.portfolio import solve_together
+    from perishlot.solvers.inventory.portfolio.solve import solve_together
 
     return solve_together(
         with_items_cleaned(portfolio), solver, options=options, time_limit=time_limit, tee=tee

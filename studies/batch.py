@@ -165,7 +165,7 @@ def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> di
 def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, object]]:
     # A table that the closed form covers never loads Pyomo.
     from perishlot.solvers.inventory.item_search import cheapest_cycle
-    from perishlot.solvers.inventory.law_search import cheapest_under_laws
+    from perishlot.solvers.inventory.laws.search import cheapest_under_laws
     from perishlot.solvers.inventory.settings import SolverSettings
     from perishlot.solvers.nlp.routes.registry import find_route
 

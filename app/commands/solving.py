@@ -139,7 +139,7 @@ def portfolio(
     """Plan items that share resources, a cycle or a line."""
     problem, inputs = reading.portfolio(case)
     output.check(inputs)
-    from perishlot.solvers.inventory.portfolio import solve_together
+    from perishlot.solvers.inventory.portfolio.solve import solve_together
     from perishlot.views.summaries import resource_table
     from perishlot.views.terminal import show_portfolio
 

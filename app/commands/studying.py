@@ -114,7 +114,7 @@ def _of_portfolio(
     output: opt.Output,
 ) -> int:
     """Returns the exit code."""
-    from perishlot.solvers.inventory.portfolio import solve_together
+    from perishlot.solvers.inventory.portfolio.solve import solve_together
     from perishlot.studies.sensitivity.portfolio_changes import portfolio_sensitivity
     from perishlot.views.study_terminal import show_portfolio_sensitivity
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.units import Units
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.style import PALETTE, canvas, legend, literal
 from perishlot.views.wording import Wording, number, spaced

@@ -7,7 +7,7 @@ from html import escape
 import pandas as pd
 
 from perishlot.models.cycle.policy import POLICY_KEYS
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.studies.uncertainty.record import Uncertainty
 from perishlot.views.rules import instructions

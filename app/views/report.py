@@ -15,8 +15,8 @@ from perishlot.models.problems.case import Case
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.item import solve
-from perishlot.solvers.inventory.portfolio import solve_together
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
+from perishlot.solvers.inventory.portfolio.solve import solve_together
 from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.status import Status

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from perishlot.models.problems.case import Case
     from perishlot.models.problems.portfolio import Portfolio
-    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
     from perishlot.solvers.inventory.solution import Solution
     from perishlot.studies.uncertainty.record import Uncertainty
 

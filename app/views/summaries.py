@@ -17,7 +17,7 @@ from perishlot.views.wording import Wording, number, spaced
 if TYPE_CHECKING:
     import pandas as pd
 
-    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
     from perishlot.solvers.inventory.solution import Solution
     from perishlot.solvers.nlp.certificate.record import Certificate
 

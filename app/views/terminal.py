@@ -21,7 +21,7 @@ from perishlot.views.wording import Wording, number, spaced
 
 # A command loads only the libraries that its own result needs.
 if TYPE_CHECKING:
-    from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+    from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
     from perishlot.solvers.inventory.rate_advice import RateAdvice
     from perishlot.solvers.inventory.solution import Solution
 

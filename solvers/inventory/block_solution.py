@@ -17,7 +17,7 @@ from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import with_exact_cost
 from perishlot.solvers.inventory.item import solve
-from perishlot.solvers.inventory.law_readback import doubted, inexact, read_collocated
+from perishlot.solvers.inventory.laws.readback import doubted, inexact, read_collocated
 from perishlot.solvers.inventory.readback import read_block, without_cycle
 from perishlot.solvers.inventory.sequence_warnings import sequence_warnings
 from perishlot.solvers.inventory.solution import Solution

@@ -15,7 +15,7 @@ from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.law_embedding import add_cycle_under_laws
+from perishlot.solvers.inventory.laws.embedding import add_cycle_under_laws
 from perishlot.solvers.inventory.sequences import best_sequence, given_sequence
 
 

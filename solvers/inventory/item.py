@@ -16,7 +16,7 @@ from perishlot.models.inputs.limits import Limits, has_only_caps
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import Optimum, with_exact_cost
 from perishlot.solvers.inventory.item_search import cheapest_cycle
-from perishlot.solvers.inventory.law_search import cheapest_under_laws
+from perishlot.solvers.inventory.laws.search import cheapest_under_laws
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route

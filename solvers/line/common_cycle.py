@@ -4,7 +4,7 @@ import numpy as np
 
 from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.problems.line import ROOM, Line
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
 from perishlot.solvers.line.timetable import Run, Timetable
 from perishlot.solvers.line.timing import Timing
 from perishlot.solvers.nlp.search.result import Result

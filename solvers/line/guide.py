@@ -18,8 +18,8 @@ from perishlot.solvers.line.sketch import Room, Sketch, Trial
 from perishlot.solvers.line.timing import Draft
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import CappedOptimum
-from perishlot.solvers.proofs.line_bound import LineBound
-from perishlot.solvers.proofs.line_items import LineItems, Usage
+from perishlot.solvers.proofs.line.bound import LineBound
+from perishlot.solvers.proofs.line.items import LineItems, Usage
 
 _FULLEST = 0.9995  # of the line's time, for production in the sketch
 _FAR = 6.0  # a limit on τ that is further than this factor from the item's interval is left to IPOPT

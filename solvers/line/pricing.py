@@ -12,9 +12,9 @@ from perishlot.models.inputs.rates import FAST, rates_of
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.line.guide import Guide, stand_in
 from perishlot.solvers.line.search import first_trials
-from perishlot.solvers.proofs.line_bound import PRICED_QUANTITIES, LineBound, line_bound
-from perishlot.solvers.proofs.line_items import LineItems, SharedLimit, Usage
-from perishlot.solvers.proofs.line_waits import with_runs_that_fit
+from perishlot.solvers.proofs.line.bound import PRICED_QUANTITIES, LineBound, line_bound
+from perishlot.solvers.proofs.line.items import LineItems, SharedLimit, Usage
+from perishlot.solvers.proofs.line.waits import with_runs_that_fit
 
 _ROUNDS = 3
 _EASED = 1.12

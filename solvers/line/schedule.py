@@ -7,7 +7,7 @@ from time import time
 from perishlot.models.problems.line import Line, check_size
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.inventory.portfolio import solve_together
+from perishlot.solvers.inventory.portfolio.solve import solve_together
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.line import verdict
@@ -27,9 +27,9 @@ from perishlot.solvers.line.timing import Timing, certified, rough_times, time_l
 from perishlot.solvers.nlp.routes.registry import find_route
 from perishlot.solvers.nlp.search.clock import Clock
 from perishlot.solvers.nlp.search.result import Result
-from perishlot.solvers.proofs.line_bound import LineBound, line_bound
-from perishlot.solvers.proofs.line_items import LineItems
-from perishlot.solvers.proofs.line_load import least_load, overload
+from perishlot.solvers.proofs.line.bound import LineBound, line_bound
+from perishlot.solvers.proofs.line.items import LineItems
+from perishlot.solvers.proofs.line.load import least_load, overload
 from perishlot.solvers.status import Status
 
 # At the usual effort, IPOPT times sequences until this many keep the limits, or those add up to this many runs.

@@ -10,9 +10,9 @@ from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.line.record import Schedule, item_table, run_table
 from perishlot.solvers.line.timing import Timing
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
-from perishlot.solvers.proofs.line_bound import PRICED_QUANTITIES, LineBound
-from perishlot.solvers.proofs.line_items import LineItems
-from perishlot.solvers.proofs.line_waits import blockage
+from perishlot.solvers.proofs.line.bound import PRICED_QUANTITIES, LineBound
+from perishlot.solvers.proofs.line.items import LineItems
+from perishlot.solvers.proofs.line.waits import blockage
 from perishlot.solvers.status import Status
 
 _WIDE_GAP = 0.05

@@ -90,7 +90,7 @@ def _changed(portfolio: Portfolio, parameter: str, factor: float) -> Portfolio:
 def _solve_changed(
     portfolio: Portfolio, solver: object, changes: Sequence[tuple[str, float]]
 ) -> Iterator[dict[str, float | str]]:
-    from perishlot.solvers.inventory.portfolio import solve_together
+    from perishlot.solvers.inventory.portfolio.solve import solve_together
     from perishlot.solvers.nlp.routes.registry import find_route
 
     find_route(solver)  # a solver that is not there is no fault of a changed plant

@@ -9,9 +9,9 @@ from scipy.optimize import minimize, minimize_scalar
 
 import perishlot as pl
 from perishlot.models.problems.members import read_members
-from perishlot.solvers.proofs.line_bound import line_bound
-from perishlot.solvers.proofs.line_items import LineItems
-from perishlot.solvers.proofs.line_load import least_load, overload
+from perishlot.solvers.proofs.line.bound import line_bound
+from perishlot.solvers.proofs.line.items import LineItems
+from perishlot.solvers.proofs.line.load import least_load, overload
 
 
 def items_of(portfolio):

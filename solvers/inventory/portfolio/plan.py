@@ -12,9 +12,9 @@ from perishlot.models.inputs.limits import LIMIT_KEYS, MULTIPLES
 from perishlot.models.notation import Block
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.inventory.portfolio_choice import Choice
-from perishlot.solvers.inventory.portfolio_readback import Readings
-from perishlot.solvers.inventory.portfolio_start import set_portfolio_start
+from perishlot.solvers.inventory.portfolio.choice import Choice
+from perishlot.solvers.inventory.portfolio.readback import Readings
+from perishlot.solvers.inventory.portfolio.start import set_portfolio_start
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.nlp.job import Outcome
 from perishlot.solvers.nlp.search.driver import Search, unsolved

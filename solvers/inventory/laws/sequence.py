@@ -18,7 +18,7 @@ from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.laws.integration import Integrator
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.law_readback import TOLERANCE, doubted, inexact, read_collocated
+from perishlot.solvers.inventory.laws.readback import TOLERANCE, doubted, inexact, read_collocated
 from perishlot.solvers.inventory.one_sequence import rank, shared_model
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution

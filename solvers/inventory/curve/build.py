@@ -16,7 +16,7 @@ from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.record import Input, Positive, PositiveOrInf
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.curve_samples import sample_curve
+from perishlot.solvers.inventory.curve.samples import sample_curve
 from perishlot.solvers.inventory.item import solve
 
 _FINEST = 1e-7

@@ -11,12 +11,12 @@ import numpy as np
 from perishlot.models.inputs.limits import CAPS, LIMIT_RULES
 from perishlot.models.notation import Value
 from perishlot.models.problems.members import Members
-from perishlot.solvers.proofs.charged_cycles import CHARGEABLE, SIZES
-from perishlot.solvers.proofs.line_items import SharedLimit
+from perishlot.solvers.proofs.line.items import SharedLimit
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.price_capped import PEAK, CappedItems
-from perishlot.solvers.proofs.price_response import Market, Response
-from perishlot.solvers.proofs.price_timed import TimedItems
+from perishlot.solvers.proofs.portfolio.charged_cycles import CHARGEABLE, SIZES
+from perishlot.solvers.proofs.portfolio.own_cycles import PEAK, CappedItems
+from perishlot.solvers.proofs.portfolio.response import Market, Response
+from perishlot.solvers.proofs.portfolio.timed_cycles import TimedItems
 
 _MOST_ROUNDS, _PATIENCE = 50, 12
 _EXACT, _NEARLY_EXACT, _ROUGH = 1e-10, 1e-7, 2e-2

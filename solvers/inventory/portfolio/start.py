@@ -15,10 +15,10 @@ from perishlot.models.inputs.rates import Rate, stock_drain
 from perishlot.models.notation import Block, Plant
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.proofs.charged_cycles import LINE_SHARE, with_levels
-from perishlot.solvers.proofs.line_items import LineItems, SharedLimit
+from perishlot.solvers.proofs.line.items import LineItems, SharedLimit
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.price_search import Found, search_prices
+from perishlot.solvers.proofs.portfolio.charged_cycles import LINE_SHARE, with_levels
+from perishlot.solvers.proofs.portfolio.price_search import Found, search_prices
 
 
 def priced_start(

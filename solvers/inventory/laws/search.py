@@ -16,8 +16,8 @@ from perishlot.models.laws.endless import cheapest_endless
 from perishlot.models.laws.trends import Trends
 from perishlot.models.laws.typical import typical_plant
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.law_readback import doubted
-from perishlot.solvers.inventory.law_sequence import SequenceSearch, best_of
+from perishlot.solvers.inventory.laws.readback import doubted
+from perishlot.solvers.inventory.laws.sequence import SequenceSearch, best_of
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.solvers.inventory.whole_numbers import in_whole_numbers

@@ -10,7 +10,11 @@ from perishlot.models.inputs.limits import LIMIT_RULES, PerCycle
 from perishlot.models.notation import Value
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.proofs.charged_cycles import (
+from perishlot.solvers.proofs.closed_form import optima
+from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
+from perishlot.solvers.proofs.line.items import Usage
+from perishlot.solvers.proofs.optima import Optima
+from perishlot.solvers.proofs.portfolio.charged_cycles import (
     RATE_QUANTITIES,
     ChargedItems,
     Charges,
@@ -19,10 +23,6 @@ from perishlot.solvers.proofs.charged_cycles import (
     joined,
     paid,
 )
-from perishlot.solvers.proofs.closed_form import optima
-from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
-from perishlot.solvers.proofs.line_items import Usage
-from perishlot.solvers.proofs.optima import Optima
 
 _LOWER_PEAKS = np.linspace(0, 0.99, 12)  # as shares of the stock at which a line that never stops settles
 

@@ -16,8 +16,8 @@ from perishlot.models.inputs.rates import usable_rates
 from perishlot.models.laws.pieces import Timing
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.law_readback import TOLERANCE, inexact
-from perishlot.solvers.inventory.law_search import cheapest_under_laws
+from perishlot.solvers.inventory.laws.readback import TOLERANCE, inexact
+from perishlot.solvers.inventory.laws.search import cheapest_under_laws
 from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 

@@ -7,9 +7,17 @@ Each has two unknowns, a trial cost λ and a cycle time τ (see charged_cycles.p
 import numpy as np
 
 from perishlot.models.problems.members import Members
-from perishlot.solvers.proofs.charged_cycles import PEAKS, SIZES, ChargedItems, Charges, Cycles, chunks, paid
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.price_response import NUDGE, Market, Response, Strides
+from perishlot.solvers.proofs.portfolio.charged_cycles import (
+    PEAKS,
+    SIZES,
+    ChargedItems,
+    Charges,
+    Cycles,
+    chunks,
+    paid,
+)
+from perishlot.solvers.proofs.portfolio.response import NUDGE, Market, Response, Strides
 
 _MOST_REPAIRS = 30
 _LONGEST_STRIDE = 3.0  # the factor by which a cycle time may change in one round

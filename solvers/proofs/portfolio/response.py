@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from perishlot.solvers.proofs.charged_cycles import Cycles, joined
-from perishlot.solvers.proofs.line_items import SharedLimit
+from perishlot.solvers.proofs.line.items import SharedLimit
 from perishlot.solvers.proofs.optima import Optima
+from perishlot.solvers.proofs.portfolio.charged_cycles import Cycles, joined
 
 NUDGE = 1e-6  # for differences, relative
 

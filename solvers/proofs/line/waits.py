@@ -7,8 +7,8 @@ import numpy as np
 from perishlot.models.cycle.law import law
 from perishlot.models.inputs.item import can_lose_sales
 from perishlot.models.inputs.rates import FAST
-from perishlot.solvers.proofs.line_items import LineItems
-from perishlot.solvers.proofs.line_load import longest_idle_times
+from perishlot.solvers.proofs.line.items import LineItems
+from perishlot.solvers.proofs.line.load import longest_idle_times
 
 
 @np.errstate(all="ignore")

@@ -9,11 +9,11 @@ from itertools import repeat
 import numpy as np
 
 from perishlot.models.problems.members import Members
-from perishlot.solvers.proofs.charged_cycles import ChargedItems, Cycles, capped, chunks
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
-from perishlot.solvers.proofs.price_response import NUDGE, Market, Response, Strides
+from perishlot.solvers.proofs.portfolio.charged_cycles import ChargedItems, Cycles, capped, chunks
+from perishlot.solvers.proofs.portfolio.response import NUDGE, Market, Response, Strides
 from perishlot.solvers.proofs.side import COST, RATES, TIME
 
 PEAK = "peak_stock"

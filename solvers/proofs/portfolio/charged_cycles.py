@@ -15,7 +15,7 @@ import numpy as np
 from perishlot.models.cycle.totals import costs_by_part, quantities
 from perishlot.models.notation import Value
 from perishlot.models.problems.members import Members
-from perishlot.solvers.proofs.line_items import LineItems, Usage
+from perishlot.solvers.proofs.line.items import LineItems, Usage
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.proofs.side import COST, RATES, VALUE, Levels, Side

@@ -16,8 +16,8 @@ from scipy.optimize import brentq, linprog
 from perishlot.models.inputs.limits import LIMIT_RULES
 from perishlot.models.notation import Value
 from perishlot.solvers.proofs.closed_form import optima
-from perishlot.solvers.proofs.line_items import LineItems, Usage
-from perishlot.solvers.proofs.line_waits import with_runs_that_fit
+from perishlot.solvers.proofs.line.items import LineItems, Usage
+from perishlot.solvers.proofs.line.waits import with_runs_that_fit
 
 # What a resource on each quantity limits on average. A room holds at least its average stock at some moment.
 PRICED_QUANTITIES = {

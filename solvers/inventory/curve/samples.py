@@ -8,7 +8,7 @@ import numpy as np
 from perishlot.models.inputs.limits import has_only_caps
 from perishlot.models.inputs.rates import rates_of, stock_drain
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.solvers.inventory.curve_costs import closed_form_costs, optimal_costs
+from perishlot.solvers.inventory.curve.costs import closed_form_costs, optimal_costs
 from perishlot.solvers.proofs.feasibility import impossible_demands
 
 # A MILP solver cannot tell demands apart that are closer than this share of the largest.

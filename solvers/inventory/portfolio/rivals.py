@@ -7,12 +7,12 @@ import numpy as np
 
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, MULTIPLES
-from perishlot.solvers.inventory.portfolio_choice import Kinds
-from perishlot.solvers.inventory.portfolio_plan import Plan, Planner
+from perishlot.solvers.inventory.portfolio.choice import Kinds
+from perishlot.solvers.inventory.portfolio.plan import Plan, Planner
 from perishlot.solvers.inventory.sequences import best_sequence
-from perishlot.solvers.proofs.charged_cycles import CHARGEABLE, ChargedItems, paid, with_levels
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.portfolio_bound import charges_at, limit_charges
+from perishlot.solvers.proofs.portfolio.bound import charges_at, limit_charges
+from perishlot.solvers.proofs.portfolio.charged_cycles import CHARGEABLE, ChargedItems, paid, with_levels
 from perishlot.solvers.proofs.side import RATES, VALUE
 
 Changes: TypeAlias = list[tuple[int, RateSequence]]  # by the item's position

@@ -14,7 +14,7 @@ import numpy as np
 from perishlot.models.cycle.law import deepest_backlog, law
 from perishlot.models.inputs.item import can_have_backlog, can_lose_sales
 from perishlot.models.inputs.rates import FAST, rates_of
-from perishlot.solvers.proofs.line_items import LineItems
+from perishlot.solvers.proofs.line.items import LineItems
 
 _POINTS, _ZOOMS = 17, 14  # each zoom narrows the search for T eightfold, on a log scale
 _SHORTEST, _LONGEST = 1e-15, 1e15

@@ -9,17 +9,17 @@ from perishlot.models.errors import InputError
 from perishlot.models.inputs.limits import MULTIPLES
 from perishlot.models.problems.members import Members, read_members
 from perishlot.models.problems.portfolio import Portfolio
-from perishlot.solvers.inventory.portfolio_plan import Plan, Planner
-from perishlot.solvers.inventory.portfolio_readback import item_table, read_cycles, written_out
-from perishlot.solvers.inventory.portfolio_search import PortfolioSearch
-from perishlot.solvers.inventory.portfolio_solution import PortfolioSolution
+from perishlot.solvers.inventory.portfolio.plan import Plan, Planner
+from perishlot.solvers.inventory.portfolio.readback import item_table, read_cycles, written_out
+from perishlot.solvers.inventory.portfolio.search import PortfolioSearch
+from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.routes.registry import DEFAULT_SOLVER, find_route
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.translation.cache import exclusive
-from perishlot.solvers.proofs.line_items import LineItems
-from perishlot.solvers.proofs.line_load import overload
+from perishlot.solvers.proofs.line.items import LineItems
+from perishlot.solvers.proofs.line.load import overload
 from perishlot.solvers.status import Status
 
 MOST_WHOLE_NUMBERS = 20
@@ -81,7 +81,7 @@ def _solution(portfolio: Portfolio, members: Members, plan: Plan) -> PortfolioSo
 def _schedule_saving(portfolio: Portfolio, members: Members, plan: Plan) -> float | None:
     if not (portfolio.one_line and plan.result.status.ok and members.proved.all()):
         return None
-    from perishlot.solvers.proofs.line_bound import (
+    from perishlot.solvers.proofs.line.bound import (
         line_bound,
     )  # it loads SciPy's optimisers, which takes a moment
 

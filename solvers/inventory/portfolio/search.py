@@ -12,14 +12,14 @@ import numpy as np
 
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import LEVELS
-from perishlot.solvers.inventory.portfolio_choice import Choice, Kinds
-from perishlot.solvers.inventory.portfolio_plan import Plan, Planner
-from perishlot.solvers.inventory.portfolio_rivals import other_sequences
-from perishlot.solvers.inventory.portfolio_start import priced_start
-from perishlot.solvers.proofs.charged_cycles import RATE_QUANTITIES, paid
+from perishlot.solvers.inventory.portfolio.choice import Choice, Kinds
+from perishlot.solvers.inventory.portfolio.plan import Plan, Planner
+from perishlot.solvers.inventory.portfolio.rivals import other_sequences
+from perishlot.solvers.inventory.portfolio.start import priced_start
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.portfolio_bound import PricedItems, limit_charges
+from perishlot.solvers.proofs.portfolio.bound import PricedItems, limit_charges
+from perishlot.solvers.proofs.portfolio.charged_cycles import RATE_QUANTITIES, paid
 from perishlot.solvers.status import Status
 
 _MOST_SOLVES, _FEWEST_SOLVES = 24, 6

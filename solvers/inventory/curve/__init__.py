@@ -1,0 +1,1 @@
+"""An item's optimal cost against its demand."""

@@ -1,0 +1,1 @@
+"""One item under laws in time: search, refine, and check by integration."""

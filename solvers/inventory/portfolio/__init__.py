@@ -1,0 +1,1 @@
+"""Items that share resources or a cycle, solved as one model."""

@@ -1,0 +1,1 @@
+"""What no schedule of a shared line can beat."""

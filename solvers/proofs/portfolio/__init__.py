@@ -1,0 +1,1 @@
+"""A portfolio's items, each alone in the closed form and paying for what it shares."""
