@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -204,3 +205,19 @@ def test_the_replay_catches_a_timetable_that_is_slightly_wrong(column):
     found.runs.loc[1, column] -= 0.01
     with pytest.raises(AssertionError):
         replay(SMALL, found)
+
+
+def test_times_that_cannot_be_certified_are_given_as_uncertified(monkeypatch):
+    def refused(timing, settings):
+        return timing._replace(
+            result=replace(timing.result, status=pl.Status.UNCERTIFIED, message="a check fails")
+        )
+
+    monkeypatch.setattr("perishlot.solvers.line.schedule.certified", refused)
+    found = pl.schedule_line(bomberger(None), effort=0)
+    assert found.status == "uncertified"
+    assert "a check fails" in found.message
+    assert found.cost < 0.9 * found.common_cycle_cost
+    # Such times are not refined, so they hold only to IPOPT's own tolerance.
+    overlaps = found.runs["end"] - found.runs["setup_start"].shift(-1, fill_value=found.cycle_time)
+    assert overlaps.max() < 1e-6 * found.cycle_time
