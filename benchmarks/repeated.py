@@ -8,8 +8,6 @@ import pyomo.environ as pyo
 from common import EXAMPLE, items, race, show
 
 import perishlot as pl
-from perishlot.models.blocks.cycle import item_model
-from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.nlp.routes.executable import find_executable
 from perishlot.solvers.nlp.routes.registry import find_route
 from perishlot.solvers.nlp.search.driver import Search
@@ -19,10 +17,8 @@ ROUTES = ("cyipopt", "ipopt-casadi")
 
 
 def again(formulation: str, solve: Callable[[object], object]) -> Callable[[], None]:
-    model, costs = (
-        item_model(ItemProblem.from_arguments(EXAMPLE, formulation, None)),
-        cycle(range(180, 221, 5)),
-    )
+    model, costs = pl.build_cycle(pyo.ConcreteModel(), EXAMPLE, formulation), cycle(range(180, 221, 5))
+    model.objective = pyo.Objective(expr=model.cost)
 
     def work() -> None:
         for _ in range(SOLVES):
