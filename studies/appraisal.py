@@ -15,7 +15,7 @@ from perishlot.models.evaluation import price_policy
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
 from perishlot.models.formulations.under_laws import under_laws
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, checked_item
 from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits
 from perishlot.models.json_values import Json, to_json_value
@@ -88,8 +88,7 @@ def appraise(
     `policy` is a `Policy`, or the keys of a case's [policy], such as {"lot_size": 90} or {"cycle_time": 7}.
     The other arguments are those of `solve`.
     """
-    if not isinstance(item, Item):
-        raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
+    checked_item(item)
     cycle = _priced(item, policy, under_laws(find_formulation(formulation), item, laws))
     return against_optimum(cycle, solve(item, formulation, limits, solver, laws=laws))
 

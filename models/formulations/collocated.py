@@ -21,7 +21,7 @@ from perishlot.models.cycle.phases import Flow, Phase, phases
 from perishlot.models.cycle.record import Arc, Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals, add_up
-from perishlot.models.formulations.exact import EXACT, Exact
+from perishlot.models.formulations.exact import EXACT, Exact, variable_name
 from perishlot.models.inputs.item import ITEM_KEYS, Item, optional
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.rates import FAST, Rate, cheapest_rate, usable_rates
@@ -217,10 +217,6 @@ class Collocated(Exact):
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
         raise NotImplementedError("the block's cycle has to be checked by integration; use read_collocated")
-
-
-def variable_name(phase: Phase) -> str:
-    return f"{phase.name}_made" if phase.rate else f"{phase.name}_time"
 
 
 def _weighted(weights: Sequence[float], levels: Sequence[Value]) -> Expression:

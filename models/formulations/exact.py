@@ -93,13 +93,13 @@ class Exact(Formulation):
         if not (phase.in_stock or sequence.has_backlog):
             if phase.rate or item.backlog_fraction:
                 return Flow(phase, 0, 0, 0, 0)
-            block.add_component(_variable_name(phase), rest := pyo.Var(bounds=(0, None)))
+            block.add_component(variable_name(phase), rest := pyo.Var(bounds=(0, None)))
             return flow(block, phase, rest, 0, 0)  # nobody waits, so the level rests at zero
         if _levels_tell_the_time(block, phase):
             if phase.rate and not is_zero(phase.end):
                 block.switch_within_backlog = pyo.Constraint(expr=-phase.end <= -phase.start)
             return straight_flow(block, phase, named)
-        block.add_component(_variable_name(phase), variable := pyo.Var(bounds=(0, None)))
+        block.add_component(variable_name(phase), variable := pyo.Var(bounds=(0, None)))
         found = variable_flow(block, phase, variable, pyo.exp, named)
         balance = phase.end == phase.start + _rise(block, phase, variable, found.area)
         block.add_component(f"{phase.name}_balance", pyo.Constraint(expr=balance))
@@ -113,7 +113,7 @@ class Exact(Formulation):
 
     def variable_values(self, item: Item, steps: Steps) -> dict[str, float]:
         flows = [flow_between_levels(item, phase) for phase in phases(steps)]
-        values = {_variable_name(f.phase): f.made if f.phase.rate else f.duration for f in flows}
+        values = {variable_name(f.phase): f.made if f.phase.rate else f.duration for f in flows}
         return values | {"cycle_time": sum(flow.duration for flow in flows)}
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
@@ -144,7 +144,7 @@ class Exact(Formulation):
 
 def _phase_values(block: Block, item: Item, cycle: list[Phase]) -> dict[str, float]:
     """The value of each phase's variable, where it has one. What is made is 0 if it is only rounding."""
-    variables = ((phase, block.component(_variable_name(phase))) for phase in cycle)
+    variables = ((phase, block.component(variable_name(phase))) for phase in cycle)
     values = {
         phase: max(0.0, each.value) for phase, each in variables if getattr(each, "ctype", None) is pyo.Var
     }
@@ -205,7 +205,7 @@ def _levels_tell_the_time(block: Block, phase: Phase) -> bool:
     return all_wait and not phase.in_stock and phase.rate in (None, FAST)
 
 
-def _variable_name(phase: Phase) -> str:
+def variable_name(phase: Phase) -> str:
     return f"{phase.name}_made" if phase.rate else f"{phase.name}_time"
 
 

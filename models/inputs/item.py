@@ -244,3 +244,9 @@ def with_values(item: Item, values: Mapping[str, Value]) -> Plant:
     """
     refuse_laws({**vars(item), **values})
     return item.model_copy(update=values)
+
+
+def checked_item(item: Item) -> Item:
+    if not isinstance(item, Item):
+        raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
+    return item

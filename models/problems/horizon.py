@@ -10,7 +10,7 @@ import numpy as np
 
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.forecast import COST_KEYS, Forecast
-from perishlot.models.inputs.item import PAPER_KEYS, Item
+from perishlot.models.inputs.item import PAPER_KEYS, Item, checked_item
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.rates import RATES, Rate, rates_of
 from perishlot.models.inputs.record import LARGEST, SMALLEST
@@ -53,8 +53,7 @@ class Horizon:
         cls, item: Item, forecast: Forecast, limits: Limits | None, opening_level: float, period: float
     ) -> Self:
         """Raises `InputError` with all that is wrong, or that a plan cannot model."""
-        if not isinstance(item, Item):
-            raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
+        checked_item(item)
         if not isinstance(limits := Limits() if limits is None else limits, Limits):
             raise InputError(f"limits: expected Limits, such as case.limits, not {type(limits).__name__}")
         if faults := [*_unmodelled(item, forecast, limits), *_bad_numbers(item, opening_level, period)]:

@@ -3,12 +3,11 @@
 from collections.abc import Collection
 from typing import NamedTuple, Self
 
-from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.collocated import Collocated
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.formulations.under_laws import under_laws
-from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.item import Item, checked_item
 from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits
 
@@ -31,7 +30,7 @@ class ItemProblem(_Parts):
     @classmethod
     def from_arguments(cls, item: Item, formulation: str, limits: Limits | None) -> Self:
         """From what the public functions take. Laws in time are refused."""
-        return cls(_checked(item), find_formulation(formulation), limits or Limits())
+        return cls(checked_item(item), find_formulation(formulation), limits or Limits())
 
     @classmethod
     def with_laws(
@@ -43,15 +42,9 @@ class ItemProblem(_Parts):
         replaced: Collection[str] = (),
     ) -> Self:
         """The same, for a caller that can take laws in time. The formulation is `Collocated` if there are any."""
-        chosen = under_laws(find_formulation(formulation), _checked(item), laws, limits, replaced)
+        chosen = under_laws(find_formulation(formulation), checked_item(item), laws, limits, replaced)
         return cls(item, chosen, limits or Limits())
 
     @property
     def has_laws(self) -> bool:
         return isinstance(self.formulation, Collocated)
-
-
-def _checked(item: Item) -> Item:
-    if not isinstance(item, Item):
-        raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
-    return item

@@ -39,8 +39,7 @@ def sensitivity(
     in percent. Its `note` says so if the plant is no longer valid, a share is held at 1, or the regime or the
     sequence of rates has changed. An item with keys beyond the paper's also gets `steps`.
     """
-    if not len(steps) or not np.isfinite(steps).all():
-        raise InputError(f"steps = {list(steps)}: give one or more finite percentages")
+    check_steps(steps)
     problem, values = ItemProblem.with_laws(item, formulation, limits), item.to_dict()
     table = pd.DataFrame(
         [(key, float(step), value * (1 + step / 100)) for key, value in values.items() for step in steps],
@@ -69,6 +68,11 @@ def sensitivity(
     )
     table["note"] = ["; ".join(filter(None, parts)) for parts in zip(*notes, strict=True)]
     return table.assign(**_steps(solved))
+
+
+def check_steps(steps: Sequence[float]) -> None:
+    if not len(steps) or not np.isfinite(steps).all():
+        raise InputError(f"steps = {list(steps)}: give one or more finite percentages")
 
 
 def _sequences(item: Item, solved: pd.DataFrame) -> list[str]:

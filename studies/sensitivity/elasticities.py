@@ -10,7 +10,7 @@ from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
-from perishlot.models.inputs.item import Item, refuse_laws, with_values
+from perishlot.models.inputs.item import Item, checked_item, refuse_laws, with_values
 from perishlot.models.inputs.limits import Limits, waste_forbids_stock
 from perishlot.models.inputs.rates import Rate, rates_of
 from perishlot.models.notation import Block, Expression, Value
@@ -39,8 +39,7 @@ def elasticities(
     elasticity_down. `elasticity` is for a rise in the parameter. Where the regime is about to change, that for
     a fall differs, and `one_sided` is true. They hold for the optimum's sequence of rates and its whole numbers.
     """
-    if isinstance(item, Item):
-        refuse_laws(item, _NAME)
+    refuse_laws(checked_item(item), _NAME)
     return solution_elasticities(solve(item, formulation, limits, solver))
 
 

@@ -14,7 +14,7 @@ from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.status import Status
 from perishlot.studies.parallel.chunks import run_all
-from perishlot.studies.sensitivity.changes import STEPS
+from perishlot.studies.sensitivity.changes import STEPS, check_steps
 
 _ALL_KEYS_UP_TO = 1000  # items; a larger portfolio has only its capacities changed, unless more is asked for
 
@@ -29,8 +29,7 @@ def portfolio_sensitivity(
     progress: bool = False,
 ) -> pd.DataFrame:
     """`sensitivity` for a portfolio whose table has clean column names."""
-    if not len(steps) or not np.isfinite(steps).all():
-        raise InputError(f"steps = {list(steps)}: give one or more finite percentages")
+    check_steps(steps)
     changes = [(name, float(step)) for name in _chosen(portfolio, parameters) for step in steps]
     work = partial(_solve_changed, portfolio, solver)
     base, *rows = run_all(work, [("", 0.0), *changes], executor, progress)

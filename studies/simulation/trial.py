@@ -13,7 +13,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.evaluation import checked_steps
 from perishlot.models.formulations.exact import EXACT
 from perishlot.models.inputs.forecast import Forecast
-from perishlot.models.inputs.item import Item, refuse_laws
+from perishlot.models.inputs.item import Item, checked_item, refuse_laws
 from perishlot.models.inputs.limits import LIMIT_RULES, LimitRule, Limits
 from perishlot.models.inputs.record import Input, NonNegative, Positive
 from perishlot.studies.simulation.demand import GammaDemand, RecordedDemand
@@ -103,9 +103,7 @@ def checked_trial(
 
 
 def _rule_and_promise(item: Item, policy: Policy | NeverStop) -> tuple[Rule, Cycle | NeverStop]:
-    if not isinstance(item, Item):
-        raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
-    refuse_laws(item, "a simulation")
+    refuse_laws(checked_item(item), "a simulation")
     if isinstance(policy, NeverStop):
         for way in ways_to_never_stop(item):
             if way.speed == policy.speed:

@@ -11,7 +11,7 @@ from perishlot.models.blocks.curve import CostCurve, Piece, Point, add_curve
 from perishlot.models.blocks.cycle import check_ready
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
-from perishlot.models.inputs.item import Item, refuse_laws
+from perishlot.models.inputs.item import Item, checked_item, refuse_laws
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.record import Input, Positive, PositiveOrInf
 from perishlot.models.notation import Block, Expression
@@ -52,8 +52,7 @@ def build_cost_curve(
             name for name, each in known_formulations().items() if each.proved_by_closed_form
         )
         raise InputError(f"formulation = {formulation!r}: a cost curve needs a global optimum; use {proved}")
-    if isinstance(item, Item):
-        refuse_laws(item, "a cost curve")
+    refuse_laws(checked_item(item), "a cost curve")
     problem = ItemProblem.from_arguments(item, formulation, limits)
     check_ready(block)
     if not isinstance(demand_rate, Real | NumericValue) or getattr(demand_rate, "is_indexed", bool)():

@@ -13,7 +13,8 @@ from perishlot.models.cycle.phases import Phase, phases
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.errors import InputError
-from perishlot.models.formulations.collocated import Collocated, variable_name
+from perishlot.models.formulations.collocated import Collocated
+from perishlot.models.formulations.exact import variable_name
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.laws.integration import Integrator, Leg
 from perishlot.models.laws.rates import Amounts

@@ -12,7 +12,8 @@ from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.errors import InputError
-from perishlot.models.formulations.collocated import Collocated, variable_name
+from perishlot.models.formulations.collocated import Collocated
+from perishlot.models.formulations.exact import variable_name
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.laws.integration import Integrator

@@ -66,7 +66,6 @@ class Readings:
         idle = (T > 0) & ~(levels.peak_stock + levels.peak_backlog > 0)
         self.levels = levels._replace(cycle_time=np.where(idle, np.nan, T), makes_nothing=idle)
 
-    @np.errstate(invalid="ignore")  # an item that makes nothing has no waste fraction
     def _read_one(self, position: int, block: Block) -> None:
         item = self._members.row(position).item
         steps, totals = formulation_of(block).read(block, item, read_steps(block))
