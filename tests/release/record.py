@@ -17,7 +17,10 @@ import pyomo.environ as pyo
 import perishlot as pl
 from perishlot.commands.main import run
 
-COMMANDS = "solve batch portfolio sensitivity uncertainty compare report export new reproduce"
+COMMANDS = (
+    "solve evaluate batch portfolio schedule plan sensitivity uncertainty simulate compare report export new "
+    "reproduce"
+)
 ASKED = [
     "solve example-4.2",
     "solve example-4.1 --set theta=0.1",
@@ -32,10 +35,17 @@ ASKED = [
     "sensitivity example-4.3 --steps 10",
     "uncertainty dairy --draws 100",
     "compare dairy --solver ipopt-casadi",
+    "solve bakery --rate-advice",
+    "solve example-4.1 --formulation exact --set decay_shape=2",
+    "evaluate dairy --cycle-time 7",
+    "portfolio bomberger",
+    "plan dairy dairy-forecast.csv --opening-level 15",
+    "plan dairy dairy-forecast.csv --set C2=inf --set K=40 --opening-level 30",
+    "simulate dairy --cv 0 --periods 200",
 ]
 # Wording, and figures that depend on the machine or on the solver's path. Their keys are still promised.
 VARYING = {"message", "method", "note", "notes", "solver", "version", "residuals", "kkt_residual", "sobol"}
-VARYING |= {"iterations", "seconds", "gap"}
+VARYING |= {"iterations", "seconds", "gap", "integration_error", "nodes"}
 
 
 def printed(line):

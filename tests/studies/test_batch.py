@@ -160,6 +160,8 @@ def test_ctrl_c_leaves_nothing_behind(options, tmp_path, tmp_path_factory):
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(site)},
         start_new_session=True,
+        # A shell starts a background job with SIGINT ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
@@ -167,7 +169,11 @@ def test_ctrl_c_leaves_nothing_behind(options, tmp_path, tmp_path_factory):
             time.sleep(0.1)
         children = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
-        errors = process.communicate(timeout=120)[1]
+        try:
+            errors = process.communicate(timeout=120)[1]
+        except subprocess.TimeoutExpired:  # leaving the block would wait for it
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
     assert (process.returncode, "Traceback" in errors) == (130, False), errors
     assert [each for each in psutil.wait_procs(children, 5)[1] if each.status() != "zombie"] == []
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
