@@ -48,15 +48,15 @@ from .studies.sensitivity.elasticities import model_elasticities as model_elasti
 from .studies.simulation.record import Simulation as Simulation
 from .studies.uncertainty.record import Uncertainty as Uncertainty
 from .studies.uncertainty.study import uncertainty as uncertainty
-from .views.appraisal_figure import plot_appraisal as plot_appraisal
-from .views.cost_figures import plot_costs as plot_costs
-from .views.cycle_figures import plot_cycle as plot_cycle
-from .views.plan_figure import plot_plan as plot_plan
-from .views.schedule_figures import plot_schedule as plot_schedule
-from .views.simulation_figure import plot_simulation as plot_simulation
-from .views.study_figures import plot_profile as plot_profile
-from .views.study_figures import plot_regimes as plot_regimes
-from .views.study_figures import plot_tornado as plot_tornado
-from .views.study_figures import plot_uncertainty as plot_uncertainty
+from .views.cycles.appraisal_figure import plot_appraisal as plot_appraisal
+from .views.cycles.cost_figures import plot_costs as plot_costs
+from .views.cycles.cycle_figures import plot_cycle as plot_cycle
+from .views.plans.figure import plot_plan as plot_plan
+from .views.schedules.figures import plot_schedule as plot_schedule
+from .views.simulations.figure import plot_simulation as plot_simulation
+from .views.studies.figures import plot_profile as plot_profile
+from .views.studies.figures import plot_regimes as plot_regimes
+from .views.studies.figures import plot_tornado as plot_tornado
+from .views.studies.figures import plot_uncertainty as plot_uncertainty
 
 __version__: str

@@ -53,12 +53,12 @@ def test_the_layers_hold_and_nothing_imports_in_a_circle(package):
 
 def test_a_plain_import_upward_and_a_circle_within_a_folder_are_caught(package):
     pytest.importorskip("importlinter")
-    (package / "solvers" / "up.py").write_text("import perishlot.views.style\n")
+    (package / "solvers" / "up.py").write_text("import perishlot.views.common.style\n")
     (package / "studies" / "hen.py").write_text("def lay():\n    import perishlot.studies.egg\n")
     (package / "studies" / "egg.py").write_text("from perishlot.studies import hen\n")
     ran = python(package, LINT, ROOT / ".importlinter")
     assert ran.returncode == 1
-    assert "perishlot.solvers.up -> perishlot.views.style" in ran.stdout
+    assert "perishlot.solvers.up -> perishlot.views.common.style" in ran.stdout
     assert re.search(r"\.(egg -> \.hen|hen -> \.egg)", ran.stdout)
 
 

@@ -35,18 +35,18 @@ def evaluate(
         )
     from perishlot.solvers.inventory.item import solve
     from perishlot.studies.appraisal import against_optimum
-    from perishlot.views.appraisal import show_appraisal, tables
+    from perishlot.views.cycles.appraisal import show_appraisal, tables
 
     with opt.printing_to_stderr():
         found = against_optimum(cycle, solve(problem.item, problem.formulation, problem.limits, solver))
 
     def figure() -> "Figure":
-        from perishlot.views.appraisal_figure import plot_appraisal
+        from perishlot.views.cycles.appraisal_figure import plot_appraisal
 
         return plot_appraisal(found, units=problem.units)
 
     def page() -> str:
-        from perishlot.views.report import render
+        from perishlot.views.reports.page import render
 
         with opt.printing_to_stderr():
             return render(problem, solver, None, cycle)[0]

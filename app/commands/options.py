@@ -209,7 +209,7 @@ class Pictures:
         if self.figure is not None and figure is None:
             complain("warning", f"{self.figure}: not written, as there is nothing to draw")
         elif self.figure is not None and figure is not None:
-            from perishlot.views.style import figure_bytes
+            from perishlot.views.common.style import figure_bytes
 
             content = figure_bytes(figure(), self.figure.suffix[1:].lower(), dpi=150)
             with replacing(self.figure) as draft:

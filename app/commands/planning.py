@@ -109,7 +109,7 @@ def plan(
     output.check(inputs)
     pictures.check(inputs)
     from perishlot.planning import plan_forecast
-    from perishlot.views.plan_tables import show_plan
+    from perishlot.views.plans.tables import show_plan
 
     result = plan_forecast(problem, forecast, reading.options(), None, _levels(opening_level or []), period)
 
@@ -118,12 +118,12 @@ def plan(
         return {name: table for name, table in found.items() if table is not None}
 
     def figure() -> "Figure":
-        from perishlot.views.plan_figure import plot_plan
+        from perishlot.views.plans.figure import plot_plan
 
         return plot_plan(result, title=problem.name, units=problem.units)
 
     def page() -> str:
-        from perishlot.views.plan_figure import plan_page
+        from perishlot.views.plans.figure import plan_page
 
         return plan_page(problem.name, result, problem.units)
 

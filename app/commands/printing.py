@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from perishlot.models.errors import InputError
-from perishlot.views.printable import SPELL_OUT, printable
+from perishlot.views.common.printable import SPELL_OUT, printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -32,14 +32,14 @@ def schedule(
     output.check(inputs)
     pictures.check(inputs)
     from perishlot.studies.scheduling import schedule_portfolio
-    from perishlot.views.schedule_terminal import resource_table, show_schedule, timetable
+    from perishlot.views.schedules.terminal import resource_table, show_schedule, timetable
 
     with workers.executor() as executor:
         found = schedule_portfolio(
             problem, solver, seed=seed, effort=effort, time_limit=time_limit, executor=executor
         )
     if pictures.figure or pictures.report:
-        from perishlot.views.schedule_figures import plot_schedule, schedule_page
+        from perishlot.views.schedules.figures import plot_schedule, schedule_page
 
         figure = (lambda: plot_schedule(found, units=problem.units)) if len(found.runs) else None
         pictures.deliver(figure, lambda: schedule_page(problem, found))

@@ -61,7 +61,7 @@ def simulate(
     from perishlot.models.inputs.item import refuse_laws
     from perishlot.studies.simulation.study import run_trial
     from perishlot.studies.simulation.trial import Settings, checked_trial
-    from perishlot.views.simulation_text import show_simulation
+    from perishlot.views.simulations.text import show_simulation
 
     refuse_laws(problem.item, "a simulation")
     settings = Settings(
@@ -80,12 +80,12 @@ def simulate(
     whose = "stated" if own else "optimal"
 
     def figure() -> "Figure":
-        from perishlot.views.simulation_figure import plot_simulation
+        from perishlot.views.simulations.figure import plot_simulation
 
         return plot_simulation(found, units=problem.units)
 
     def page() -> str:
-        from perishlot.views.simulation_page import simulation_page
+        from perishlot.views.simulations.page import simulation_page
 
         return simulation_page(problem, found, whose)
 

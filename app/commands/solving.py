@@ -29,8 +29,8 @@ def solve(
     output.check(inputs)
     from perishlot.models.inputs.limits import has_only_caps
     from perishlot.solvers.inventory.item import solve as solve_item
-    from perishlot.views.rate_words import advice_on_rates
-    from perishlot.views.terminal import show_solution
+    from perishlot.views.cycles.rate_words import advice_on_rates
+    from perishlot.views.cycles.terminal import show_solution
 
     with opt.printing_to_stderr():
         solution = solve_item(
@@ -140,8 +140,8 @@ def portfolio(
     problem, inputs = reading.portfolio(case)
     output.check(inputs)
     from perishlot.solvers.inventory.portfolio.solve import solve_together
-    from perishlot.views.summaries import resource_table
-    from perishlot.views.terminal import show_portfolio
+    from perishlot.views.cycles.summaries import resource_table
+    from perishlot.views.cycles.terminal import show_portfolio
 
     with opt.printing_to_stderr():
         plan = solve_together(problem, solver, time_limit=time_limit)

@@ -33,7 +33,7 @@ def tornado(changes: "DataFrame", percents: Sequence[float]) -> "Callable[[], Fi
 
 def figures() -> ModuleType:
     """Matplotlib loads only if a figure is asked for."""
-    return import_module("perishlot.views.study_figures")
+    return import_module("perishlot.views.studies.figures")
 
 
 def draw(path: Path | None, figure: "Callable[[], Figure] | None") -> None:

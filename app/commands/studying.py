@@ -55,7 +55,7 @@ def sensitivity(
         raise InputError("--parameter: only for a portfolio; for one of an item's keys, give --sweep")
     from perishlot.solvers.inventory.item import solve
     from perishlot.studies.sensitivity import changes as study
-    from perishlot.views.study_terminal import show_sensitivity
+    from perishlot.views.studies.terminal import show_sensitivity
 
     settings, tables = (problem.formulation, problem.limits, solver), {}
     with workers.executor() as executor:
@@ -116,7 +116,7 @@ def _of_portfolio(
     """Returns the exit code."""
     from perishlot.solvers.inventory.portfolio.solve import solve_together
     from perishlot.studies.sensitivity.portfolio_changes import portfolio_sensitivity
-    from perishlot.views.study_terminal import show_portfolio_sensitivity
+    from perishlot.views.studies.terminal import show_portfolio_sensitivity
 
     with workers.executor() as executor:
         changes = portfolio_sensitivity(
@@ -158,7 +158,7 @@ def uncertainty(
     from perishlot.files.text import naming
     from perishlot.studies.uncertainty.box import Box
     from perishlot.studies.uncertainty.study import uncertainty as study
-    from perishlot.views.study_terminal import show_uncertainty
+    from perishlot.views.studies.terminal import show_uncertainty
 
     with naming(case):
         Box(problem.item, problem.ranges)
@@ -215,7 +215,7 @@ def compare(
     output.check([path for _, inputs in read for path in inputs])
     from perishlot.studies.comparison import profile, runs
     from perishlot.studies.comparison.plants import random_cases
-    from perishlot.views.study_terminal import show_comparison
+    from perishlot.views.studies.terminal import show_comparison
 
     problems = [problem for problem, _ in read] + random_cases(
         plants, seed, reading.formulation, general=general

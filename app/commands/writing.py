@@ -30,7 +30,7 @@ def report(
     problem, inputs = reading.problem(case)
     check_target(out, PAGE_SUFFIXES, inputs)
     from perishlot.models.problems.case import Case
-    from perishlot.views.report import render
+    from perishlot.views.reports.page import render
 
     if not isinstance(problem, Case) and stated != PolicyOptions():
         raise InputError(f"{case}: this is a portfolio, and a policy can be stated only for one item")
@@ -98,7 +98,7 @@ def reproduce(
     ] = False,
 ) -> None:
     """Recompute the tables and figures in results/."""
-    from perishlot.views.results import write_results
+    from perishlot.views.results.folder import write_results
 
     with opt.printing_to_stderr():
         written = write_results(out, solvers)

@@ -10,9 +10,9 @@ from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.solvers.inventory.portfolio.solution import PortfolioSolution
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.studies.uncertainty.record import Uncertainty
-from perishlot.views.rules import instructions
-from perishlot.views.summaries import figures, has_papers_levels
-from perishlot.views.wording import Wording, number, spaced
+from perishlot.views.common.wording import Wording, number, spaced
+from perishlot.views.cycles.rules import instructions
+from perishlot.views.cycles.summaries import figures, has_papers_levels
 
 _ROWS_SHOWN = 60
 

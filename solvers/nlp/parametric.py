@@ -11,8 +11,8 @@ from perishlot.solvers.nlp.certificate.kkt import Refined, System, touching
 from perishlot.solvers.nlp.certificate.sizes import relative
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.nlp.translation.data import Data, without
+from perishlot.solvers.nlp.translation.expressions.shapes import Reader
 from perishlot.solvers.nlp.translation.problem import Nlp
-from perishlot.solvers.nlp.translation.shapes import Reader
 from perishlot.solvers.nlp.translation.types import Component, Expression, Model
 
 

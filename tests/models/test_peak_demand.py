@@ -9,8 +9,8 @@ import pytest
 from helpers import block_model, integrate
 
 import perishlot as pl
-from perishlot.views.rules import instructions
-from perishlot.views.summaries import advice
+from perishlot.views.cycles.rules import instructions
+from perishlot.views.cycles.summaries import advice
 
 DAIRY = pl.load_case("dairy").item
 PEAK = DAIRY.replace(demand_rate=17)

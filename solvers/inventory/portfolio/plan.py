@@ -19,7 +19,7 @@ from perishlot.solvers.inventory.settings import SolverSettings
 from perishlot.solvers.nlp.job import Outcome
 from perishlot.solvers.nlp.search.driver import Search, unsolved
 from perishlot.solvers.nlp.search.result import Result
-from perishlot.solvers.nlp.translation.copied import CopiedNlp
+from perishlot.solvers.nlp.translation.copies.problem import CopiedNlp
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.status import Status

@@ -25,7 +25,7 @@ from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import with_results
 from perishlot.solvers.inventory.readback import artefact
-from perishlot.solvers.nlp.translation.template import evaluate
+from perishlot.solvers.nlp.translation.copies.template import evaluate
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.status import Status
 

@@ -9,8 +9,8 @@ from perishlot.solvers.nlp.certificate.factorise import factorise
 from perishlot.solvers.nlp.certificate.saddle import Matrix, scatter
 from perishlot.solvers.nlp.certificate.sizes import Sizes, nearest_bounds, relative
 from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.derivatives.sparse import Pattern
 from perishlot.solvers.nlp.translation.problem import Nlp, Point
-from perishlot.solvers.nlp.translation.sparse import Pattern
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 _NOISE = 1e-11  # a multiplier that so small a change in the data would undo counts as zero

@@ -9,8 +9,8 @@ from perishlot.solvers.nlp.certificate.kkt import System, nearer_sides
 from perishlot.solvers.nlp.certificate.saddle import Matrix
 from perishlot.solvers.nlp.certificate.sizes import Sizes, measure, relative
 from perishlot.solvers.nlp.translation.data import Data
+from perishlot.solvers.nlp.translation.derivatives.sparse import Pattern
 from perishlot.solvers.nlp.translation.problem import Nlp, Point
-from perishlot.solvers.nlp.translation.sparse import Pattern
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 if TYPE_CHECKING:

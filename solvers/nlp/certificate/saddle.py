@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from perishlot.solvers.nlp.translation.sparse import Pattern
+from perishlot.solvers.nlp.translation.derivatives.sparse import Pattern
 from perishlot.solvers.nlp.translation.types import Mask, Vector
 
 FAINT = 1e-7  # from a point that is only nearly on it, a tie that bends shows this much curvature

@@ -14,8 +14,8 @@ from perishlot.solvers.nlp.routes.ipopt import in_process_options, read_exit
 from perishlot.solvers.nlp.routes.quiet import shown, silenced
 from perishlot.solvers.nlp.routes.route import Route
 from perishlot.solvers.nlp.routes.scaled import Functions, Scaled
-from perishlot.solvers.nlp.translation.derivatives import Buffered
-from perishlot.solvers.nlp.translation.sparse import triplet
+from perishlot.solvers.nlp.translation.derivatives.groups import Buffered
+from perishlot.solvers.nlp.translation.derivatives.sparse import triplet
 from perishlot.solvers.nlp.translation.types import Indices, Vector
 
 Problem: TypeAlias = Any  # cyipopt's, which may not be installed

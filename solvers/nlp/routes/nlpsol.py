@@ -8,7 +8,7 @@ from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.job import Job, Options, OptionValue
 from perishlot.solvers.nlp.routes.interrupts import passing_on_interrupts
 from perishlot.solvers.nlp.routes.scaled import Scaled
-from perishlot.solvers.nlp.translation.derivatives import Buffered
+from perishlot.solvers.nlp.translation.derivatives.groups import Buffered
 from perishlot.solvers.nlp.translation.types import Function, Vector
 
 Statistics: TypeAlias = dict[str, Any]  # what CasADi reports of a run

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from perishlot.solvers.nlp.routes.route import Route, Solver, SolverUnavailable
 from perishlot.solvers.nlp.translation.data import Data
-from perishlot.solvers.nlp.translation.nodes import UnsupportedModel
+from perishlot.solvers.nlp.translation.expressions.nodes import UnsupportedModel
 from perishlot.solvers.nlp.translation.problem import Nlp
 
 DEFAULT_SOLVER = "ipopt"

@@ -18,8 +18,8 @@ from perishlot.solvers.nlp.search.clock import Clock
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.deadline import Deadline, OutOfTime
+from perishlot.solvers.nlp.translation.expressions.shapes import Reader
 from perishlot.solvers.nlp.translation.problem import Nlp
-from perishlot.solvers.nlp.translation.shapes import Reader
 from perishlot.solvers.nlp.translation.types import Component, Vector
 
 _RANDOM_STARTS = 4

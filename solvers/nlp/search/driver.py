@@ -39,7 +39,7 @@ from perishlot.solvers.nlp.search.integers import (
 )
 from perishlot.solvers.nlp.search.result import Result, SolverInfo
 from perishlot.solvers.nlp.translation.cache import exclusive, translate
-from perishlot.solvers.nlp.translation.copied import CopiedNlp
+from perishlot.solvers.nlp.translation.copies.problem import CopiedNlp
 from perishlot.solvers.nlp.translation.data import Data
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.nlp.translation.problem import Point

@@ -9,7 +9,7 @@ from operator import is_
 from pyomo.common.gc_manager import PauseGC
 
 from perishlot.models.errors import InputError
-from perishlot.solvers.nlp.translation.copied import CopiedNlp
+from perishlot.solvers.nlp.translation.copies.problem import CopiedNlp
 from perishlot.solvers.nlp.translation.deadline import Deadline
 from perishlot.solvers.nlp.translation.problem import Nlp
 from perishlot.solvers.nlp.translation.structure import Structure

@@ -10,7 +10,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import identify_variables
 
 from perishlot.models.errors import InputError
-from perishlot.solvers.nlp.translation.nodes import UnsupportedModel
+from perishlot.solvers.nlp.translation.expressions.nodes import UnsupportedModel
 from perishlot.solvers.nlp.translation.types import (
     Component,
     Expression,

@@ -12,10 +12,11 @@ from pyomo.core.base.var import VarData
 from perishlot.models.errors import InputError
 from perishlot.solvers.nlp.translation.data import Data, bounds, check_fixed, integers, without
 from perishlot.solvers.nlp.translation.deadline import Deadline
-from perishlot.solvers.nlp.translation.derivatives import Buffered
-from perishlot.solvers.nlp.translation.functions import Derivatives, Expressions
-from perishlot.solvers.nlp.translation.shapes import Reader
-from perishlot.solvers.nlp.translation.sparse import Pattern, nonzeros, triplet
+from perishlot.solvers.nlp.translation.derivatives.functions import Derivatives, Expressions
+from perishlot.solvers.nlp.translation.derivatives.groups import Buffered
+from perishlot.solvers.nlp.translation.derivatives.sparse import Pattern, nonzeros, triplet
+from perishlot.solvers.nlp.translation.expressions.shapes import Reader
+from perishlot.solvers.nlp.translation.expressions.undefined import Inspector
 from perishlot.solvers.nlp.translation.structure import Structure, row_of
 from perishlot.solvers.nlp.translation.types import (
     Component,
@@ -28,7 +29,6 @@ from perishlot.solvers.nlp.translation.types import (
     Variable,
     Vector,
 )
-from perishlot.solvers.nlp.translation.undefined import Inspector
 
 _SMALL = 400  # up to this many variables and rows, graphs are flattened: slower to build, faster to run
 

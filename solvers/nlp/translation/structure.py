@@ -13,7 +13,7 @@ from pyomo.core.kernel.objective import IObjective
 from pyomo.core.kernel.sos import ISOS
 
 from perishlot.models.errors import InputError
-from perishlot.solvers.nlp.translation.nodes import UnsupportedModel
+from perishlot.solvers.nlp.translation.expressions.nodes import UnsupportedModel
 from perishlot.solvers.nlp.translation.types import Component, Expression, ImpliedBound, Model, Row
 
 _KERNEL = {IObjective: pyo.Objective, IConstraint: pyo.Constraint, IBlock: pyo.Block, ISOS: pyo.SOSConstraint}

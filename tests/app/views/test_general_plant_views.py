@@ -13,9 +13,9 @@ from helpers import DATA, EXAMPLE, VALUES
 import perishlot as pl
 from perishlot.models.inputs.item import ITEM_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
-from perishlot.views.cycle_figures import whole_path
-from perishlot.views.rules import instructions
-from perishlot.views.wording import Wording
+from perishlot.views.common.wording import Wording
+from perishlot.views.cycles.cycle_figures import whole_path
+from perishlot.views.cycles.rules import instructions
 
 DAIRY = pl.load_case("dairy")
 NOBODY_WAITS = DAIRY.item.replace(backlog_fraction=0, unit_revenue=600)
@@ -174,7 +174,7 @@ def test_units_stay_text_everywhere(cli):
     ],
 )
 def test_reports_of_the_stored_examples(name, words, cli, monkeypatch):
-    monkeypatch.setattr("perishlot.views.report._changes", lambda *_: {})  # the tornado's forty solves
+    monkeypatch.setattr("perishlot.views.reports.page._changes", lambda *_: {})  # the tornado's forty solves
     assert cli("report", DATA / "format-3" / name, "--out=a.html").code == 0
     page = Path("a.html").read_text(encoding="utf-8")
     assert [each for each in words if each not in page] == []

@@ -12,8 +12,8 @@ from helpers import LEVELS, NEVER_STOPS, VALUES
 import perishlot as pl
 from perishlot.models.blocks.portfolio import Alike, build_portfolio
 from perishlot.models.problems.members import read_members
-from perishlot.solvers.nlp.translation import columnwise
 from perishlot.solvers.nlp.translation.cache import translate
+from perishlot.solvers.nlp.translation.copies import columnwise
 
 COUNT = 24
 

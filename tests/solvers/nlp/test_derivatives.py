@@ -11,9 +11,10 @@ import pytest
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
 
 import perishlot as pl
-from perishlot.solvers.nlp.translation import derivatives, shapes
 from perishlot.solvers.nlp.translation.cache import translate
 from perishlot.solvers.nlp.translation.deadline import OutOfTime
+from perishlot.solvers.nlp.translation.derivatives import groups as derivatives
+from perishlot.solvers.nlp.translation.expressions import shapes
 
 
 @pytest.fixture(params=["shapes", "tape"])

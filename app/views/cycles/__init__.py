@@ -1,0 +1,1 @@
+"""A cycle, a portfolio of cycles, and a policy against the optimum."""

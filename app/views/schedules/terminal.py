@@ -1,0 +1,89 @@
+"""A schedule as tables and sentences, for the terminal, files and the page."""
+
+import pandas as pd
+
+from perishlot.models.problems.portfolio import Portfolio
+from perishlot.solvers.line.record import Schedule
+from perishlot.views.common.console import show_certificate, show_frame, show_lines, show_verdict
+from perishlot.views.common.wording import Wording, number
+
+_HEADERS = {"rate_changes": "rate changes, by level"}
+_UNITS = {"setup_start": "time", "start": "time", "end": "time", "made": "quantity"}
+
+
+def timetable(schedule: Schedule, digits: int = 15) -> pd.DataFrame:
+    """The runs with plain cells: the first rate, and any changes of rate in words."""
+    runs = schedule.runs
+    changes = [
+        "; ".join(f"to {_plain(p, digits)} at {_plain(level, digits)}" for level, p in steps[1:])
+        for steps in runs["steps"]
+    ]
+    table = runs.drop(columns=["steps", "rates"]).assign(
+        rate=[steps[0][1] if steps else 0.0 for steps in runs["steps"]]
+    )
+    return table.assign(rate_changes=changes) if any(changes) else table
+
+
+def _plain(value: float, digits: int) -> str:
+    return number(value, digits).replace(",", "")
+
+
+def resource_table(portfolio: Portfolio, schedule: Schedule) -> pd.DataFrame:
+    rows = [
+        (
+            each.name,
+            each.quantity,
+            schedule.use.get(each.name),
+            each.capacity,
+            schedule.shadow_prices.get(each.name),
+        )
+        for each in portfolio.resources
+    ]
+    return pd.DataFrame(rows, columns=["resource", "quantity", "used", "capacity", "shadow_price"])
+
+
+def readable(table: pd.DataFrame, words: Wording) -> pd.DataFrame:
+    """With units in the headers, and without the columns that are all 0 or all 1."""
+    dull = {"start_level": 0, "peak_backlog": 0, "waste_rate": 0, "fill_rate": 1}
+    table = table.drop(
+        columns=[key for key in table if key in dull and ((table[key] - dull[key]).abs() < 1e-9).all()]
+    )
+    return table.rename(
+        columns=lambda key: words.label(_HEADERS.get(key) or key.replace("_", " "), _UNITS.get(key) or key)
+    )
+
+
+def headlines(schedule: Schedule, words: Wording) -> list[str]:
+    """What the schedule costs, and how that compares."""
+    if schedule.cost is None:
+        return []
+    lines = [f"It costs {words.cost(schedule.cost)}."]
+    if schedule.cycle_time is not None:
+        runs = f"{len(schedule.runs):,} runs repeat" if len(schedule.runs) > 1 else "One run repeats"
+        lines.insert(
+            0,
+            f"{runs} every {words.time(schedule.cycle_time, 5)}, and the line is busy {schedule.busy:.1%} of the time.",
+        )
+    if schedule.lower_bound is not None:
+        lines[-1] += f" No schedule can cost less than {number(schedule.lower_bound)}."
+    if (common := schedule.common_cycle_cost) and (saving := common - schedule.cost) > 1e-6 * abs(common):
+        lines.append(
+            f"The common cycle, with every item once, costs {number(common)}, so this saves "
+            f"{words.cost(saving, 4)} ({saving / abs(common):.1%})."
+        )
+    elif common:
+        lines.append("The common cycle, with every item once, costs the same.")
+    return lines
+
+
+def show_schedule(portfolio: Portfolio, schedule: Schedule) -> None:
+    words = Wording(portfolio.units)
+    show_verdict(portfolio.name, schedule)
+    if schedule.cost is None:
+        return
+    show_lines("", *headlines(schedule, words))
+    show_frame("Timetable", readable(timetable(schedule, 5), words), 5)
+    show_frame("Items", readable(schedule.items, words), 5)
+    show_frame("Resources", resource_table(portfolio, schedule))
+    if len(schedule.runs):
+        show_certificate(schedule)

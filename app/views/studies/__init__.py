@@ -1,0 +1,1 @@
+"""Sensitivity, uncertainty and comparisons of solvers."""

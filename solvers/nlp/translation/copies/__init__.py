@@ -1,0 +1,1 @@
+"""Models in which one block stands for many."""

@@ -1,0 +1,1 @@
+"""The functions that a solver calls, with their exact sparse derivatives."""

@@ -1,0 +1,1 @@
+"""Reading Pyomo's expressions."""
