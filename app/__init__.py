@@ -9,13 +9,18 @@ from importlib import import_module as _import
 from lazy_loader import attach_stub as _attach_stub
 from wrapt import register_post_import_hook as _after_import
 
+from perishlot.arguments import with_arguments_checked as _with_arguments_checked
 from perishlot.models.display import ShownInNotebooks as _Shown
 
 _load, __dir__, __all__ = _attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> object:
-    return _import("importlib.metadata").version(__name__) if name == "__version__" else _load(name)
+    if name == "__version__":
+        return _import("importlib.metadata").version(__name__)
+    found = _load(name)
+    globals()[name] = found if isinstance(found, type) else _with_arguments_checked(found)
+    return globals()[name]
 
 
 # SolverFactory("perishlot.ipopt") must exist whichever of the two packages is imported first.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,6 +13,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
+from perishlot.models.problems.case import Case
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.studies.batch import solve_table
 from perishlot.studies.sensitivity import changes
@@ -62,8 +64,8 @@ def solve_portfolio(
 
 
 def sensitivity(
-    item: Item | Portfolio,
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case | Portfolio,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: "Solver" = "ipopt",
     *,
@@ -88,7 +90,7 @@ def sensitivity(
         return changes.sensitivity(
             item, formulation, limits, solver, steps=steps, executor=executor, progress=progress
         )
-    if limits is not None or formulation not in (DEFAULT_FORMULATION, item.formulation):
+    if limits is not None or formulation not in (None, DEFAULT_FORMULATION, item.formulation):
         raise InputError(f"{'formulation' if limits is None else 'limits'}: set this in the portfolio itself")
     return portfolio_sensitivity(
         with_items_cleaned(item),
@@ -123,10 +125,8 @@ def schedule_line(
     """
     from perishlot.studies.scheduling import schedule_portfolio
 
-    if not isinstance(portfolio, Portfolio):
-        raise InputError(f"portfolio: expected a Portfolio, not {type(portfolio).__name__}")
     line = with_items_cleaned(portfolio.replace(one_line=True))
-    return schedule_portfolio(
+    schedule = schedule_portfolio(
         line,
         solver,
         seed=seed,
@@ -136,3 +136,4 @@ def schedule_line(
         executor=executor,
         progress=progress,
     )
+    return replace(schedule, _units=portfolio.units)

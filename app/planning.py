@@ -1,6 +1,7 @@
 """The functions that take a user's forecast, which is first read as a file would be."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias, cast
 
 import pandas as pd
@@ -11,10 +12,11 @@ from perishlot.files.keys import fold
 from perishlot.files.portfolios import with_items_cleaned
 from perishlot.files.tables import clean_frame
 from perishlot.files.text import warn
-from perishlot.models.errors import InputError, suggest
+from perishlot.models.engines import PLAN
+from perishlot.models.errors import InputError, by_interface, suggest
 from perishlot.models.inputs.forecast import Forecast
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.limits import NO_LIMITS, Limits
 from perishlot.models.notation import Block
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.horizon import Horizon
@@ -30,7 +32,7 @@ _SHARING_NOTHING = ("name", "formulation", "items", "units")  # of a portfolio's
 
 class _Member(NamedTuple):
     item: Item
-    limits: Limits | None = None
+    limits: Limits = NO_LIMITS
     opening_level: float = 0.0
 
 
@@ -109,7 +111,8 @@ def plan_forecast(
             "the items' dates are not equally far apart, yet their periods are all taken to be of one length"
         )
     plans = {name: solve_horizon(horizon) for name, horizon in horizons.items()}
-    return combined(plans) if members or len(plans) > 1 else next(iter(plans.values()))
+    found = combined(plans) if members or len(plans) > 1 else next(iter(plans.values()))
+    return replace(found, _units=item.units) if isinstance(item, Case | Portfolio) else found
 
 
 def _horizon(
@@ -138,7 +141,7 @@ def _members(items: Planned) -> dict[str, _Member]:
         return {}
     _refuse_sharing(items)
     portfolio = with_items_cleaned(items.replace(items=clean_frame(items.items, [OPENING_LEVEL]).whole()))
-    rows = read_members(portfolio).rows
+    rows = read_members(portfolio, PLAN).rows
     levels = portfolio.items.get(OPENING_LEVEL, [0.0] * len(rows))
     return {
         name: _Member(row.item, row.limits, 0.0 if pd.isna(level) else level)
@@ -157,7 +160,8 @@ def _refuse_sharing(portfolio: Portfolio) -> None:
         raise InputError(
             *(
                 f"{what}: a plan takes each item by itself, so it cannot model this; leave it out, as with"
-                f" --set {setting}, or join the items in a model of your own with build_plan"
+                f" {by_interface(f'--set {setting}', 'portfolio.replace')}, or join the items in a model of your own"
+                " with build_plan"
                 for what, setting in settings.items()
             )
         )

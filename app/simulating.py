@@ -1,21 +1,29 @@
 """`simulate`, whose record of demand is first read as a forecast would be."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from perishlot.files.forecasts.reader import ForecastSource, load_forecast
 from perishlot.files.forecasts.spacing import check_period
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import Policy
+from perishlot.models.engines import SIMULATION
+from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
+from perishlot.models.problems.case import Case, units_of, unpacked
 from perishlot.studies.simulation.record import Simulation
 from perishlot.studies.simulation.study import run_trial
 from perishlot.studies.simulation.trial import Settings, checked_trial
 
+if TYPE_CHECKING:
+    from perishlot.solvers.inventory.solution import Solution
+
 
 def simulate(
-    item: Item,
-    policy: Policy | NeverStop,
+    item: Item | Case,
+    policy: "Policy | NeverStop | Solution",
     *,
     limits: Limits | None = None,
     demand: ForecastSource = None,
@@ -33,7 +41,7 @@ def simulate(
     For parameters that stay the same but are not known exactly, use `uncertainty`.
 
     Args:
-        policy: `solution.policy`, any other `Policy`, or `solution.never_stop`.
+        policy: a `Solution`, any `Policy`, or `solution.never_stop`.
         limits: these are watched and counted, not enforced.
         demand: the units demanded in each period: a list, a Series, a table or a file. Without it, demand is
             drawn from a gamma law with the item's `demand_rate` as its mean.
@@ -48,5 +56,16 @@ def simulate(
     )
     record = None if demand is None else load_forecast(demand)
     if record is not None:
-        check_period(record, period, "")
-    return run_trial(checked_trial(item, policy, limits, record, settings), record, executor, progress)
+        check_period(record, period, item.units.time if isinstance(item, Case) else "")
+    plant, _, limits = unpacked(item, limits=limits)
+    trial = checked_trial(plant, _to_follow(policy), limits, record, settings)
+    return replace(run_trial(trial, record, executor, progress), _units=units_of(item))
+
+
+def _to_follow(given: "Policy | NeverStop | Solution") -> Policy | NeverStop:
+    if isinstance(given, Policy | NeverStop):
+        return given
+    SIMULATION.check(["laws"] * bool(given.laws))
+    if (policy := given.policy or given.never_stop) is None:
+        raise InputError(f"policy: this solution has none to simulate: {given.status}: {given.message}")
+    return policy

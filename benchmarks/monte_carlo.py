@@ -14,7 +14,7 @@ plans = {"nominal": found.nominal.policy, "robust": found.robust.policy}
 
 
 def sample() -> None:
-    base = ItemProblem.from_arguments(case.item, "exact", case.limits)
+    base = ItemProblem.of(case.item, "exact", case.limits)
     draws = monte_carlo.sample(
         Box(case.item, case.ranges),
         lambda columns: solve_variants(base, columns, "ipopt"),

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 BENCHMARKS = {
+    "against_commit": [[]],
     "batch": [[]],
     "files": [[]],
     "laws": [[]],

@@ -14,26 +14,40 @@ from perishlot.models.cycle.totals import costs_by_part, quantities
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.collocated import Collocated
-from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
 from perishlot.models.formulations.under_laws import under_laws
 from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.laws import Laws
-from perishlot.models.inputs.rates import SLOW, usable_rates
+from perishlot.models.inputs.limits import NO_LIMITS
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import SLOW, usable_rates
+from perishlot.models.problems.case import Case
+from perishlot.models.problems.item_problem import ItemProblem
 
 _ROUNDING = 1e-9
 _SETTLED = 1e-6
+_EARLY = 1e-4  # of the cycle
 
 
 def evaluate(
-    item: Item, policy: Policy, formulation: str = DEFAULT_FORMULATION, *, laws: Laws | None = None
+    item: Item | Case, policy: Policy, formulation: str | None = None, *, laws: Laws | None = None
 ) -> Cycle:
-    """Price a policy, given by its levels or its steps. Raises `InputError` for levels that the line cannot reach.
+    """Price a policy, given by its levels or its steps. Raises `InputError` for one that the line cannot follow.
 
     Decay is exact unless `formulation` is "series". A policy with a `backlog_switch_level` is tapered.
     Under laws in time, the item's own or `laws`, the cycle is integrated by SciPy.
     """
-    return price_policy(item, policy, under_laws(find_formulation(formulation), item, laws))
+    item, chosen, _ = ItemProblem.of(item, formulation, NO_LIMITS, laws=laws)
+    return with_time_to_set_up(item, price_policy(item, policy, chosen))
+
+
+def with_time_to_set_up(item: Item, cycle: Cycle) -> Cycle:
+    """The cycle, unless it restarts before the line is ready. Levels that were rounded may be a little early."""
+    if cycle.idle_time < item.setup_time - _EARLY * cycle.cycle_time:
+        raise InputError(
+            f"setup_time = {item.setup_time:.15g}: this policy leaves the line idle for only {cycle.idle_time:.6g} "
+            "between runs; raise its peak stock or its backlog"
+        )
+    return cycle
 
 
 def price_policy(item: Item, policy: Policy, formulation: Formulation) -> Cycle:
@@ -156,7 +170,7 @@ def _unlike_steps(item: Item, policy: Policy, steps: Steps) -> Iterator[tuple[st
     ):
         if rate not in usable_rates(item):
             reason = f"is not above demand_rate = {item.demand_rate:.15g}, so no step can take it"
-            yield rate.key, rate.of(item), reason
+            yield rate.key, rate.given(item), reason
 
 
 def _impossible_backlog(item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:

@@ -74,8 +74,10 @@ class _Trials:
         try:
             return price_policy(self.item, policy, self.formulation)
         except InputError as error:
-            faults = (fault.replace("steps:", "rate:", bool(stated.rate)) for fault in error.faults)
-            raise InputError(*faults) from None
+            if not stated.rate:
+                raise
+            # The user gave a rate and no steps, so a fault in the steps is a fault in that rate.
+            raise InputError(*(fault.replace("steps:", "rate:", 1) for fault in error.faults)) from None
 
     def lasting(self, S: float, least_backlog: float) -> Cycle:
         """With as much time out of stock as the stated cycle time leaves."""

@@ -1,6 +1,7 @@
 """How a solve ended."""
 
 from enum import StrEnum
+from math import inf
 
 
 class Status(StrEnum):
@@ -26,3 +27,15 @@ class Status(StrEnum):
 
 # For the status column of a table.
 OK_VALUES = tuple(status.value for status in Status if status.ok)
+
+
+def gap_to(cost: float, bound: float | None) -> float:
+    """How far a cost is above its lower bound, as a share of itself. It is negative where the two contradict."""
+    return inf if bound is None else (cost - bound) / (abs(cost) or abs(bound) or 1.0)
+
+
+def below_the_bound(cost: float, bound: float | None) -> str:
+    """Why such an answer is `uncertified`."""
+    return (
+        f"the cost, {cost:.10g}, lies below the proved lower bound, {bound:.10g}, so one of the two is wrong"
+    )

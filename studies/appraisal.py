@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from perishlot.models.cycle.law import backlog_cost
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import Policy
 from perishlot.models.cycle.practice import Practice
@@ -13,12 +12,13 @@ from perishlot.models.display import ShownInNotebooks
 from perishlot.models.errors import InputError
 from perishlot.models.evaluation import price_policy
 from perishlot.models.formulations.base import Formulation
-from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation
-from perishlot.models.formulations.under_laws import under_laws
-from perishlot.models.inputs.item import Item, checked_item
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.laws import Laws
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits
+from perishlot.models.inputs.limits import LIMIT_RULES, NO_LIMITS, Limits, rules_for
 from perishlot.models.json_values import Json, to_json_value
+from perishlot.models.plant import Flows, charges, costs_of
+from perishlot.models.problems.case import Case
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.stated_policy import price_practice
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.settings import Solver
@@ -67,17 +67,22 @@ class Appraisal(ShownInNotebooks):
     cycle: Cycle = field(repr=False)
     optimum: Solution = field(repr=False)
 
+    @property
+    def lower_bound(self) -> float | None:
+        """On the optimal cost. None where nothing is proved."""
+        return self.optimum.lower_bound
+
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot evaluate --json` prints."""
         cycle = self.cycle.to_dict()
         stated = {"policy": cycle.pop("policy"), "steps": cycle.pop("steps"), "cycle": cycle}
-        return to_json_value(vars(self) | stated)
+        return to_json_value(vars(self) | stated | {"lower_bound": self.lower_bound})
 
 
 def appraise(
-    item: Item,
-    policy: Policy | Mapping[str, object],
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    policy: Policy | Mapping[str, object] | None = None,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: Solver = "ipopt",
     *,
@@ -86,10 +91,10 @@ def appraise(
     """Set a policy against the optimum: the saving by part, and the limits that the policy breaks.
 
     `policy` is a `Policy`, or the keys of a case's [policy], such as {"lot_size": 90} or {"cycle_time": 7}.
-    The other arguments are those of `solve`.
+    A case may bring its own. The other arguments are those of `solve`.
     """
-    checked_item(item)
-    cycle = _priced(item, policy, under_laws(find_formulation(formulation), item, laws))
+    plant, chosen, _ = ItemProblem.of(item, formulation, NO_LIMITS, laws=laws)
+    cycle = _priced(plant, item.policy if policy is None and isinstance(item, Case) else policy, chosen)
     return against_optimum(cycle, solve(item, formulation, limits, solver, laws=laws))
 
 
@@ -106,7 +111,8 @@ def _priced(item: Item, policy: object, formulation: Formulation) -> Cycle:
 
 
 def against_optimum(cycle: Cycle, optimum: Solution) -> Appraisal:
-    checks = tuple(_check(cycle, name, value) for name, value in optimum.limits.to_dict().items())
+    rules = rules_for(optimum.item, optimum.limits).to_dict()
+    checks = tuple(_check(cycle, name, value) for name, value in rules.items())
     broken = tuple(check.limit for check in checks if not check.kept)
     best = optimum.cost if optimum.status.ok else None
     noise = _ROUNDING * sum(map(abs, cycle.costs.values()))
@@ -139,11 +145,13 @@ def _optimal_parts(optimum: Solution) -> dict[str, float]:
 
 def _parts_without_stopping(item: Item, plan: NeverStop) -> dict[str, float]:
     unsold = item.demand_rate - plan.sales_rate
-    parts = {
-        "holding": item.holding_cost * max(plan.stock_level, 0),
-        "shortage": float(backlog_cost(item)) * max(-plan.stock_level, 0),
-        "deterioration": item.deterioration_cost * plan.waste_rate,
-        "lost_sales": item.lost_sale_cost * max(unsold, 0),
-        "lost_revenue": item.unit_revenue * unsold,
-    }
-    return parts | {"production": plan.cost - sum(parts.values()) if plan.rate else 0.0}
+    flows = Flows(
+        stock_area=max(plan.stock_level, 0),
+        backlog_area=max(-plan.stock_level, 0),
+        units_made=plan.quantity("units_made"),
+        units_lost=plan.waste_rate,
+        lost_sales=max(unsold, 0),
+        drawn_sales=max(-unsold, 0),
+    )._asdict()
+    production = plan.cost - sum(charges(item, flows).values()) if plan.rate else 0.0
+    return {part: float(cost) for part, cost in costs_of(item, flows, production).items()}

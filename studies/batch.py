@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternating_cost
+from perishlot.models.cycle.law import flow_between_levels
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.cycle.regime import MAKE_NOTHING, NEVER_STOP, REGIMES, regime_code
+from perishlot.models.engines import CLOSED_FORM
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
 from perishlot.models.inputs.columns import Columns, plants_in, valid_items
-from perishlot.models.inputs.item import DEFAULTS, LAW_KEYS
+from perishlot.models.inputs.item import GENERAL_KEYS, is_set
 from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, Limits
-from perishlot.models.inputs.rates import FAST, RATES
 from perishlot.models.inputs.record import LARGEST, SMALLEST
 from perishlot.models.notation import Value
+from perishlot.models.plant import FAST, RATES, SLOW, rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.table import (
     check_columns,
@@ -30,6 +32,7 @@ from perishlot.models.problems.table import (
 )
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import ClosedForm
+from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.status import Status
 from perishlot.studies.parallel.chunks import run_all
@@ -68,7 +71,7 @@ def solve_table(
     for position, cells in zip(left, records(frame, left) if left else [], strict=True):
         found = list(faults.get(position, ()))
         try:
-            row = read_row(cells, formulation, with_laws=True)
+            row = read_row(cells, formulation)
         except InputError as error:
             # The reader's account of a cell is the better one.
             found += [
@@ -84,8 +87,8 @@ def solve_table(
     if tasks:
         answers = run_all(partial(_solve_rows, solver), list(tasks.values()), executor, progress)
         for position, answer in zip(tasks, answers, strict=True):
-            for key in answer.keys() & results.keys():
-                results[key][position] = answer[key]
+            for key, column in results.items():  # nothing of the closed form's answer may stay
+                column[position] = answer.get(key, np.nan if key in _NUMBERS else None)
     _advise_alternation(columns, results)
     if formulation is not None and "formulation" in frame:
         frame = frame.assign(formulation=formulation)
@@ -93,8 +96,10 @@ def solve_table(
 
 
 def _advise_alternation(columns: Mapping[str, np.ndarray], results: Mapping[str, np.ndarray]) -> None:
-    rows = np.flatnonzero(columns["demand_rate"] >= columns.get("slow_rate", np.nan))
-    chosen = {key: values[rows] for key, values in columns.items() if key not in LAW_KEYS}
+    if SLOW not in rates_of(plant := plants_in(columns)):
+        return
+    rows = np.flatnonzero(plant.demand_rate >= SLOW.of(plant))
+    chosen = {key: values[rows] for key, values in columns.items()}
     cheaper = alternating_cost(plants_in(chosen), chosen) < results["cost"][rows]
     results["message"][rows[cheaper & (results["message"][rows] == "")]] = ALTERNATING_IS_CHEAPER
 
@@ -121,9 +126,11 @@ def _allows(limit: str, value: float) -> bool:
     return True
 
 
-def _has_only_caps(columns: Columns) -> Value:
-    """Which rows have valid caps, and no other limit."""
+def _suits_closed_form(columns: Columns) -> Value:
+    """Which rows set only keys that it models, with valid caps and no other limit."""
     fit: Value = True
+    for key in columns.keys() - CLOSED_FORM.takes:
+        fit = fit & ~is_set(key, columns[key])
     for key in columns.keys() & LIMIT_KEYS:
         values, lowest = columns[key], 0.0 if _allows(key, 0.0) else SMALLEST
         absent = np.isnan(values) | ((values == np.inf) & _allows(key, np.inf))
@@ -136,19 +143,20 @@ def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> di
 
     There are `steps` too where the table has a key beyond the paper's, whose levels may not describe the policy.
     """
-    size, general = len(takes), not columns.keys().isdisjoint(DEFAULTS)
+    size, general = len(takes), not columns.keys().isdisjoint(GENERAL_KEYS)
     numbers, regimes = np.full((len(_NUMBERS), size), np.nan), np.zeros(size, dtype=np.int8)
     steps, messages = np.full(size if general else 0, None, dtype=object), np.full(size, "", dtype=object)
     chunk = _CHUNK // sum(rate.key in columns for rate in RATES.values())
     for first in range(0, size, chunk):
         rows: slice | np.ndarray = slice(first, first + chunk)
         part = {key: np.ascontiguousarray(values[rows]) for key, values in columns.items()}
-        if not (fit := takes[rows] & valid_items(part) & _has_only_caps(part)).any():
+        if not (fit := takes[rows] & valid_items(part) & _suits_closed_form(part)).any():
             continue
         if not fit.all():
             rows, part = first + np.flatnonzero(fit), {key: values[fit] for key, values in part.items()}
         found = optima(Plants.of(part, tapered[rows]))
         numbers[:, rows] = [getattr(found, key) for key in _NUMBERS]
+        numbers[0, rows] = np.where(_stands(part, found), found.cost, np.nan)
         endless = np.where(found.makes_nothing, REGIMES.index(MAKE_NOTHING), REGIMES.index(NEVER_STOP))
         regimes[rows] = np.where(np.isnan(found.cycle_time), endless, regime_code(found.depths, found.tops))
         if general:
@@ -160,6 +168,16 @@ def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> di
     words = {"regime": np.array(REGIMES, dtype=object)[regimes], "message": messages}
     status = statuses[np.isnan(results["cycle_time"]).astype(np.int8)]
     return {"status": status, **results, **({"steps": steps} if general else {}), **words}
+
+
+@np.errstate(all="ignore")
+def _stands(columns: Columns, found: Optima) -> Value:
+    """Which of the closed form's answers need no solver: their cycles idle for as long as a setup takes."""
+    if "setup_time" not in columns:
+        return True
+    plant = plants_in(columns)
+    idle = sum(flow_between_levels(plant, phase).duration for phase in found.phases() if not phase.rate)
+    return ~(idle < columns["setup_time"])
 
 
 def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, object]]:

@@ -12,7 +12,7 @@ import typer
 from perishlot.commands import evaluating, planning, scheduling, simulating, solving, studying, writing
 from perishlot.commands.options import with_groups_spread
 from perishlot.commands.printing import complain, prepare_streams
-from perishlot.models.errors import InputError
+from perishlot.models.errors import ON_COMMAND_LINE, InputError
 
 _FAULTS_SHOWN = 200
 
@@ -66,6 +66,7 @@ def _options(
 
 def run(arguments: list[str]) -> None:
     """Run one command line. Always ends in SystemExit."""
+    before = ON_COMMAND_LINE.set(True)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: complain("warning", message)
@@ -83,6 +84,8 @@ def run(arguments: list[str]) -> None:
         if len(error.faults) > _FAULTS_SHOWN:
             complain("error", f"and {len(error.faults) - _FAULTS_SHOWN:,} more")
         sys.exit(2)
+    finally:
+        ON_COMMAND_LINE.reset(before)
 
 
 def _import_cyipopt_alone() -> None:

@@ -58,12 +58,13 @@ def simulate(
     record, files = _record(demand, reading, date_order, problem.name)
     output.check(inputs + files)
     pictures.check(inputs + files)
-    from perishlot.models.inputs.item import refuse_laws
+
+    from perishlot.models.engines import SIMULATION
     from perishlot.studies.simulation.study import run_trial
     from perishlot.studies.simulation.trial import Settings, checked_trial
     from perishlot.views.simulations.text import show_simulation
 
-    refuse_laws(problem.item, "a simulation")
+    SIMULATION.check(problem.item.to_dict())  # before the optimum is searched for
     settings = Settings(
         cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
     )

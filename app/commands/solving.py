@@ -43,7 +43,7 @@ def solve(
     def tables() -> dict[str, "DataFrame"]:
         import pandas as pd
 
-        from perishlot.models.inputs.item import DEFAULTS
+        from perishlot.models.inputs.item import GENERAL_KEYS
         from perishlot.studies.batch import RESULT_COLUMNS, result_row
 
         given = {
@@ -55,7 +55,7 @@ def solve(
         # As from batch, only a plant beyond the paper's has steps.
         columns = [
             *RESULT_COLUMNS[:-2],
-            *["steps"] * (not given.keys().isdisjoint(DEFAULTS)),
+            *["steps"] * (not given.keys().isdisjoint(GENERAL_KEYS)),
             *RESULT_COLUMNS[-2:],
         ]
         results = result_row(solution)

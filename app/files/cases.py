@@ -73,7 +73,7 @@ def _with_items(
     from perishlot.files.portfolios import amount_columns, with_clean_weights, with_items_read
 
     portfolio = with_clean_weights(portfolio)
-    known = [*amount_columns(portfolio), "setup_time"]
+    known = amount_columns(portfolio)
     with naming(source):
         columns, values = clean_mapping(about.columns, known), clean_values(about.values, known)
     portfolio, assignments = change_portfolio(portfolio, changes.assignments)

@@ -11,7 +11,7 @@ import pyomo.environ  # noqa: F401  (registers the writers)
 from anyascii import anyascii
 
 from perishlot.files.output import replacing
-from perishlot.models.inputs.item import refuse_laws
+from perishlot.models.engines import EXPORT
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
@@ -28,9 +28,7 @@ def export_files(path: Path) -> list[Path]:
 
 
 def export_problem(problem: Case | Portfolio, path: Path) -> None:
-    if isinstance(problem, Case):
-        refuse_laws(problem.item, "export")
-    model = problem_model(_with_ascii_names(problem) if isinstance(problem, Portfolio) else problem)
+    model = problem_model(_with_ascii_names(problem) if isinstance(problem, Portfolio) else problem, EXPORT)
     with ExitStack() as drafts:
         targets = [drafts.enter_context(replacing(target)) for target in export_files(path)]
         with TemporaryDirectory() as folder:
@@ -44,7 +42,7 @@ def _with_ascii_names(portfolio: Portfolio) -> Portfolio:
     """Names become identifiers, and Pyomo writes them in the locale's encoding. It keeps GAMS's other rules itself."""
     resources = zip(portfolio.resources, _in_ascii([each.name for each in portfolio.resources]), strict=True)
     return portfolio.replace(
-        items=portfolio.items.assign(name=_in_ascii(list(read_members(portfolio).rows))),
+        items=portfolio.items.assign(name=_in_ascii(list(read_members(portfolio, EXPORT).rows))),
         resources=[resource.replace(name=name) for resource, name in resources],
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+from perishlot.files.advice import ignore_column, map_column
 from perishlot.files.keys import (
     COLUMN_KEYS,
     FIRST_KEYS,
@@ -18,11 +19,11 @@ from perishlot.files.keys import (
 from perishlot.files.synonyms import looks_like_a_limit, naming_header, synonym_key
 from perishlot.files.text import warn
 from perishlot.models.cycle.policy import POLICY_KEYS
-from perishlot.models.errors import InputError
+from perishlot.models.errors import InputError, by_interface
 from perishlot.models.inputs.item import REQUIRED_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
 from perishlot.models.inputs.rate_lists import RATE_LISTS
-from perishlot.models.inputs.rates import MIDDLE
+from perishlot.models.plant import MIDDLE
 
 _OUR_RESULTS = {"status", "cost", "regime", "message"}
 _RESULT_HEADERS = {*_OUR_RESULTS, *POLICY_KEYS, "lot_size", "lower_bound", "steps"}
@@ -47,7 +48,7 @@ class Wanted:
 
 def clean_mapping(mapping: Mapping[str, str | None], amounts: Sequence[str] = ()) -> dict[str, str]:
     """The user's {key: header}, with each key under its own name."""
-    known = list(dict.fromkeys((*COLUMN_KEYS, *amounts, "setup_time")))
+    known = list(dict.fromkeys((*COLUMN_KEYS, *amounts)))
     cleaned, faults = {}, []
     for given, header in mapping.items():
         if (key := match_key(str(given), known)) is None:
@@ -141,21 +142,24 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
             warn(f"column {header!r} is not used: {advice}")
             continue
         if key := meant if meant in required else None if meant else nearest_key(header, required, 0.7):
-            faults.append(f"column {header!r}: did you mean {key}? If so, {_how_to_map(key, header)}")
+            faults.append(f"column {header!r}: did you mean {key}? If so, {map_column(key, header)}")
         elif not is_lenient and (key := _slip(header, guarded, meant)):
             faults.append(
-                f"column {header!r}: did you mean {key}? If so, {_how_to_map(key, header)}"
-                f"; if not, give --column {key}="
+                f"column {header!r}: did you mean {key}? If so, {map_column(key, header)}"
+                f"; if not, {ignore_column(key)}"
             )
         elif key := meant if meant in absent else _slip(header, absent, meant):
-            warn(f"column {header!r} is not used. If it is {key}, {_how_to_map(key, header)}")
+            warn(f"column {header!r} is not used. If it is {key}, {map_column(key, header)}")
         elif meant not in (*wanted.values, *wanted.mapping) and looks_like_a_limit(header):
             warn(
                 f"column {header!r} looks like a limit, but is not used; the limits are {', '.join(LIMIT_KEYS)}"
             )
     missing = [f"column {key}: missing" for key in required]
     if len(missing) > len(faults):
-        missing[-1] += '; --column KEY="HEADER" maps a column, and --set KEY=VALUE gives all rows one value'
+        missing[-1] += by_interface(
+            '; --column KEY="HEADER" maps a column, and --set KEY=VALUE gives all rows one value',
+            "; add it, or use read_table, whose columns= maps a column and whose values= gives all rows one value",
+        )
     return faults + missing
 
 
@@ -173,7 +177,3 @@ def _slip(header: str, keys: Sequence[str], meant: str | None) -> str | None:
         header, keys, 0.85
     )
     return key if meant in (None, key) else None
-
-
-def _how_to_map(key: str, header: str) -> str:
-    return f'give --column {key}="{header}"'

@@ -9,7 +9,7 @@ from perishlot.files.numbers import parse_number
 from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError, suggest
 from perishlot.models.inputs.rate_lists import RATE_LISTS
-from perishlot.models.inputs.rates import RATES
+from perishlot.models.plant import RATES
 from perishlot.models.problems.portfolio import Portfolio
 
 Settings = Mapping[str, float | None]  # values that replace the file's; None removes one

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from perishlot.files.advice import option
 from perishlot.models.errors import InputError
 
 # UTF-32 first, since its mark begins with that of UTF-16.
@@ -120,5 +121,5 @@ def _code_page(content: bytes) -> str:
     else:
         text = content.decode(encoding, "replace")
     if "\0" not in text:
-        warn(f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding")
+        warn(f"not UTF-8, so read as {encoding}; if names look wrong, give {option('encoding')}")
     return text

@@ -10,9 +10,9 @@ import pyomo.core as pyo
 from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.expr import NPV_Expr_ifExpression
 
-from perishlot.models.inputs.rates import rates_of
 from perishlot.models.inputs.record import SMALLEST
 from perishlot.models.notation import Block, Expression
+from perishlot.models.plant import rates_of
 
 _LOOSE = 1.01
 

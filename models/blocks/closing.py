@@ -26,13 +26,12 @@ from perishlot.models.blocks.equations import add_equations, add_scaling
 from perishlot.models.blocks.parameters import add_parameters, item_at_present_values, read_item
 from perishlot.models.blocks.printing import print_expressions_by_name
 from perishlot.models.blocks.values import formulation_of, level_variables, set_variables
-from perishlot.models.cycle.law import times
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.item import ITEM_KEYS, Item, optional
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import cheapest_rate, rates_of, usable_rates
-from perishlot.models.notation import Block, Expression, Value
+from perishlot.models.notation import Block, Expression, Value, times
+from perishlot.models.plant import FAST, cheapest_rate, rates_of, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.portfolio import QUANTITIES
 
@@ -42,6 +41,7 @@ _SHOWN = (
     "backlog_area",
     "units_lost",
     "lost_sales",
+    "idle_time",
 )
 _BORDER = 0.9999  # of a rate, so that a demand equal to that rate is clearly past it
 _FULLEST = 0.999  # of the fast rate. Any closer, and IPOPT mistakes feasible nodes for infeasible ones
@@ -122,7 +122,7 @@ def _check_switch(is_open: Expression) -> None:
 def _modes(block: Block, problem: ItemProblem, present: Item) -> dict[str, _Mode]:
     """One below the slow rate, and one past each rate but the fast, with a binary such as `past_slow_rate`."""
     item, rates = problem.item, rates_of(problem.item)
-    most = _FULLEST * block.fast_rate
+    most = _FULLEST * FAST.of(block)
     if item.fast_rate == inf:
         usual = max([item.demand_rate, *(rate.of(item) for rate in rates[:-1])])
         bound = compute_bounds_on_expr(block.demand_rate)[1]
@@ -166,8 +166,8 @@ def _hold_while_idle(cycle: Block, limits: Limits, demands: tuple[Value, Value] 
     It is held to the length and the shape of its start, which it can keep whatever the Params become. `freedom`
     lets it go once it is in use, and only the bound on the cycle's length can then bind.
     """
-    T, S = cycle.cycle_time, cycle.peak_stock
-    held = {"cycle_time": (T - T.value, _LONGEST * max(T.value, limits.min_cycle_time or 0.0))}
+    T, S, setup_time = cycle.cycle_time, cycle.peak_stock, pyo.value(optional(cycle, "setup_time"))
+    held = {"cycle_time": (T - T.value, _LONGEST * max(T.value, limits.min_cycle_time or 0.0, setup_time))}
     levels = [level for level in level_variables(cycle).values() if not level.fixed]
     for level in (level for level in levels if level is not S):
         ratio = level.value / S.value

@@ -5,12 +5,23 @@ from math import isfinite
 import pyomo.core as pyo
 
 from perishlot.models.blocks.bounds import LimitConstraint
-from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
+from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits, users_limits
 from perishlot.models.notation import Block, Expression
+
+SETUP_FITS = "setup_fits"  # the constraint for the item's `setup_time`, which is a Param's name
+
+
+def constraint_for(block: Block, limit: str) -> Expression:
+    return block.component(SETUP_FITS if limit == "setup_time" else limit)
 
 
 def add_limits(block: Block, limits: Limits, is_open: Expression = None) -> None:
-    if values := limits.to_dict():
+    if (setup_time := block.component("setup_time")) is not None:
+        needed = (
+            setup_time if is_open is None else setup_time * (2 * is_open - 1)
+        )  # a closed plant never idles
+        block.add_component(SETUP_FITS, pyo.Constraint(expr=block.idle_time - needed >= 0))
+    if values := users_limits(limits).to_dict():
         block.limit = pyo.Param(list(values), initialize=values, mutable=True, within=pyo.NonNegativeReals)
     for name in values:
         rule = LIMIT_RULES[name]

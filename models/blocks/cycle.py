@@ -21,8 +21,8 @@ from perishlot.models.blocks.printing import print_expressions_by_name
 from perishlot.models.blocks.values import read_block_problem, set_variables
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.rates import cheapest_rate
 from perishlot.models.notation import Block, Expression
+from perishlot.models.plant import cheapest_rate
 from perishlot.models.problems.item_problem import ItemProblem
 
 

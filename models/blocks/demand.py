@@ -13,8 +13,8 @@ from pyomo.core.expr import NPV_Expr_ifExpression
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import FAST, Rate, rates_of
 from perishlot.models.notation import Block, Expression
+from perishlot.models.plant import FAST, Rate, rates_of
 
 SHORT_OF_RATE = 1 - 5e-7  # a chosen demand must be this far below a rate for that rate to serve
 LEAST_DEMAND = 1e-5  # as a share of the item's own. The cycle grows without end as demand goes to 0
@@ -23,14 +23,14 @@ _NEAR = 1e-3
 
 def keep_rates_in_order(block: Block, item: Item, formulation: Formulation) -> None:
     """Rates that are data are checked before each solve. Rates that are decisions are constrained."""
-    rates = [rate.of(block) for rate in rates_of(item)]
+    rates = rates_of(item)
     above_demand = rates[-1] if formulation.can_leave_out_rates else rates[0]
+    pairs = [(lower.given(block), higher, higher.given(block)) for lower, higher in pairwise(rates)][::-1]
     block.ascending_params = block.ordered_decisions = ()
-    for lower, higher in [*reversed(list(pairwise(rates))), (block.demand_rate, above_demand)]:
+    for lower, rate, higher in [*pairs, (block.demand_rate, above_demand, above_demand.of(block))]:
         if _is_decision(lower) or _is_decision(higher):
-            name = f"{lower.local_name}_below_{higher.local_name}"
-            block.add_component(name, pyo.Constraint(expr=lower <= higher))
-            block.ordered_decisions += ((lower.local_name, higher.local_name),)
+            block.add_component(f"{lower.local_name}_below_{rate.key}", pyo.Constraint(expr=lower <= higher))
+            block.ordered_decisions += ((lower.local_name, rate.key),)
         else:
             block.ascending_params += ((lower, higher),)
 

@@ -22,7 +22,7 @@ def add_equations(
     # A conflict is blamed on limits, never on the equations that define a cycle.
     block.definitions = tuple(name for name in block.component_map(pyo.Constraint) if name not in others)
     for name, formula in quantities(block, totals, block.cycle_time, block.cost).items():
-        if block.component(name) is None:
+        if block.component(name) is None and (name != "idle_time" or hasattr(block, "setup_time")):
             block.add_component(name, pyo.Expression(expr=formula))
 
 

@@ -14,11 +14,10 @@ from typing import NamedTuple
 import pyomo.core as pyo
 
 from perishlot.models.blocks.cycle import add_cycle
-from perishlot.models.cycle.law import law
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.inputs.item import Item, can_have_backlog, can_lose_sales
-from perishlot.models.inputs.rates import lowest_unit_cost
 from perishlot.models.notation import Block, Expression, Value
+from perishlot.models.plant import law, lowest_unit_cost
 from perishlot.models.problems.line import AVERAGED, ROOM, Line, over_all_runs
 from perishlot.models.problems.portfolio import Resource
 

@@ -17,7 +17,7 @@ def add_parameters(block: Block, problem: ItemProblem, replacements: Mapping[str
     known = values | {key: default for key, default in DEFAULTS.items() if default is not None}
     if unknown := [key for key in replacements if key not in known]:
         raise InputError(*(f"{key}: not a parameter of this item; {suggest(key, known)}" for key in unknown))
-    problem.formulation.check_keys(replacements)
+    problem.formulation.engine.check(replacements)
     if "shortage_cost" in replacements and item.shortage_cost == inf:
         raise InputError("shortage_cost: the item forbids shortages; give it a finite value to replace")
     if "backlog_fraction" in replacements and not item.backlog_fraction:
@@ -100,5 +100,6 @@ def read_item(block: Block) -> Item:
         values["demand_rate"] = max(values["demand_rate"], block.demand_rate_above_zero.lb)
     # Rates that are decisions may end up equal, which an Item's may not be.
     for lower, higher in getattr(block, "ordered_decisions", ()):
-        values[lower] = min(values[lower], values[higher] * (1 - 1e-15))
+        good = 1 - values.get("scrap_fraction", 0) if lower == "demand_rate" else 1
+        values[lower] = min(values[lower], values[higher] * good * (1 - 1e-15))
     return Item(**values)

@@ -78,6 +78,7 @@ def _add_production(b: Block, horizon: Horizon) -> None:
         b.periods, b.rates, within=pyo.Binary, bounds=lambda _, t, r: (0, int(b.available[t] > 0))
     )
     b.made_at = pyo.Var(b.periods, b.rates, bounds=lambda _, t, r: (0, most(t, r)))
+    b.setup = pyo.Var(b.periods, within=pyo.Binary)
     b.running = pyo.Var(b.periods, within=pyo.Binary)  # a solver does far better if it can branch on this
     b.made = pyo.Expression(b.periods, rule=lambda _, t: sum(b.made_at[t, r] for r in b.rates))
     b.time_used = pyo.Expression(
@@ -86,6 +87,10 @@ def _add_production(b: Block, horizon: Horizon) -> None:
     b.one_rate = pyo.Constraint(
         b.periods, rule=lambda _, t: sum(b.uses[t, r] for r in b.rates) == b.running[t]
     )
+    if setup_time := horizon.item.setup_time:
+        b.setup_fits = pyo.Constraint(
+            b.periods, rule=lambda _, t: b.time_used[t] + setup_time * b.setup[t] <= b.period * b.available[t]
+        )
     b.within_capacity = pyo.Constraint(
         b.periods, b.rates, rule=lambda _, t, r: b.made_at[t, r] <= most(t, r) * b.uses[t, r]
     )
@@ -114,7 +119,6 @@ def _add_runs(b: Block) -> None:
             return pyo.Constraint.Skip
         return b.rate_change[t] >= b.uses[t, r] - b.uses[t - 1, r] - b.setup[t]
 
-    b.setup = pyo.Var(b.periods, within=pyo.Binary)
     b.setups = pyo.Expression(expr=pyo.quicksum(b.setup.values()))
     b.goes_on = pyo.Var(b.periods, within=pyo.Binary)  # from the period before
     b.starts_or_goes_on = pyo.Constraint(

@@ -11,6 +11,7 @@ from perishlot.models.blocks.cycle import add_cycle
 from perishlot.models.copies import Copies
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.inputs.limits import users_limits
 from perishlot.models.notation import Block, Expression, Value
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
@@ -92,7 +93,7 @@ def _copies(model: Block, portfolio: Portfolio, group: Members, sequence: RateSe
         shares.append((model.one_line, block.production_time))
     item, _, limits = group.row(0)
     values = ComponentMap((block.component(key), group.columns[key]) for key in item.to_dict())
-    values.update((block.limit[key], group.columns[key]) for key in limits.to_dict())
+    values.update((block.limit[key], group.columns[key]) for key in users_limits(limits).to_dict())
     values.update((block.weight[name], weights) for name, weights in group.weights.items())
     for variable in block.component_data_objects(pyo.Var):
         if not variable.fixed:

@@ -1,17 +1,23 @@
 """Putting a policy into a block's variables, and reading the cycle that they hold."""
 
+from collections.abc import Sequence
+
 import pyomo.core as pyo
 
 from perishlot.models.blocks.constraints import read_limits, set_counts
 from perishlot.models.blocks.parameters import read_item
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
-from perishlot.models.cycle.steps import Steps
+from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.notation import Block, Expression
+from perishlot.models.notation import Block, Expression, Value
+from perishlot.models.plant import prices
 from perishlot.models.problems.item_problem import ItemProblem
+
+ROUNDING = 1e-12  # of the peak
+_AGREEMENT = 1e-6  # of the cost
 
 
 def formulation_of(block: Block) -> Formulation:
@@ -51,12 +57,7 @@ def level_steps(block: Block) -> Steps:
 
 def read_steps(block: Block) -> Steps:
     """The levels that the block's variables have now, with rounding noise taken off."""
-    sequence = block.sequence
-    depths, tops = (
-        [block.component(name).value for name in names]
-        for names in (sequence.depth_names, sequence.top_names)
-    )
-    return sequence.steps(_snapped(depths[::-1])[::-1], _snapped(tops))
+    return snapped_steps(block.sequence, [each.value for each in level_variables(block).values()])
 
 
 def read_cycle(block: Block, item: Item) -> Cycle:
@@ -64,15 +65,33 @@ def read_cycle(block: Block, item: Item) -> Cycle:
     return cycle_from_totals(item, *formulation_of(block).read(block, item, read_steps(block)))
 
 
-def _snapped(outward: list[float]) -> list[float]:
-    """A level within rounding of the one before it, or of the peak, is put there."""
-    peak, levels = max(0.0, outward[-1]), [0.0]
-    for level in outward[:-1]:
-        before = levels[-1]
-        levels.append(
-            peak if level > peak * (1 - 1e-12) else before if level < before + peak * 1e-12 else level
-        )
-    return [*levels[1:], peak]
+def snapped_steps(sequence: RateSequence, levels: Sequence[Value]) -> Steps:
+    """From a block's levels, as numbers or arrays. One within rounding of its neighbour or the peak is put there."""
+
+    def snapped(outward: Sequence[Value]) -> list[Value]:
+        peak = outward[-1] * (outward[-1] > 0) + 0.0
+        found = [0 * peak]
+        for level in outward[:-1]:
+            at_peak, at_last = level > peak * (1 - ROUNDING), level < found[-1] + peak * ROUNDING
+            found.append(at_peak * peak + (1 - at_peak) * (at_last * found[-1] + (1 - at_last) * level))
+        return [*found[1:], peak]
+
+    depths, tops = levels[: len(sequence.in_backlog)], levels[len(sequence.in_backlog) :]
+    return sequence.steps(snapped(depths[::-1])[::-1], snapped(tops))
+
+
+def mispriced(block: Block, item: Item, cycle: Cycle, cost: float | None = None) -> str | None:
+    """What is wrong, if the block's own cost is not that of its cycle as the plant prices it."""
+    cost = pyo.value(block.cost) if cost is None else cost
+    # A block pays for every change of rate in its sequence, even one that its cycle skips.
+    skipped = max(block.sequence.changes - max(len(cycle.steps) - 1, 0), 0)
+    priced = cycle.cost + skipped * prices(item).rate_changes / cycle.cycle_time
+    if abs(cost - priced) <= _AGREEMENT * sum(map(abs, cycle.costs.values())):
+        return None
+    return (
+        f"the model's cost is {cost:.8g}, but the plant prices the same cycle at {priced:.8g}. A term of your own "
+        "belongs in the objective, and a new cost of the item in the plant's charges"
+    )
 
 
 def broken_definition(block: Block) -> str | None:

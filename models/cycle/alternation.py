@@ -11,8 +11,8 @@ import numpy as np
 
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import SLOW, rates_of, usable_rates
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import SLOW, rates_of, usable_rates
 
 ALTERNATING_IS_CHEAPER = "alternating the two rates without ever stopping would cost less"
 MAKE_THE_LINE_STOP = ("max_cycle_time", "max_lot_size", "max_run_time")

@@ -17,9 +17,9 @@ class Divisor:
     __array_ufunc__ = None  # so that an array divided by this comes here too
 
     @classmethod
-    def difference(cls, p: Value, a: Value) -> Self:
-        """p − a."""
-        return cls((1 / p) / (1 - a * (1 / p)))
+    def difference(cls, slowness: Value, a: Value) -> Self:
+        """p − a, from 1/p."""
+        return cls(slowness / (1 - a * slowness))
 
     def __rmul__(self, factor: float) -> Self:
         return type(self)(self.reciprocal / factor)

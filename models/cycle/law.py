@@ -1,30 +1,12 @@
-"""How the level moves. One law holds on both sides of zero: dx/dt = p − demand − drain·x.
-
-         demand   drain
-x > 0    a        θ + b   stock decays, and sells because it is on show
-x < 0    β·a      δ       some customers will not wait, and some who do cancel
-"""
-
-from typing import NamedTuple
+"""What happens in a phase, by the plant's law: dx/dt = p − demand − drain·x on each side of zero."""
 
 import numpy as np
 
 from perishlot.models.cycle.decay import steady_time, time_and_area
 from perishlot.models.cycle.phases import Flow, Phase
-from perishlot.models.inputs.item import can_have_backlog, optional
-from perishlot.models.inputs.rates import stock_drain
-from perishlot.models.notation import Plant, Value
-
-
-class Law(NamedTuple):
-    demand: Value
-    drain: Value
-
-
-def law(plant: Plant, in_stock: bool) -> Law:
-    if in_stock:
-        return Law(plant.demand_rate, stock_drain(plant))
-    return Law(optional(plant, "backlog_fraction") * plant.demand_rate, optional(plant, "cancellation_rate"))
+from perishlot.models.inputs.item import optional
+from perishlot.models.notation import Plant, Value, is_zero, times
+from perishlot.models.plant import law
 
 
 def deepest_backlog(plant: Plant) -> Value:
@@ -32,21 +14,6 @@ def deepest_backlog(plant: Plant) -> Value:
     demand, drain = law(plant, in_stock=False)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(demand > 0, np.divide(demand, drain), 0.0)[()]
-
-
-def backlog_cost(plant: Plant) -> Value:
-    """C2, for numbers or arrays; 0 where there can be no backlog to pay it on."""
-    return np.where(can_have_backlog(plant), plant.shortage_cost, 0.0)[()]
-
-
-def is_zero(value: Value) -> bool:
-    """Whether it is a plain 0, as opposed to a Param or an array that holds one."""
-    return isinstance(value, int | float) and value == 0
-
-
-def times(factor: Value, amount: Value) -> Value:
-    """The product, but no term at all where either is a plain 0, so that a block shows only what its item has."""
-    return 0 if is_zero(factor) or is_zero(amount) else factor * amount
 
 
 def flow(plant: Plant, phase: Phase, duration: Value, made: Value, area: Value) -> Flow:

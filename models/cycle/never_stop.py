@@ -5,12 +5,12 @@ from math import inf, nan
 
 import numpy as np
 
-from perishlot.models.cycle.law import backlog_cost, deepest_backlog
+from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.cycle.regime import MAKE_NOTHING, NEVER_STOP
 from perishlot.models.inputs.item import Item, can_lose_sales, optional
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import RATES, Rate, stock_drain, usable_rates
 from perishlot.models.notation import Plant
+from perishlot.models.plant import RATES, Rate, charges, running_cost, stock_drain, usable_rates
 
 IDLE = "idle"
 # Making nothing is what ever rarer runs come to, and each of those can be of any size.
@@ -43,12 +43,17 @@ class NeverStop:
     def regime(self) -> str:
         return MAKE_NOTHING if self.speed == IDLE else NEVER_STOP
 
+    @property
+    def _good_rate(self) -> float:
+        """The units that it makes per unit time, less scrap."""
+        return self.sales_rate + self.waste_rate
+
     def quantity(self, name: str) -> float:
         """A block's quantity, as the cycle grows without end."""
         if name in ("cost", "waste_rate", "sales_rate", "max_age_sold"):
             return getattr(self, name)
         if self.speed == IDLE:
-            return {"peak_backlog": 0 - self.stock_level, "cycle_time": inf}.get(name, 0.0)
+            return {"peak_backlog": 0 - self.stock_level, "cycle_time": inf, "idle_time": inf}.get(name, 0.0)
         return {
             "switch_level": self.stock_level,
             "peak_stock": self.stock_level,
@@ -57,7 +62,8 @@ class NeverStop:
             "backlog_switch_level": 0.0,
             "setup_rate": 0.0,
             "fill_rate": 1.0,
-            "waste_fraction": self.waste_rate / self.rate,
+            "waste_fraction": self.waste_rate / self._good_rate,
+            "units_made": self._good_rate,
         }.get(name, inf)
 
     def keeps(self, limits: Limits) -> bool:
@@ -74,19 +80,17 @@ class NeverStop:
 
 def never_stop(plant: Plant, rate: Rate | None) -> NeverStop:
     """Holding this rate for ever, or none; for numbers or arrays."""
-    a, s = plant.demand_rate, optional(plant, "unit_revenue")
+    a = plant.demand_rate
     if rate is None:
         depth = deepest_backlog(plant)
-        cost = (optional(plant, "lost_sale_cost") + s) * a + backlog_cost(plant) * depth
+        cost = sum(charges(plant, {"lost_sales": a, "backlog_area": depth}).values())
         return NeverStop(IDLE, 0.0, 0 - depth, cost, 0.0, sales_rate=0.0, max_age_sold=0.0)
     p, drain = rate.of(plant), stock_drain(plant)
     level = (p - a) / drain
     waste, drawn = plant.deterioration_rate / drain * (p - a), optional(plant, "demand_per_stock") * level
-    cost = (
-        rate.unit_cost(plant) * p + plant.holding_cost * level + plant.deterioration_cost * waste - s * drawn
-    )
+    cost = rate.unit_cost(plant) * p + running_cost(plant, in_stock=True).slope * level
     age = np.log(p / a) / drain  # of the oldest unit, as for a run-down from this level
-    return NeverStop(rate.name, p, level, cost, waste, sales_rate=a + drawn, max_age_sold=age)
+    return NeverStop(rate.name, rate.given(plant), level, cost, waste, sales_rate=a + drawn, max_age_sold=age)
 
 
 def ways_to_never_stop(item: Item) -> list[NeverStop]:

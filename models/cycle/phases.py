@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from perishlot.models.cycle.steps import Step, Steps
-from perishlot.models.inputs.rates import Rate
 from perishlot.models.notation import Value
+from perishlot.models.plant import Rate
 
 
 class Phase(NamedTuple):

@@ -8,9 +8,9 @@ from pydantic import field_validator
 
 from perishlot.models.cycle.steps import Step, Steps, two_rate_steps
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.rates import Rate, rates_of
 from perishlot.models.inputs.record import LARGEST, Input, NonNegative, PositiveOrInf
 from perishlot.models.notation import Plant
+from perishlot.models.plant import Rate, rates_of
 
 LEVELS = ("switch_level", "peak_stock", "peak_backlog", "backlog_switch_level")
 POLICY_KEYS = (*LEVELS, "cycle_time")
@@ -79,16 +79,16 @@ def policy_steps(plant: Plant, policy: Policy) -> Steps:
 
 def _rate_that_is(plant: Plant, p: float) -> Rate:
     rates = rates_of(plant)
-    nearest = min(rates, key=lambda rate: abs(1 / rate.of(plant) - 1 / p))
-    if not isclose(nearest.of(plant), p, rel_tol=1e-9):
-        known = ", ".join(f"{rate.of(plant):.15g}" for rate in rates)
+    nearest = min(rates, key=lambda rate: abs(1 / rate.given(plant) - 1 / p))
+    if not isclose(nearest.given(plant), p, rel_tol=1e-9):
+        known = ", ".join(f"{rate.given(plant):.15g}" for rate in rates)
         raise InputError(f"steps: the line has no rate {p:.15g}; choose from {known}")
     return nearest
 
 
 def listed_steps(plant: Plant, steps: Steps) -> list[list[float]]:
     """[level, rate] for each step that the line takes."""
-    return [[float(level) + 0.0, float(rate.of(plant))] for level, rate in steps.run()]
+    return [[float(level) + 0.0, float(rate.given(plant))] for level, rate in steps.run()]
 
 
 def policy_of(plant: Plant, steps: Steps, cycle_time: float) -> Policy:

@@ -12,8 +12,8 @@ from perishlot.models.cycle.regime import REGIMES, regime_code
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.cycle.totals import Totals, costs_by_part, quantities
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import Rate
 from perishlot.models.json_values import to_json_value
+from perishlot.models.plant import Rate
 
 
 class Arc(NamedTuple):
@@ -34,7 +34,7 @@ class Cycle:
             rate_changes, lost_sales and lost_revenue, which is negative if stock on show sells more than is lost.
         times: t1 to t4, the ends of the slow build, the whole build, the run down and the growing backlog.
         durations: of each phase, in order.
-        lot_size, units_lost, lost_sales, production_time: per cycle.
+        lot_size, units_lost, lost_sales, production_time, idle_time: per cycle.
         steps: [level, rate] from the restart upward. The line takes that rate at that level.
         profit: `unit_revenue` × `demand_rate` − cost.
         regime: the rates in use and whether there is a backlog, in words.
@@ -63,6 +63,7 @@ class Cycle:
     max_age_sold: float = nan
     sales_rate: float = nan
     profit: float = nan
+    idle_time: float = nan
     curve: tuple[Arc, ...] | None = field(default=None, repr=False, compare=False)
 
     def quantity(self, name: str) -> float:

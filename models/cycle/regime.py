@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from perishlot.models.inputs.rates import FAST, MIDDLE, SLOW, Rate
 from perishlot.models.notation import Value
+from perishlot.models.plant import FAST, MIDDLE, SLOW, Rate
 
 _RATES_USED = ("fast only", "both rates", "slow only", "one middle rate", "several rates")
 NEVER_STOP, MAKE_NOTHING = "never stop", "make nothing"

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
-from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import FAST, SLOW, Rate, rates_of
 
 
 class Step(NamedTuple):

@@ -1,19 +1,18 @@
 """A cycle's totals, and the costs and quantities that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.models.cycle.law import backlog_cost, is_zero, times
 from perishlot.models.cycle.phases import Flow
 from perishlot.models.inputs.item import optional
-from perishlot.models.inputs.rates import RATES
-from perishlot.models.notation import Plant, Value
+from perishlot.models.notation import Plant, Value, is_zero, times
+from perishlot.models.plant import CHARGES, PAPER_PARTS, RATES, costs_of, prices
 
 
 class Totals(NamedTuple):
-    """One cycle, summed."""
+    """One cycle, summed. It has each of the plant's `Flows`."""
 
     durations: dict[str, Value]  # by phase, in order
     time_in_stock: Value  # t3
@@ -23,9 +22,10 @@ class Totals(NamedTuple):
     units_made: Value
     units_lost: Value  # D
     production_cost: Value  # P
-    change_cost: Value = 0  # K·n
+    rate_changes: Value = 0  # n
     lost_sales: Value = 0  # L
     drawn_sales: Value = 0  # E
+    setups: Value = 1
 
     @property
     def cycle_time(self) -> Value:
@@ -44,7 +44,8 @@ def add_up(plant: Plant, flows: Sequence[Flow], base_cost: Value, changes: Value
     durations: dict[str, Value] = {}
     for flow in flows:  # a policy that is only being priced may take a rate twice
         durations[flow.phase.name] = durations.get(flow.phase.name, 0) + flow.duration
-    K = optional(plant, "rate_change_cost")
+    if changes is None:  # counting takes time, so it is done only where they cost something
+        changes = 0 if is_zero(prices(plant).rate_changes) else _changes_made(flows)
     return Totals(
         durations=durations,
         time_in_stock=sum(flow.duration for flow in in_stock),
@@ -54,7 +55,7 @@ def add_up(plant: Plant, flows: Sequence[Flow], base_cost: Value, changes: Value
         units_made=sum(flow.made for flow, _ in running),
         units_lost=lost,
         production_cost=base_cost * (sold + lost) + premiums,
-        change_cost=0 if is_zero(K) else K * (_changes_made(flows) if changes is None else changes),
+        rate_changes=changes,
         lost_sales=sum(flow.turned_away for flow in flows),
         drawn_sales=sum(flow.drawn for flow in flows),
     )
@@ -71,30 +72,21 @@ def _changes_made(flows: Sequence[Flow]) -> Value:
     return changes
 
 
-def costs_by_part(plant: Plant, totals: Totals) -> dict[str, Value]:
-    """The cost of one cycle, A + C1·I + C2·B + C3·D + P + K·n + C6·L + s·(L − E), for numbers or arrays.
+def costs_by_part(plant: Plant, totals: Totals, also: Collection[str] = ()) -> dict[str, Value]:
+    """The cost of one cycle, for numbers or arrays. Beyond the paper's, a part shows only for a plant that pays it.
 
-    Each of the last three is a part only for a plant that has it.
+    `also` names flows that laws in time make possible.
     """
-    parts = {
-        "setup": plant.setup_cost,
-        "holding": plant.holding_cost * totals.stock_area,
-        "shortage": backlog_cost(plant) * totals.backlog_area,
-        "deterioration": plant.deterioration_cost * totals.units_lost,
-        "production": totals.production_cost,
-    }
-    if not is_zero(optional(plant, "rate_change_cost")):
-        parts["rate_changes"] = totals.change_cost
-    loses = not (
-        is_zero(1 - optional(plant, "backlog_fraction")) and is_zero(optional(plant, "cancellation_rate"))
-    )
-    if loses and not is_zero(C6 := optional(plant, "lost_sale_cost")):
-        parts["lost_sales"] = C6 * totals.lost_sales
-    if (loses or not is_zero(optional(plant, "demand_per_stock"))) and not is_zero(
-        s := optional(plant, "unit_revenue")
-    ):
-        parts["lost_revenue"] = s * (totals.lost_sales - totals.drawn_sales)
-    return parts
+    absent = {"drawn_sales"} if is_zero(optional(plant, "demand_per_stock")) else set()
+    if is_zero(1 - optional(plant, "backlog_fraction")) and is_zero(optional(plant, "cancellation_rate")):
+        absent.add("lost_sales")
+
+    def is_paid(part: str) -> bool:
+        key, flows = CHARGES[part]
+        return not is_zero(optional(plant, key)) and not flows.keys() <= absent.difference(also)
+
+    parts = costs_of(plant, totals._asdict(), totals.production_cost)
+    return {part: cost for part, cost in parts.items() if part in PAPER_PARTS or is_paid(part)}
 
 
 def quantities(plant: Plant, totals: Totals, T: Value, cost: Value) -> dict[str, Value]:
@@ -103,6 +95,7 @@ def quantities(plant: Plant, totals: Totals, T: Value, cost: Value) -> dict[str,
     return {
         "lot_size": totals.units_made,
         "production_time": totals.production_time,
+        "idle_time": T - totals.production_time,
         "average_stock": totals.stock_area / T,
         "fill_rate": totals.time_in_stock / T,
         "waste_rate": totals.units_lost / T,

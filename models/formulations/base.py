@@ -1,8 +1,9 @@
 """What a formulation supplies, and what it gets by default."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, sqrt
 from typing import ClassVar, NamedTuple
 
@@ -12,19 +13,22 @@ from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals
+from perishlot.models.engines import Engine
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import (
-    ITEM_KEYS,
-    PAPER_KEYS,
-    PLANT_KEYS,
-    Item,
-    can_have_backlog,
-    net_holding_cost,
-    refuse_laws,
-)
+from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.limits import Limits, highest_stock
-from perishlot.models.inputs.rates import FAST, SLOW, Rate, rates_of, stock_drain, usable_rates
 from perishlot.models.notation import Block, Expression, Plant, Value
+from perishlot.models.plant import (
+    FAST,
+    SLOW,
+    Rate,
+    charges,
+    net_holding_cost,
+    prices,
+    rates_of,
+    stock_drain,
+    usable_rates,
+)
 
 
 class Ceiling(NamedTuple):
@@ -53,8 +57,8 @@ class Formulation(ABC):
     tapers: bool = False
     approximates_exact: bool = False
 
-    # The item's keys that it models. Any other is refused.
-    keys: ClassVar[tuple[str, ...]] = PAPER_KEYS
+    # The item's keys that it models, as in engines.py. Any other is refused.
+    keys: ClassVar[tuple[str, ...]] = ()
     # The constraints that only keep the model where it is valid. Its others define the cycle.
     validity_bounds: ClassVar[tuple[str, ...]] = ()
     # Whether it holds at a demand that reaches the slow rate, given that nothing is then made at that rate.
@@ -65,21 +69,18 @@ class Formulation(ABC):
         """Whether it models the same plant as `exact`, so that the tapered cycle's saving applies to it."""
         return self.proved_by_closed_form or self.approximates_exact
 
+    @cached_property
+    def engine(self) -> Engine:
+        return Engine(f"the {self.name} formulation", keys=self.keys)
+
     def check(self, item: Item) -> None:
         """Refuse an item that this formulation cannot describe."""
-        if self.keys != ITEM_KEYS:
-            refuse_laws(item, "this" if self.keys == PLANT_KEYS else f"the {self.name} formulation")
-        self.check_keys(item.to_dict())
+        self.engine.check(item.to_dict())
         if not self.can_leave_out_rates and usable_rates(item) != rates_of(item):
             raise InputError(
                 f"slow_rate = {item.slow_rate:.15g}: must be greater than demand_rate = {item.demand_rate:.15g} "
-                f"in the {self.name} formulation; use exact or tapered"
+                f"{'after scrap ' * bool(item.scrap_fraction)}in the {self.name} formulation; use exact or tapered"
             )
-
-    def check_keys(self, keys: Iterable[str]) -> None:
-        if foreign := [key for key in keys if key not in self.keys]:
-            reason = f"the {self.name} formulation does not model this; use exact or tapered"
-            raise InputError(*(f"{key}: {reason}" for key in foreign))
 
     @abstractmethod
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
@@ -156,10 +157,10 @@ class Formulation(ABC):
 
     def start(self, item: Item, limits: Limits, sequence: RateSequence) -> Steps:
         """Levels of the right size: the textbook lot at the fast rate, kept well within reach and the caps."""
-        a, drain, holding = item.demand_rate, stock_drain(item), net_holding_cost(item, item.fast_unit_cost)
+        a, drain, holding = item.demand_rate, stock_drain(item), net_holding_cost(item, FAST.unit_cost(item))
         shortage = item.shortage_cost if sequence.has_backlog else inf
         stock_share = 1 / (1 + holding / shortage)
-        swing = sqrt(2 * item.setup_cost * a * (1 - a / item.fast_rate) / (holding * stock_share))
+        swing = sqrt(2 * prices(item).setups * a * (1 - a * FAST.slowness(item)) / (holding * stock_share))
         last = (
             each for each in self.ceilings(item) if each.rate == sequence.in_stock[-1] and each.net_rate > 0
         )
@@ -208,3 +209,10 @@ def spread_steps(item: Item, sequence: RateSequence, S: Value, Q2: Value, share:
     for n, rate in enumerate(tapering, 1):
         depths.append(share * Q2 * n / len(tapering) if rate in usable_rates(item) else depths[-1])
     return sequence.steps([Q2, *depths[:0:-1]], [*tops[1:], S])
+
+
+def charged(block: Block, totals: Totals, sequence: RateSequence, **instead: Expression) -> Expression:
+    """What a block's cycle pays beside production, by the plant's `CHARGES`. `instead` replaces a part."""
+    # Without a backlog its price may be infinite, which no solver may see.
+    amounts = totals._asdict() | ({} if sequence.has_backlog else {"backlog_area": 0})
+    return sum((charges(block, amounts) | instead).values())

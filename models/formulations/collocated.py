@@ -15,16 +15,16 @@ from math import inf
 
 import numpy as np
 
+from perishlot.models import engines
 from perishlot.models import lazy_pyomo as pyo
-from perishlot.models.cycle.law import is_zero, times
 from perishlot.models.cycle.phases import Flow, Phase, phases
 from perishlot.models.cycle.record import Arc, Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals, add_up
+from perishlot.models.formulations.base import charged
 from perishlot.models.formulations.exact import EXACT, Exact, variable_name
-from perishlot.models.inputs.item import ITEM_KEYS, Item, optional
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import FAST, Rate, cheapest_rate, usable_rates
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.gauss import gauss_rule
 from perishlot.models.laws.integration import Integrator
@@ -32,7 +32,8 @@ from perishlot.models.laws.levels import cycle_at_levels
 from perishlot.models.laws.pieces import Grading, Piece, Timing
 from perishlot.models.laws.rates import Amounts, Moment, Rates
 from perishlot.models.laws.typical import typical_plant
-from perishlot.models.notation import Block, Expression, Plant, Value
+from perishlot.models.notation import Block, Expression, Plant, Value, is_zero, times
+from perishlot.models.plant import FAST, Rate, cheapest_rate, usable_rates
 
 # The numbers of nodes on a piece that a search goes through.
 NODES = (10, 15, 22, 33, 50, 75)
@@ -46,7 +47,7 @@ class Collocated(Exact):
     nodes: int = field(kw_only=True)
     instant: bool = field(kw_only=True)  # the fast rate is infinite, so its phases are jumps
 
-    keys = ITEM_KEYS
+    keys = engines.UNDER_LAWS.keys
 
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
         block.collocated = self
@@ -66,7 +67,7 @@ class Collocated(Exact):
                 block.add_component(f"{phase.name}_balance", jump)
                 flows.append(Flow(phase, 0, variable, 0, 0))
                 continue
-            tau, m = (variable / phase.rate.of(block), variable) if phase.rate else (variable, 0)
+            tau, m = (variable * phase.rate.slowness(block), variable) if phase.rate else (variable, 0)
             if phase.name == "run_down" and (grading := self.timing.run_down_grading):
                 total = self.add_run_down_by_level(block, rates, grading, t)
             else:
@@ -83,15 +84,14 @@ class Collocated(Exact):
         B = block.backlog_area = pyo.Expression(expr=totals.backlog_area)
         D = block.units_lost = pyo.Expression(expr=totals.units_lost)
         L = block.lost_sales = pyo.Expression(expr=totals.lost_sales)
-        a, A, Kn, E = block.demand_rate, block.setup_cost, totals.change_cost, totals.drawn_sales
-        C2, C3 = block.shortage_cost if sequence.has_backlog else 0, block.deterioration_cost
-        C6, s = optional(block, "lost_sale_cost"), optional(block, "unit_revenue")
-        H = H if self.functions.holding else block.holding_cost * I
+        a, E = block.demand_rate, totals.drawn_sales
+        totals = totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
         P = sum(flow.phase.rate.unit_cost(block) * flow.made for flow in flows if flow.phase.rate)
         unsold = totals.units_made - (a * totals.cycle_time + E - L)  # D again, without the law of decay
-        per_cycle = A + H + times(C2, B) + C3 * unsold + P + Kn + times(C6, L) + times(s, L - E)
+        by_law = {"holding": H} if self.functions.holding else {}
+        per_cycle = charged(block, totals._replace(units_lost=unsold), sequence, **by_law) + P
         block.cost = pyo.Expression(expr=per_cycle / T)
-        return totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
+        return totals
 
     def add_path(self, block: Block, rates: Rates, phase: Phase, pieces: Sequence[Piece]) -> Amounts:
         """The level from the phase's start to its end, and what accrues on the way."""

@@ -1,4 +1,4 @@
-"""The `exact` formulation: the level obeys dx/dt = p − demand − drain·x (see cycle/law.py), with no truncation.
+"""The `exact` formulation: the level obeys dx/dt = p − demand − drain·x (see plant.py), with no truncation.
 
 On the paper's plant these are the phases. Each further rate adds a build, and a recovery if the cycle tapers.
 
@@ -16,39 +16,34 @@ exponential, which is defined wherever a solver may step, and an infinite rate i
 from collections.abc import Callable
 from math import exp
 
+from perishlot.models import engines
 from perishlot.models import lazy_pyomo as pyo
 from perishlot.models.cycle.decay import exp_remainder
-from perishlot.models.cycle.law import flow, flow_between_levels, is_zero, law, times
+from perishlot.models.cycle.law import flow, flow_between_levels
 from perishlot.models.cycle.phases import Flow, Phase, phases
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals, add_up
-from perishlot.models.formulations.base import Formulation
-from perishlot.models.inputs.item import PLANT_KEYS, Item, optional
-from perishlot.models.inputs.rates import FAST, SLOW, cheapest_rate, lowest_unit_cost, usable_rates
-from perishlot.models.notation import Block, Expression, Plant, Value
+from perishlot.models.formulations.base import Formulation, charged
+from perishlot.models.inputs.item import Item, optional
+from perishlot.models.notation import Block, Expression, Plant, Value, is_zero, times
+from perishlot.models.plant import FAST, SLOW, cheapest_rate, law, lowest_unit_cost, usable_rates
 
 # Gives a part of a phase's equations a name of its own, such as `fast_build_area`, and returns it.
 Namer = Callable[[str, Value], Value]
 
 
 class Exact(Formulation):
-    keys = PLANT_KEYS
+    keys = engines.EXACT.keys
     can_leave_out_rates = True
 
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
         steps = self.add_decisions(block, sequence)
         flows = [self.add_phase(block, item, sequence, phase) for phase in phases(steps)]
-        c = cheapest_rate(item).unit_cost(block)
+        cheapest = cheapest_rate(item)
+        a, c = block.demand_rate, cheapest.unit_cost(block)
         totals, T = add_up(block, flows, c, sequence.changes), block.cycle_time
         block.cycle_closes = pyo.Constraint(expr=block.cycle_time == totals.cycle_time)
 
-        a, A, Kn = block.demand_rate, block.setup_cost, totals.change_cost
-        C1, C2, C3 = (
-            block.holding_cost,
-            block.shortage_cost if sequence.has_backlog else 0,
-            block.deterioration_cost,
-        )
-        C6, s = optional(block, "lost_sale_cost"), optional(block, "unit_revenue")
         I = block.stock_area = pyo.Expression(expr=totals.stock_area)
         B = block.backlog_area = pyo.Expression(expr=totals.backlog_area)
         D = block.units_lost = pyo.Expression(expr=totals.units_lost)
@@ -57,13 +52,14 @@ class Exact(Formulation):
             L = block.lost_sales = pyo.Expression(expr=L)
         # Every policy pays c·a for the demand, with c the lowest unit cost. Keeping that out of the quotient
         # stops it from drowning the part that a policy changes. P is the rest of the production cost.
-        runs = [(flow.phase.rate.unit_cost(block), flow.made) for flow in flows if flow.phase.rate]
-        P = c * (D + E - L) + sum(
-            times(unit_cost - c, made) for unit_cost, made in runs if unit_cost is not c
-        )
-        per_cycle = A + C1 * I + times(C2, B) + C3 * D + P + Kn + times(C6, L) + times(s, L - E)
-        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # (3.26), with the last three terms added
-        return totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
+        dearer = [flow for flow in flows if flow.phase.rate and flow.phase.rate != cheapest]
+        P = c * (D + E - L) + sum(times(f.phase.rate.unit_cost(block) - c, f.made) for f in dearer)  # type: ignore[union-attr]
+        totals = totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
+        per_cycle = (
+            charged(block, totals, sequence) + P
+        )  # A + C1·I + C2·B + C3·D + K·n + C6·L + s·(L − E) + P
+        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # (3.26), with the general plant's terms
+        return totals
 
     def add_decisions(self, block: Block, sequence: RateSequence) -> Steps:
         # The levels need no bounds to stay in order, as no phase makes less than nothing.
@@ -164,7 +160,7 @@ def variable_flow(
 ) -> Flow:
     """A phase that has a variable. From level x, it makes m units in time τ."""
     x, drain = phase.start, law(plant, phase.in_stock).drain
-    m, tau = (variable, named("time", 1 / phase.rate.of(plant) * variable)) if phase.rate else (0, variable)
+    m, tau = (variable, named("time", phase.rate.slowness(plant) * variable)) if phase.rate else (0, variable)
     if is_zero(drain):
         return flow(plant, phase, tau, m, (x + phase.end if phase.in_stock else -x - phase.end) * tau / 2)
     z = named("z", drain * tau)
@@ -176,7 +172,7 @@ def variable_flow(
 def _surplus(plant: Plant, phase: Phase, variable: Value) -> Value:
     """m − demand·τ, in a form that keeps its digits where the rate is barely above demand."""
     demand = law(plant, phase.in_stock).demand
-    return (1 - demand * (1 / phase.rate.of(plant))) * variable if phase.rate else -demand * variable
+    return (1 - demand * phase.rate.slowness(plant)) * variable if phase.rate else -demand * variable
 
 
 def _rise(plant: Plant, phase: Phase, variable: Value, area: Value) -> Value:
@@ -191,9 +187,9 @@ def straight_flow(plant: Plant, phase: Phase, named: Namer) -> Flow:
     if phase.rate is None:
         m, tau = 0, named("time", (x - y) / a)
     else:
-        p = phase.rate.of(plant)
-        m = named("made", (y - x) / (1 - a * (1 / p)))
-        tau = named("time", (1 / p) * m)
+        slowness = phase.rate.slowness(plant)  # 1/p
+        m = named("made", (y - x) / (1 - a * slowness))
+        tau = named("time", slowness * m)
     return flow(plant, phase, tau, m, (-x - y) * tau / 2)
 
 

@@ -5,14 +5,15 @@ from math import inf
 
 import numpy as np
 
+from perishlot.models import engines
 from perishlot.models import lazy_pyomo as pyo
 from perishlot.models.cycle.divisor import Divisor
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals
-from perishlot.models.formulations.base import Ceiling, Formulation
+from perishlot.models.formulations.base import Ceiling, Formulation, charged
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import FAST, SLOW, cheapest_rate, rates_of
 from perishlot.models.notation import Block, Expression, Plant, Value
+from perishlot.models.plant import FAST, SLOW, cheapest_rate, rates_of
 
 # The series converge only within these bounds. Without them the cost has no minimum once p2 > 2a.
 _VALIDITY_BOUNDS = {
@@ -26,9 +27,9 @@ def paper_totals(plant: Plant, Q1: Value, S: Value, Q2: Value, c: Value = 0) -> 
     """Equations (3.8b) to (3.25), with `c` taken off each unit cost."""
     a, theta = plant.demand_rate, plant.deterioration_rate
     slow = rates_of(plant)[0]
-    p2, C4, C5 = FAST.of(plant), slow.unit_cost(plant) - c, FAST.unit_cost(plant) - c
+    C4, C5 = slow.unit_cost(plant) - c, FAST.unit_cost(plant) - c
     p1 = SLOW.of(plant) if slow == SLOW else 2 * a  # with one rate Q1 is 0, so any p1 above a will do
-    u, v = p1 - a, Divisor.difference(p2, a)
+    u, v = p1 - a, Divisor.difference(FAST.slowness(plant), a)
     p2_over_v = 1 + a / v
 
     t1 = Q1 / u + theta * Q1**2 / (2 * u**2)  # (3.8b)
@@ -57,6 +58,7 @@ def paper_totals(plant: Plant, Q1: Value, S: Value, Q2: Value, c: Value = 0) -> 
 
 
 class Series(Formulation):
+    keys = engines.SERIES.keys
     validity_bounds = tuple(_VALIDITY_BOUNDS)
 
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
@@ -69,9 +71,7 @@ class Series(Formulation):
         if item.shortage_cost == inf:
             Q2.fix(0)
 
-        a, theta, p2, A = block.demand_rate, block.deterioration_rate, block.fast_rate, block.setup_cost
-        C1, C3 = block.holding_cost, block.deterioration_cost
-        C2 = block.shortage_cost if item.shortage_cost < inf else 0
+        a, theta, slowness = block.demand_rate, block.deterioration_rate, FAST.slowness(block)  # 1/p2
         c = cheapest_rate(item).unit_cost(block)
         totals = paper_totals(block, 0 if item.slow_rate is None else Q1, S, Q2, c)
         I = block.stock_area = pyo.Expression(expr=totals.stock_area)
@@ -80,15 +80,17 @@ class Series(Formulation):
         t3 = block.time_in_stock = pyo.Expression(expr=totals.time_in_stock)
         # The a·T + D units of a cycle each cost c besides. As in `exact`, c·a stays out of the quotient.
         P = block.production_premium = pyo.Expression(expr=totals.production_cost)
-        block.cost = pyo.Expression(expr=c * a + (A + C1 * I + C2 * B + C3 * D + P + c * D) / T)  # (3.26)
+        totals = totals._replace(stock_area=I, backlog_area=B, units_lost=D, time_in_stock=t3)
+        per_cycle = charged(block, totals, sequence) + P + c * D  # A + C1·I + C2·B + C3·D + P + c·D
+        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # (3.26)
 
-        block.cycle_closes = pyo.Constraint(expr=a * (1 - a * (1 / p2)) * (T - t3) == Q2)  # (3.28)
+        block.cycle_closes = pyo.Constraint(expr=a * (1 - a * slowness) * (T - t3) == Q2)  # (3.28)
         block.series_run_down = pyo.Constraint(expr=theta / a * S <= 1)
-        block.series_fast_build = pyo.Constraint(expr=theta / Divisor.difference(p2, a) * S <= 1)
+        block.series_fast_build = pyo.Constraint(expr=theta / Divisor.difference(slowness, a) * S <= 1)
         if item.slow_rate is not None:
-            block.series_slow_build = pyo.Constraint(expr=theta / (block.slow_rate - a) * Q1 <= 1)
+            block.series_slow_build = pyo.Constraint(expr=theta / (SLOW.of(block) - a) * Q1 <= 1)
             block.switch_below_peak = pyo.Constraint(expr=Q1 <= S)
-        return totals._replace(stock_area=I, backlog_area=B, units_lost=D, time_in_stock=t3)
+        return totals
 
     def totals(self, plant: Plant, steps: Steps) -> Totals:
         return paper_totals(plant, steps.switch_level, steps.peak_stock, steps.peak_backlog)

@@ -3,16 +3,17 @@
 from collections.abc import Collection, Iterator
 from math import inf
 
+from perishlot.models.engines import Engine
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.collocated import NODES, Collocated
 from perishlot.models.formulations.exact import Exact
-from perishlot.models.inputs.item import LAW_KEYS, Item, laws_set
+from perishlot.models.inputs.item import LAW_KEYS, Item, has_laws
 from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import lowest_unit_cost
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.pieces import LEAST_SHAPE, Timing
+from perishlot.models.plant import FAST, lowest_unit_cost, prices
 
 _TAKES_THE_PLACE_OF = {
     "decay": ("deterioration_rate", "decay_shape", "decay_delay"),
@@ -30,14 +31,13 @@ def under_laws(
     replaced: Collection[str] = (),
 ) -> Formulation:
     """The formulation itself if the item has none. `replaced` has the keys that a block takes as expressions."""
-    if isinstance(formulation, Collocated) or (laws is None and not replaced and not laws_set(vars(item))):
+    if isinstance(formulation, Collocated) or (laws is None and not replaced and not has_laws(item)):
         return formulation
     functions = Functions.of(laws)
-    if not (given := laws_given(item, laws, replaced)):
+    if not (given := _laws_given(item, laws, replaced)):
         return formulation
     if type(formulation) is not Exact:
-        reason = f"the {formulation.name} formulation cannot take a law in time; use exact or tapered"
-        raise InputError(*(f"{key}: {reason}" for key in given))
+        Engine(formulation.engine.name).check(given)  # what a subclass changes, collocation would not
     if faults := [*_faults(item, functions, limits or Limits(), replaced)]:
         raise InputError(*faults)
     timing = Timing.of(item, functions, replaced)
@@ -51,10 +51,10 @@ def under_laws(
     )
 
 
-def laws_given(item: Item, laws: Laws | None, replaced: Collection[str]) -> list[str]:
-    """Their names, for a message."""
-    named = [key for key in LAW_KEYS if key in replaced or key in laws_set(vars(item))]
-    return [*named, *(f"laws.{name}" for name in (laws or Laws()).to_dict())]
+def _laws_given(item: Item, laws: Laws | None, replaced: Collection[str]) -> list[str]:
+    """Their keys, with "laws" for any function."""
+    named = [key for key in LAW_KEYS if key in replaced or key in item.to_dict()]
+    return named + ["laws"] * bool(laws and laws.to_dict())
 
 
 def _faults(item: Item, functions: Functions, limits: Limits, replaced: Collection[str]) -> Iterator[str]:
@@ -67,8 +67,8 @@ def _faults(item: Item, functions: Functions, limits: Limits, replaced: Collecti
         yield "max_waste_fraction = 0: where decay can start late, give a small share above 0, such as 1e-6"
     if functions.demand and not (functions.demand.clock_powers and min(functions.demand.clock_powers) < 0):
         at_first, on_show = (functions.demand.number(0.0, stock) for stock in (0.0, 1.0))
-        if at_first >= item.fast_rate:
-            yield f"laws.demand(t=0, stock=0) = {at_first:.6g}: must be below fast_rate = {item.fast_rate:.15g}"
+        if at_first >= FAST.of(item):
+            yield f"laws.demand(t=0, stock=0) = {at_first:.6g}: must be below fast_rate = {FAST.of(item):.15g}"
         if not (at_first or on_show or functions.demand.uses_clock):
             yield "laws.demand(t, stock) = 0: with no demand there is no cycle"
     if share := functions.backlog_share:
@@ -76,7 +76,7 @@ def _faults(item: Item, functions: Functions, limits: Limits, replaced: Collecti
             yield "backlog_fraction = 0: laws.backlog_share takes its place; leave it out"
         at_once = share.number(0.0)
         loses = not at_once or (item.shortage_cost < inf and (at_once < 1 or share.uses_clock))
-        if loses and (lost := item.lost_sale_cost + item.unit_revenue) <= (c := lowest_unit_cost(item)):
+        if loses and (lost := prices(item).lost_sales) <= (c := lowest_unit_cost(item)):
             yield (
                 f"unit_revenue = {item.unit_revenue:.15g}: with lost_sale_cost, a sale that laws.backlog_share "
                 f"loses costs {lost:.15g}, which is no more than making the unit, {c:.15g}"

@@ -7,18 +7,15 @@ import numpy as np
 
 from perishlot.models.inputs.item import (
     DEFAULTS,
-    LAW_KEYS,
-    PLANT_KEYS,
+    ITEM_KEYS,
     Item,
     can_lose_sales,
-    net_holding_cost,
     optional,
-    refuse_laws,
     with_values,
 )
-from perishlot.models.inputs.rates import FAST, RATES, SLOW, lowest_unit_cost
 from perishlot.models.inputs.record import LARGEST, SMALLEST
 from perishlot.models.notation import Plant
+from perishlot.models.plant import FAST, RATES, SLOW, lowest_unit_cost, net_holding_cost, prices
 
 Columns: TypeAlias = Mapping[str, np.ndarray]
 
@@ -26,9 +23,8 @@ _NO_VALUES = Item.model_construct()
 
 
 def plants_in(columns: Columns) -> Plant:
-    """One plant whose values are the columns. A rate that a row lacks is NaN there. Refuses laws in time."""
-    refuse_laws(columns)
-    values: dict[str, np.ndarray | None] = {key: columns[key] for key in PLANT_KEYS if key in columns}
+    """One plant whose values are the columns. A rate that a row lacks is NaN there."""
+    values: dict[str, np.ndarray | None] = {key: columns[key] for key in ITEM_KEYS if key in columns}
     for key, default in DEFAULTS.items():
         if key in values and default is not None:
             values[key] = np.where(np.isnan(columns[key]), default, columns[key])
@@ -38,21 +34,22 @@ def plants_in(columns: Columns) -> Plant:
     return with_values(_NO_VALUES, values)
 
 
+@np.errstate(all="ignore")
 def valid_items(columns: Columns) -> np.ndarray:
     """Which rows `Item` would accept, of those that set no law in time."""
-    plant = plants_in({key: values for key, values in columns.items() if key not in LAW_KEYS})
+    plant = plants_in(columns)
     valid = _valid_rates(columns) & (FAST.of(plant) > plant.demand_rate)
-    for key in columns.keys() & LAW_KEYS:
-        valid &= np.isnan(columns[key]) | (columns[key] == DEFAULTS[key])
     valid &= _within(plant.demand_rate, SMALLEST) & _within(plant.setup_cost, SMALLEST)
     valid &= _within(plant.shortage_cost, SMALLEST) | (plant.shortage_cost == np.inf)
-    numbers = [optional(plant, key) for key, default in DEFAULTS.items() if default is not None]
+    numbers = [getattr(plant, key) for key in columns.keys() & DEFAULTS.keys() if DEFAULTS[key] is not None]
     for values in (plant.deterioration_rate, plant.holding_cost, plant.deterioration_cost, *numbers):
         valid &= _within(values, 0)
-    with np.errstate(invalid="ignore", over="ignore"):
-        c, lost = lowest_unit_cost(plant), optional(plant, "lost_sale_cost") + optional(plant, "unit_revenue")
-        valid &= (optional(plant, "backlog_fraction") <= 1) & (net_holding_cost(plant, c) >= SMALLEST)
-        return valid & ~(can_lose_sales(plant) & (lost <= c))
+    c = lowest_unit_cost(plant)
+    valid &= net_holding_cost(plant, c) >= SMALLEST
+    if numbers:
+        valid &= (optional(plant, "backlog_fraction") <= 1) & (optional(plant, "scrap_fraction") < 1)
+        valid &= ~(can_lose_sales(plant) & (prices(plant).lost_sales <= c))
+    return valid
 
 
 def _within(values: np.ndarray, lowest: float) -> np.ndarray:

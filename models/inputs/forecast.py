@@ -6,7 +6,7 @@ from datetime import datetime, time
 
 import numpy as np
 
-from perishlot.models.inputs.rates import RATES
+from perishlot.models.plant import RATES
 
 MAX_PERIODS = 20_000
 # The item's costs that a forecast may replace, period by period.

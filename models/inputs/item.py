@@ -3,16 +3,24 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from math import inf
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.rate_lists import RATE_KEYS, RATE_LISTS, with_rate_lists_spread
-from perishlot.models.inputs.rates import FAST, MIDDLE, RATES, lowest_unit_cost, rates_of, stock_drain
 from perishlot.models.inputs.record import SMALLEST, Input, NonNegative, Positive, PositiveOrInf, Share
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import (
+    FAST,
+    MIDDLE,
+    RATES,
+    lowest_unit_cost,
+    net_holding_cost,
+    prices,
+    rates_of,
+)
 
 _PAPER_SYMBOLS = {
     "demand_rate": "a",
@@ -36,11 +44,10 @@ _GENERAL_SYMBOLS = {
 }
 SYMBOLS = _PAPER_SYMBOLS | _GENERAL_SYMBOLS
 PAPER_KEYS = tuple(_PAPER_SYMBOLS)
-# The plant that the closed form covers.
-PLANT_KEYS = (*PAPER_KEYS, *(key for rate in MIDDLE for key in (rate.key, rate.cost_key)), *_GENERAL_SYMBOLS)
 # Laws in time. No closed form holds for an item that sets one.
 LAW_KEYS = ("decay_shape", "decay_delay", "exponential_impatience", "reciprocal_impatience")
-ITEM_KEYS = (*PLANT_KEYS, *LAW_KEYS)
+# A table that has one of these gets a column `steps`, since the paper's levels may not describe its policies.
+GENERAL_KEYS = (*(key for rate in MIDDLE for key in (rate.key, rate.cost_key)), *_GENERAL_SYMBOLS, *LAW_KEYS)
 
 
 class Item(Input):
@@ -72,6 +79,8 @@ class Item(Input):
             θ·shape·(t − delay)^(shape − 1), and 0 before the delay.
         exponential_impatience, reciprocal_impatience: u and v. With the restart a time w away, the share of
             customers who wait is β·e^(−u·w)/(1 + v·w).
+        scrap_fraction: the share of what the line makes that is scrapped at once. Lots and levels are good units.
+        setup_time: the line is busy for this long before each run, so a cycle idles at least that long.
     """
 
     # A field is checked against those above it, so their order matters.
@@ -106,6 +115,8 @@ class Item(Input):
     decay_delay: NonNegative = 0.0
     exponential_impatience: NonNegative = 0.0
     reciprocal_impatience: NonNegative = 0.0
+    scrap_fraction: Annotated[NonNegative, Field(lt=1)] = 0.0
+    setup_time: NonNegative = 0.0
     holding_cost: NonNegative
 
     def __init__(self, /, **values: Any) -> None:
@@ -146,7 +157,7 @@ class Item(Input):
     @model_validator(mode="after")
     def _is_a_sound_plant(self) -> Self:
         if not self.model_fields_set.isdisjoint(DEFAULTS) and (
-            faults := [*_middle_rate_faults(self)] or [*_likely_slips(self)]
+            faults := [*_middle_rate_faults(self), *_too_much_scrap(self)] or [*_likely_slips(self)]
         ):
             raise InputError(*faults)
         return self
@@ -160,30 +171,40 @@ class Item(Input):
     def to_dict(self) -> dict[str, float]:
         """The values that are set and are not defaults, by key, in the order of a case file."""
         values = self.__dict__
-        return {key: values[key] for key in ITEM_KEYS if values[key] != DEFAULTS.get(key)}
+        return {key: values[key] for key, default in _LEFT_OUT if values[key] != default}
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         values = self.__dict__.items()
         return ((key, value) for key, value in values if key not in DEFAULTS or value != DEFAULTS[key])
 
 
+ITEM_KEYS = (*PAPER_KEYS, *(key for key in Item.model_fields if key not in PAPER_KEYS))
 # What each key beyond the paper's is when left out.
 DEFAULTS = {key: Item.model_fields[key].default for key in ITEM_KEYS if key not in PAPER_KEYS}
+_LEFT_OUT = [(key, DEFAULTS.get(key)) for key in ITEM_KEYS]
 REQUIRED_KEYS = tuple(key for key in ITEM_KEYS if Item.model_fields[key].is_required())
 
 
 def _middle_rate_faults(item: Item) -> Iterator[str]:
     for rate in MIDDLE:
-        if (rate.of(item) is None) != (rate.unit_cost(item) is None):
-            absent = rate.key if rate.of(item) is None else rate.cost_key
+        if (rate.given(item) is None) != (getattr(item, rate.cost_key) is None):
+            absent = rate.key if rate.given(item) is None else rate.cost_key
             yield f"{absent}: missing; give {rate.key} and {rate.cost_key} together, or neither"
     rates = rates_of(item)
     if rates[0] in MIDDLE:
         yield f"slow_rate: missing; {rates[0].key} must lie between it and fast_rate"
     for below, rate in pairwise(rates[:-1]):
-        if not below.of(item) < rate.of(item) < FAST.of(item):
-            ends = " and ".join(f"{end.key} = {end.of(item):.15g}" for end in (below, FAST))
-            yield f"{rate.key} = {rate.of(item):.15g}: must lie between {ends}"
+        if not below.given(item) < rate.given(item) < FAST.given(item):
+            ends = " and ".join(f"{end.key} = {end.given(item):.15g}" for end in (below, FAST))
+            yield f"{rate.key} = {rate.given(item):.15g}: must lie between {ends}"
+
+
+def _too_much_scrap(item: Item) -> Iterator[str]:
+    if FAST.of(item) <= item.demand_rate:
+        yield (
+            f"scrap_fraction = {item.scrap_fraction:.15g}: the fast rate then makes {FAST.of(item):.6g} good units, "
+            f"which must be more than demand_rate = {item.demand_rate:.15g}"
+        )
 
 
 def _likely_slips(item: Item) -> Iterator[str]:
@@ -193,7 +214,7 @@ def _likely_slips(item: Item) -> Iterator[str]:
             f"demand_per_stock = {item.demand_per_stock:.15g}: stock would pay for itself. The sales that a unit on "
             "show brings earn at least what it costs to hold; check unit_revenue and holding_cost too"
         )
-    if can_lose_sales(item) and (lost := item.lost_sale_cost + item.unit_revenue) <= c:
+    if can_lose_sales(item) and (lost := prices(item).lost_sales) <= c:
         yield (
             f"unit_revenue = {item.unit_revenue:.15g}: with lost_sale_cost, a lost sale costs {lost:.15g}, which is "
             f"no more than making the unit, {c:.15g}"
@@ -207,13 +228,6 @@ def optional(plant: Plant, key: str) -> Value:
     return vars(plant).get(key, DEFAULTS[key])
 
 
-def net_holding_cost(plant: Plant, unit_cost: Value) -> Value:
-    """What a unit in stock costs per unit time, if what drains from it is made again at this unit cost."""
-    own = plant.holding_cost + plant.deterioration_rate * plant.deterioration_cost
-    earned = optional(plant, "unit_revenue") * optional(plant, "demand_per_stock")
-    return own - earned + stock_drain(plant) * unit_cost
-
-
 def can_have_backlog(plant: Plant) -> Value:
     return (plant.shortage_cost < inf) & (optional(plant, "backlog_fraction") > 0)
 
@@ -225,28 +239,20 @@ def can_lose_sales(plant: Plant) -> Value:
     return (share == 0) | (can_have_backlog(plant) & some_leave)
 
 
-def laws_set(values: Mapping[str, Value]) -> list[str]:
-    """The laws in time that these values set. They may be columns, in which NaN is a key left out."""
-    return [key for key in LAW_KEYS if key in values and np.any(abs(values[key] - DEFAULTS[key]) > 0)]
+def keys_set(values: Mapping[str, Value]) -> list[str]:
+    """The item's keys that these values set. They may be columns, in which NaN is a key left out."""
+    return [key for key in ITEM_KEYS if key in values and np.any(is_set(key, values[key]))]
 
 
-def refuse_laws(values: Item | Mapping[str, Value], feature: str = "this") -> None:
-    """Raise `InputError` for each law in time, on behalf of a feature that needs rates to be constant."""
-    if keys := laws_set(values.to_dict() if isinstance(values, Item) else values):
-        reason = f"{feature} cannot take a law in time; solve, solve_many, evaluate and build_cycle can"
-        raise InputError(*(f"{key}: {reason}" for key in keys))
+def is_set(key: str, value: Value) -> Value:
+    default = DEFAULTS.get(key)
+    return value is not None and (value == value if default is None else abs(value - default) > 0)
+
+
+def has_laws(item: Item) -> bool:
+    return any(getattr(item, key) != DEFAULTS[key] for key in LAW_KEYS)
 
 
 def with_values(item: Item, values: Mapping[str, Value]) -> Plant:
-    """The item with arrays, or other values that are not to be validated, in place of some of its own.
-
-    Such a plant is for the closed form, so it can have no law in time.
-    """
-    refuse_laws({**vars(item), **values})
+    """The item with arrays, or other values that are not to be validated, in place of some of its own."""
     return item.model_copy(update=values)
-
-
-def checked_item(item: Item) -> Item:
-    if not isinstance(item, Item):
-        raise InputError(f"item: expected an Item, such as case.item, not {type(item).__name__}")
-    return item

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import field_validator
 
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import stock_drain
 from perishlot.models.inputs.record import (
     Input,
     NonNegative,
@@ -19,6 +18,7 @@ from perishlot.models.inputs.record import (
     Share,
 )
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import stock_drain
 
 
 class PerCycle(NamedTuple):
@@ -136,8 +136,30 @@ class Limits(Input):
         )
 
 
-LIMIT_RULES: dict[str, LimitRule] = {name: field.metadata[-1] for name, field in Limits.model_fields.items()}
-LIMIT_KEYS = tuple(LIMIT_RULES)
+class Rules(Limits):
+    """All that a cycle must keep: the user's limits, and the one that is a key of the item."""
+
+    setup_time: Annotated[
+        Positive | None, AtLeast("idle_time", lambda t: PerCycle(t, -1, -1, production_time=1))
+    ] = None
+
+
+def rules_for(item: Item, limits: Limits) -> Limits:
+    """The limits, with the item's setup time among them if it has one."""
+    if not item.setup_time:
+        return users_limits(limits)
+    return Rules.model_construct(None, **vars(limits) | {"setup_time": item.setup_time})
+
+
+def users_limits(rules: Limits) -> Limits:
+    if not isinstance(rules, Rules):
+        return rules
+    return Limits(**{key: getattr(rules, key) for key in LIMIT_KEYS})
+
+
+NO_LIMITS = Limits()
+LIMIT_RULES: dict[str, LimitRule] = {name: field.metadata[-1] for name, field in Rules.model_fields.items()}
+LIMIT_KEYS = tuple(Limits.model_fields)
 CAPS = ("max_stock", "max_backlog", "max_age")
 MULTIPLES = tuple(name for name, rule in LIMIT_RULES.items() if isinstance(rule, MultipleOf))
 
@@ -147,14 +169,15 @@ def waste_forbids_stock(item: Item, limits: Limits) -> bool:
     return limits.max_waste_fraction == 0 and item.deterioration_rate > 0
 
 
-def implied_caps(item: Item, limits: Limits) -> dict[str, float]:
-    """The caps, with those that other limits amount to. `inf` is no cap."""
-    given = dict.fromkeys(CAPS, inf) | limits.to_dict()
-    return {
-        "max_stock": 0.0 if waste_forbids_stock(item, limits) else given["max_stock"],
-        "max_backlog": 0.0 if limits.min_fill_rate == 1 else given["max_backlog"],
-        "max_age": given["max_age"],
-    }
+def implied_caps(plant: Plant, limits: Mapping[str, Value]) -> dict[str, Value]:
+    """The caps, with those that other limits amount to, for numbers or columns. inf or NaN is no cap."""
+    caps = {name: limits.get(name, inf) for name in CAPS}
+    if "max_waste_fraction" in limits:
+        no_waste = (limits["max_waste_fraction"] == 0) & (plant.deterioration_rate > 0)
+        caps["max_stock"] = np.where(no_waste, 0.0, caps["max_stock"])[()]
+    if "min_fill_rate" in limits:
+        caps["max_backlog"] = np.where(limits["min_fill_rate"] == 1, 0.0, caps["max_backlog"])[()]
+    return caps
 
 
 def highest_stock(plant: Plant, caps: Mapping[str, Value]) -> Value:

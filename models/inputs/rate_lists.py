@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.rates import FAST, RATES
+from perishlot.models.plant import FAST, RATES
 
 RATE_LISTS = ("rates", "unit_costs")
 RATE_KEYS = tuple(key for rate in RATES.values() for key in (rate.key, rate.cost_key))

@@ -9,13 +9,13 @@ from math import inf, isclose, isfinite, log, nan, sqrt
 from perishlot.models.cycle.never_stop import IDLE, NeverStop
 from perishlot.models.cycle.phases import Phase
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import Item, net_holding_cost
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import RATES, Rate, usable_rates
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.integration import Integrator
 from perishlot.models.laws.rates import Rates
 from perishlot.models.laws.typical import typical_plant
+from perishlot.models.plant import FAST, RATES, Rate, charges, net_holding_cost, usable_rates
 
 _DOUBLINGS = 120
 
@@ -39,16 +39,18 @@ def _at_its_highest(item: Item, functions: Functions, way: NeverStop, limits: Li
     if not way.rate or (limits.max_stock is None and limits.max_age is None):
         return way
     run, a = Phase("run", RATES[way.speed], 0, 0, in_stock=True), item.demand_rate
-    lot = 20 * sqrt(
-        a * item.setup_cost / net_holding_cost(typical_plant(item, functions), item.fast_unit_cost)
+    p, holding = (
+        RATES[way.speed].of(item),
+        net_holding_cost(typical_plant(item, functions), FAST.unit_cost(item)),
     )
+    lot = 20 * sqrt(a * item.setup_cost / holding)
     try:
-        peak = float(Integrator(item, functions).leg(run, lot * way.rate / a, 0.0, 0.0).arc.levels.max())
+        peak = float(Integrator(item, functions).leg(run, lot * p / a, 0.0, 0.0).arc.levels.max())
     except ArithmeticError:
         peak = inf
     if peak <= way.stock_level * (1 + 1e-9):
         return way
-    return replace(way, stock_level=peak, max_age_sold=peak / (way.rate - a) * log(way.rate / a))
+    return replace(way, stock_level=peak, max_age_sold=peak / (p - a) * log(p / a))
 
 
 def _making_nothing(item: Item, rates: Rates, demand: float) -> Iterator[NeverStop]:
@@ -58,8 +60,8 @@ def _making_nothing(item: Item, rates: Rates, demand: float) -> Iterator[NeverSt
     staying, delta = demand * _settled(rates.backlog_share), item.cancellation_rate
     if staying == 0 or (delta and isfinite(staying)):
         depth = staying and staying / delta
-        lost = item.lost_sale_cost * demand + item.unit_revenue * item.demand_rate
-        cost = lost + (depth and item.shortage_cost * depth)
+        flows = {"lost_sales": demand, "drawn_sales": demand - item.demand_rate, "backlog_area": depth}
+        cost = sum(charges(item, flows).values())
         yield NeverStop(IDLE, 0.0, 0 - depth, cost, 0.0, sales_rate=0.0, max_age_sold=0.0)
 
 
@@ -79,11 +81,12 @@ def _running(item: Item, rates: Rates, demand: float) -> Iterator[NeverStop]:
         if isfinite(held):
             sold = rates.demand(2.0**_DOUBLINGS, level) if level else demand
             waste, drawn = max(p - sold, 0.0), sold - item.demand_rate
-            cost = (
-                rate.unit_cost(item) * p + held + item.deterioration_cost * waste - item.unit_revenue * drawn
-            )
+            parts = charges(item, {"stock_area": level, "units_lost": waste, "drawn_sales": drawn})
+            cost = rate.unit_cost(item) * p + sum((parts | {"holding": held}).values())
             age = level / (p - demand) * log(p / demand)
-            yield NeverStop(rate.name, p, level, cost, waste, sales_rate=sold, max_age_sold=age)
+            yield NeverStop(
+                rate.name, rate.given(item), level, cost, waste, sales_rate=sold, max_age_sold=age
+            )
 
 
 def _resting_level(rates: Rates, rate: Rate, decay: float) -> float:

@@ -89,10 +89,6 @@ class Functions(NamedTuple):
 
     @classmethod
     def of(cls, laws: Laws | None) -> Self:
-        if laws is not None and not isinstance(laws, Laws):
-            raise InputError(
-                f"laws: expected Laws, as in Laws(decay=lambda t: 0.02 * t), not {type(laws).__name__}"
-            )
         return cls(**{name: _traced(name, call) for name, call in (laws or Laws()).to_dict().items()})
 
     @property

@@ -12,10 +12,10 @@ from perishlot.models.cycle.record import Arc, Cycle, cycle_from_totals
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.cycle.totals import add_up, costs_by_part
 from perishlot.models.inputs.item import Item, can_lose_sales
-from perishlot.models.inputs.rates import lowest_unit_cost
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.pieces import Piece, Timing
 from perishlot.models.laws.rates import Amounts, Rates
+from perishlot.models.plant import lowest_unit_cost
 
 _SAMPLES = np.linspace(0, 1, 65)
 _EDGE = 1e-7  # of s. A rough law has no value at the very end of its piece
@@ -103,14 +103,9 @@ class Integrator:
     def cycle(self, steps: Steps, legs: Sequence[Leg]) -> Cycle:
         item, functions = self.item, self.rates.functions
         totals = add_up(item, [leg.flow for leg in legs], lowest_unit_cost(item))
-        parts = costs_by_part(item, totals)
+        also = ["lost_sales"] * bool(functions.backlog_share or can_lose_sales(item))
+        parts = costs_by_part(item, totals, also + ["drawn_sales"] * bool(functions.demand))
         if functions.holding:
             parts["holding"] = sum(leg.held for leg in legs)
-        loses = bool(functions.backlog_share or can_lose_sales(item))
-        if loses and item.lost_sale_cost:
-            parts["lost_sales"] = item.lost_sale_cost * totals.lost_sales
-        if (loses or functions.demand or "lost_revenue" in parts) and item.unit_revenue:
-            parts.pop("lost_revenue", None)  # it comes last
-            parts["lost_revenue"] = item.unit_revenue * (totals.lost_sales - totals.drawn_sales)
         curve = tuple(leg.arc for leg in legs if leg.flow.duration or leg.flow.made)
         return cycle_from_totals(item, steps, totals, parts, curve)

@@ -13,12 +13,11 @@ from itertools import count
 from math import comb
 from typing import NamedTuple, Self
 
-from perishlot.models.cycle.law import is_zero
 from perishlot.models.cycle.phases import Phase
 from perishlot.models.inputs.item import Item, optional
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.rates import Moment, Rates
-from perishlot.models.notation import Value
+from perishlot.models.notation import Value, is_zero
 
 LEAST_SHAPE = 0.1  # below it, much of the decay happens at times too small for a double
 _DELAY = None  # stands for the plant's `decay_delay` among the breaks

@@ -11,11 +11,10 @@ from math import exp
 from typing import NamedTuple
 
 from perishlot.models import lazy_pyomo as pyo
-from perishlot.models.cycle.law import is_zero, times
 from perishlot.models.cycle.phases import Flow, Phase
 from perishlot.models.inputs.item import optional
 from perishlot.models.laws.functions import Function, Functions
-from perishlot.models.notation import Plant, Value
+from perishlot.models.notation import Plant, Value, is_zero, times
 
 
 class Moment(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.rates import Rates
+from perishlot.models.plant import Rate, prices, usable_rates
 
 
 class Trends:
@@ -22,11 +22,14 @@ class Trends:
     @property
     def may_slow_down_in_stock(self) -> bool:
         """A line speeds up as it builds stock, unless a unit made at the margin gains by being kept."""
-        C3, s, demand = self._item.deterioration_cost, self._item.unit_revenue, self._rates.demand
+        pays, demand = prices(self._item), self._rates.demand
         for t, x in self._in_stock:
             draws = (demand(t, x) - demand(t, 0.999 * x)) / (0.001 * x)
             holding, decay = self._rates.holding(t), self._rates.decay_at(t)
-            if any(holding + decay * (C3 + c) + draws * (c - s) < 0 for c in self._margins):
+            if any(
+                holding + decay * (pays.units_lost + c) + draws * (c + pays.drawn_sales) < 0
+                for c in self._margins
+            ):
                 return True
         return False
 
@@ -34,7 +37,7 @@ class Trends:
     def may_speed_up_in_backlog(self) -> bool:
         """It slows as it clears a backlog, unless an order that cancels saves more than it costs to keep waiting."""
         item = self._item
-        lost = item.lost_sale_cost + item.unit_revenue
+        lost = prices(item).lost_sales
         return any(item.shortage_cost < item.cancellation_rate * (c - lost) for c in self._margins)
 
 

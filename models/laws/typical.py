@@ -5,9 +5,10 @@ from functools import lru_cache
 from math import inf, sqrt
 
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import DEFAULTS, LAW_KEYS, Item, net_holding_cost
+from perishlot.models.inputs.item import DEFAULTS, LAW_KEYS, Item
 from perishlot.models.laws.functions import Functions
 from perishlot.models.laws.rates import Rates
+from perishlot.models.plant import FAST, net_holding_cost, prices
 
 _SHARES = [(n + 0.5) / 6 for n in range(6)]
 
@@ -19,22 +20,22 @@ def typical_plant(item: Item, functions: Functions) -> Item:
 
     def holding_for(t: float, a: float) -> float:
         """The holding cost at which the textbook lot lasts t."""
-        return 2 * A / (t * t * a * (1 - a / item.fast_rate))
+        return 2 * A / (t * t * a * (1 - a / FAST.of(item)))
 
     def is_too_long(t: float) -> bool:
         try:
             plant = _averaged(rates, item, t)
         except (InputError, OverflowError):
             return True
-        return net_holding_cost(plant, item.fast_unit_cost) > holding_for(t, plant.demand_rate)
+        return net_holding_cost(plant, FAST.unit_cost(item)) > holding_for(t, plant.demand_rate)
 
     t = _longest(is_too_long)
     plant = _averaged(rates, item, t)  # a law that is wrong from the start is refused here
-    missing = holding_for(t, plant.demand_rate) - net_holding_cost(plant, item.fast_unit_cost)
+    missing = holding_for(t, plant.demand_rate) - net_holding_cost(plant, FAST.unit_cost(item))
     # To one who plans the cycle, customers who leave a longer queue are much like a dearer backlog.
     wait, share = t / 50, rates.backlog_share(0.0)
     leaving = max(0.0, 1 - rates.backlog_share(wait) / share) / wait if share else 0.0
-    lost = max(0.0, item.lost_sale_cost + item.unit_revenue - item.fast_unit_cost)
+    lost = max(0.0, prices(item).lost_sales - FAST.unit_cost(item))
     return plant.model_copy(
         update={
             "holding_cost": plant.holding_cost + missing,
@@ -53,11 +54,11 @@ def _averaged(rates: Rates, item: Item, t: float) -> Item:
     values = {key: DEFAULTS[key] for key in LAW_KEYS} | {
         "deterioration_rate": mean(rates.decay_at),
         "holding_cost": mean(rates.holding),
-        "demand_rate": min(bare or on_show or item.demand_rate, (1 - 1e-6) * item.fast_rate),
+        "demand_rate": min(bare or on_show or item.demand_rate, (1 - 1e-6) * FAST.of(item)),
         "demand_per_stock": max(on_show - bare, 0.0) / stock if bare else 0.0,
     }
     plant = item.model_copy(update=values)
-    if net_holding_cost(plant, item.fast_unit_cost) > 0:
+    if net_holding_cost(plant, FAST.unit_cost(item)) > 0:
         return plant
     return plant.model_copy(update={"demand_per_stock": 0.0})
 

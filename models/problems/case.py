@@ -8,7 +8,7 @@ from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError, suggest
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, known_formulations, unknown_formulation
 from perishlot.models.inputs.item import ITEM_KEYS, Item
-from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.limits import NO_LIMITS, Limits
 from perishlot.models.inputs.record import Input, NonNegative
 from perishlot.models.inputs.units import Units
 
@@ -51,3 +51,19 @@ class Case(Input):
         if faults:
             raise InputError(*faults)
         return {key: ranges[key] for key in ITEM_KEYS if key in ranges}  # seeded draws follow this order
+
+
+def unpacked(
+    item: Item | Case, formulation: str | None = None, limits: Limits | None = None
+) -> tuple[Item, str, Limits]:
+    """A case brings its own formulation and limits, unless an argument says otherwise."""
+    if isinstance(item, Case):
+        own = item.item, item.formulation, item.limits
+    else:
+        own = item, DEFAULT_FORMULATION, NO_LIMITS
+    return own[0], own[1] if formulation is None else formulation, own[2] if limits is None else limits
+
+
+def units_of(item: object) -> Units | None:
+    """Those of a case or a portfolio. A result keeps them for its figures."""
+    return getattr(item, "units", None)

@@ -8,22 +8,14 @@ from typing import Self
 
 import numpy as np
 
+from perishlot.models.engines import PLAN
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.forecast import COST_KEYS, Forecast
-from perishlot.models.inputs.item import PAPER_KEYS, Item, checked_item
-from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import RATES, Rate, rates_of
+from perishlot.models.inputs.item import Item, with_values
+from perishlot.models.inputs.limits import CAPS, Limits
 from perishlot.models.inputs.record import LARGEST, SMALLEST
+from perishlot.models.plant import RATES, Flows, Rate, prices, rates_of
 
-# A plan serves all demand, so what a sale earns, and what losing it would cost, change nothing.
-_ITEM_KEYS = {
-    *PAPER_KEYS,
-    *COST_KEYS,
-    *(rate.key for rate in RATES.values()),
-    "unit_revenue",
-    "lost_sale_cost",
-}
-_LIMIT_KEYS = ("max_stock", "max_backlog")
 _MOST_DECAY = 10  # θ·Δ
 _NO_CAP = 1e100  # above any level that valid inputs can make worth holding
 
@@ -39,6 +31,7 @@ class Horizon:
     rates: list[Rate]
     keep: float  # the share of the stock that survives a period
     capacity: np.ndarray  # in units; inf for an instant rate
+    first_capacity: np.ndarray  # the same after a setup; negative where no setup fits
     unit_cost: np.ndarray
     setup_cost: np.ndarray  # A
     change_cost: np.ndarray  # K
@@ -49,23 +42,22 @@ class Horizon:
     max_backlog: np.ndarray  # 0 in the last period
 
     @classmethod
-    def of(
-        cls, item: Item, forecast: Forecast, limits: Limits | None, opening_level: float, period: float
-    ) -> Self:
+    def of(cls, item: Item, forecast: Forecast, limits: Limits, opening_level: float, period: float) -> Self:
         """Raises `InputError` with all that is wrong, or that a plan cannot model."""
-        checked_item(item)
-        if not isinstance(limits := Limits() if limits is None else limits, Limits):
-            raise InputError(f"limits: expected Limits, such as case.limits, not {type(limits).__name__}")
-        if faults := [*_unmodelled(item, forecast, limits), *_bad_numbers(item, opening_level, period)]:
+        PLAN.check([*item.to_dict(), *limits.to_dict()])
+        if faults := [*_costs_without_rates(item, forecast), *_bad_numbers(item, opening_level, period)]:
             raise InputError(*faults)
 
         def cost(key: str) -> np.ndarray:
             given = forecast.costs.get(key, np.full(len(forecast), np.nan))
             return np.where(np.isnan(given), getattr(item, key), given)
 
+        plant = with_values(item, {key: cost(key) for key in COST_KEYS if getattr(item, key) is not None})
+        pays = Flows(*(each + np.zeros(len(forecast)) for each in prices(plant)))
         rates, open_for = rates_of(item), period * forecast.available[:, None]
-        shortage, caps = cost("shortage_cost"), dict.fromkeys(_LIMIT_KEYS, inf) | limits.to_dict()
-        may_owe = (shortage < inf) & (np.arange(len(forecast)) < len(forecast) - 1)
+        caps, speeds = dict.fromkeys(CAPS, inf) | limits.to_dict(), [rate.of(item) for rate in rates]
+        left = open_for - item.setup_time
+        may_owe = (plant.shortage_cost < inf) & (np.arange(len(forecast)) < len(forecast) - 1)
         return cls(
             item,
             forecast,
@@ -73,13 +65,16 @@ class Horizon:
             float(period),
             rates,
             keep=exp(-item.deterioration_rate * period),
-            capacity=np.where(open_for > 0, [rate.of(item) for rate in rates], 0) * open_for,
-            unit_cost=np.column_stack([cost(rate.cost_key) for rate in rates]),
-            setup_cost=cost("setup_cost"),
-            change_cost=cost("rate_change_cost") * (len(rates) > 1),
-            decay_cost=cost("deterioration_cost"),
-            holding_cost=cost("holding_cost") * period,
-            shortage_cost=np.where(may_owe, shortage, 0) * period,
+            capacity=np.where(open_for > 0, speeds, 0) * open_for,
+            first_capacity=np.where(
+                (left >= 0) & (open_for > 0), np.where(np.isinf(speeds), 1, left) * speeds, -1
+            ),
+            unit_cost=np.column_stack([rate.unit_cost(plant) for rate in rates]),
+            setup_cost=pays.setups,
+            change_cost=pays.rate_changes * (len(rates) > 1),
+            decay_cost=pays.units_lost,
+            holding_cost=pays.stock_area * period,
+            shortage_cost=np.where(may_owe, pays.backlog_area, 0) * period,
             max_stock=caps["max_stock"],
             max_backlog=np.where(may_owe, caps["max_backlog"], 0),
         )
@@ -123,18 +118,9 @@ class Horizon:
         return np.array(levels[::-1])
 
 
-def _unmodelled(item: Item, forecast: Forecast, limits: Limits) -> Iterator[str]:
-    for key, value in item.to_dict().items():
-        if key not in _ITEM_KEYS:
-            yield f"{key} = {value:g}: a plan cannot model this; leave it out, as with --set {key}=none"
-    for key, value in limits.to_dict().items():
-        if key not in _LIMIT_KEYS:
-            yield (
-                f"{key} = {value:g}: a plan cannot keep this limit, only {' and '.join(_LIMIT_KEYS)}; leave it out,"
-                f" as with --set {key}=none"
-            )
+def _costs_without_rates(item: Item, forecast: Forecast) -> Iterator[str]:
     for rate in RATES.values():
-        if rate.of(item) is None and not np.isnan(forecast.costs.get(rate.cost_key, np.nan)).all():
+        if rate.given(item) is None and not np.isnan(forecast.costs.get(rate.cost_key, np.nan)).all():
             yield f"{rate.cost_key}: the forecast has this column, but the item has no {rate.key}"
 
 

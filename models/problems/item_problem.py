@@ -3,13 +3,15 @@
 from collections.abc import Collection
 from typing import NamedTuple, Self
 
+from perishlot.models.engines import Engine
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.collocated import Collocated
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.formulations.under_laws import under_laws
-from perishlot.models.inputs.item import Item, checked_item
+from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.laws import Laws
-from perishlot.models.inputs.limits import Limits
+from perishlot.models.inputs.limits import Limits, rules_for, users_limits
+from perishlot.models.problems.case import Case, unpacked
 
 
 class _Parts(NamedTuple):
@@ -19,31 +21,40 @@ class _Parts(NamedTuple):
 
 
 class ItemProblem(_Parts):
-    """Making one checks that the formulation can describe the item."""
+    """Making one checks that the formulation can describe the item. Its `limits` include the item's setup time."""
 
     __slots__ = ()
 
     def __new__(cls, item: Item, formulation: Formulation, limits: Limits) -> Self:
         formulation.check(item)
-        return super().__new__(cls, item, formulation, limits)
+        return super().__new__(cls, item, formulation, rules_for(item, limits))
+
+    def within(self, limits: Limits) -> "ItemProblem":
+        return self._replace(limits=rules_for(self.item, limits))
 
     @classmethod
-    def from_arguments(cls, item: Item, formulation: str, limits: Limits | None) -> Self:
-        """From what the public functions take. Laws in time are refused."""
-        return cls(checked_item(item), find_formulation(formulation), limits or Limits())
-
-    @classmethod
-    def with_laws(
+    def of(
         cls,
-        item: Item,
-        formulation: str,
-        limits: Limits | None,
+        item: Item | Case,
+        formulation: str | None = None,
+        limits: Limits | None = None,
+        *,
+        engine: Engine | None = None,
         laws: Laws | None = None,
         replaced: Collection[str] = (),
     ) -> Self:
-        """The same, for a caller that can take laws in time. The formulation is `Collocated` if there are any."""
-        chosen = under_laws(find_formulation(formulation), checked_item(item), laws, limits, replaced)
-        return cls(item, chosen, limits or Limits())
+        """From what the public functions take. The formulation is `Collocated` if there are laws in time.
+
+        Args:
+            engine: one that may take less than the formulation does.
+            replaced: the keys that a block takes as expressions.
+        """
+        item, formulation, limits = unpacked(item, formulation, limits)
+        if engine:
+            functions = ["laws"] * bool(laws and laws.to_dict())
+            others = (key for key in replaced if key in ITEM_KEYS)
+            engine.check([*item.to_dict(), *others, *functions, *users_limits(limits).to_dict()])
+        return cls(item, under_laws(find_formulation(formulation), item, laws, limits, replaced), limits)
 
     @property
     def has_laws(self) -> bool:

@@ -1,13 +1,12 @@
 """A portfolio whose items are made on one line, in runs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.limits import MULTIPLES
 from perishlot.models.notation import Value
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.members import Members
@@ -37,8 +36,10 @@ class Line(NamedTuple):
     @classmethod
     def of(cls, portfolio: Portfolio, members: Members) -> Self:
         problems = dict(members.rows)
-        if faults := [*_refusals(problems)]:
-            raise InputError(*faults)
+        if inexact := sorted({each.name for each in members.formulations if not each.proved_by_closed_form}):
+            raise InputError(
+                *(f"formulation = {name}: a schedule needs exact or tapered" for name in inexact)
+            )
 
         def by_name(values: np.ndarray) -> dict[str, float]:
             return dict(zip(problems, values.tolist(), strict=True))
@@ -55,15 +56,6 @@ def check_size(portfolio: Portfolio) -> None:
             f"items: a schedule takes at most {MOST_ITEMS} items, and the table has {len(portfolio.items):,}; "
             "`portfolio` gives a common cycle for any number"
         )
-
-
-def _refusals(problems: dict[str, ItemProblem]) -> Iterator[str]:
-    for name, (_, formulation, limits) in problems.items():
-        if not formulation.proved_by_closed_form:
-            yield f"{name}: formulation = {formulation.name}: a schedule needs exact or tapered"
-        for key in MULTIPLES:
-            if key in limits.to_dict():
-                yield f"{name}: {key}: a schedule cannot keep a whole-number rule; leave it out, or use `portfolio`"
 
 
 def over_all_runs(quantity: str, runs: Sequence[Callable[[str], Value]], T: Value) -> Value:

@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from perishlot.models.engines import PORTFOLIO, Engine
 from perishlot.models.errors import InputError, suggest
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.table import find_formulation, known_formulations
-from perishlot.models.inputs.columns import valid_items
-from perishlot.models.inputs.item import DEFAULTS, ITEM_KEYS, PLANT_KEYS, Item, refuse_laws
+from perishlot.models.inputs.columns import plants_in, valid_items
+from perishlot.models.inputs.item import DEFAULTS, ITEM_KEYS, Item, keys_set
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
-from perishlot.models.inputs.rates import SLOW
+from perishlot.models.plant import SLOW, rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import check_columns, number_columns, read_row, records, row_label
@@ -28,6 +29,7 @@ class Members:
     Attributes:
         columns: the items' keys and limits, with NaN for one that is left out or at its default.
         weights: by resource.
+        setup_times: on one line. Otherwise they are 0, and each item has its own among the `columns`.
     """
 
     names: list[str]
@@ -82,15 +84,15 @@ class Members:
         return type(self)(names, formulations, columns, weights, self.setup_times[positions])
 
 
-def read_members(portfolio: Portfolio) -> Members:
+def read_members(portfolio: Portfolio, engine: Engine = PORTFOLIO) -> Members:
     frame = portfolio.items
     check_columns(frame)
     if frame.empty:
         raise InputError("items: the table has no rows")
     faults: list[str] = []
     columns = {key: values.copy() for key, values in sorted(number_columns(frame).items())}
-    refuse_laws(columns, "a portfolio")
     formulations = _formulation_names(portfolio)
+    _refuse_unmodelled(dict(_set(columns)), formulations, engine)
     doubtful = np.flatnonzero(~_plainly_valid(columns, formulations)).tolist()
     for position, cells in zip(doubtful, records(frame, doubtful), strict=True):
         try:
@@ -117,13 +119,25 @@ def read_members(portfolio: Portfolio) -> Members:
         each.name: amounts(each.weight) if each.weight else np.ones(len(frame))
         for each in portfolio.resources
     }
-    setups = amounts("setup_time") if portfolio.one_line and "setup_time" in frame else np.zeros(len(frame))
+    # On a shared line the setups are the line's to fit in, and that leaves each item idle for long enough.
+    setups = np.nan_to_num(columns.pop("setup_time", 0.0) if portfolio.one_line else 0.0) + np.zeros(
+        len(frame)
+    )
     if faults:
         raise InputError(*dict.fromkeys(faults))
     known = {name: find_formulation(name) for name in set(formulations)}
     return Members(
         _names(frame), [known[name] for name in formulations], dict(_set(columns)), weights, setups
     )
+
+
+def _refuse_unmodelled(columns: dict[str, np.ndarray], formulations: np.ndarray, engine: Engine) -> None:
+    """Once for each key, however many rows set it."""
+    engine.check(key for key in (*ITEM_KEYS, *LIMIT_KEYS) if key in columns)
+    for name, formulation in known_formulations().items():
+        if (rows := formulations == name).any():
+            keys = keys_set({key: values[rows] for key, values in columns.items()})
+            formulation.engine.check(keys)
 
 
 def _formulation_names(portfolio: Portfolio) -> np.ndarray:
@@ -149,11 +163,8 @@ def _plainly_valid(columns: dict[str, np.ndarray], formulations: np.ndarray) -> 
         valid &= _plainly_valid_limit(key, columns[key])
     for name in set(formulations) & known_formulations().keys():
         rows, formulation = formulations == name, find_formulation(name)
-        for key, values in _set(columns):
-            if key in ITEM_KEYS and not (key in formulation.keys and key in PLANT_KEYS):
-                rows &= np.isnan(values)
-        if not formulation.can_leave_out_rates:
-            rows &= ~(columns.get(SLOW.key, np.nan) <= columns["demand_rate"])
+        if not formulation.can_leave_out_rates and SLOW in rates_of(plant := plants_in(columns)):
+            rows &= ~(SLOW.of(plant) <= plant.demand_rate)
         modelled |= rows
     return valid & modelled
 

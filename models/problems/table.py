@@ -40,7 +40,7 @@ def number_columns(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     return columns
 
 
-def read_row(cells: Mapping[str, object], formulation: str | None, with_laws: bool = False) -> ItemProblem:
+def read_row(cells: Mapping[str, object], formulation: str | None) -> ItemProblem:
     """One row, validated. Raises `InputError` with all its faults."""
     given = {key: cell for key, cell in cells.items() if not pd.isna(cell)}
     faults: list[str] = []
@@ -56,7 +56,7 @@ def read_row(cells: Mapping[str, object], formulation: str | None, with_laws: bo
     chosen = attempt(find_formulation, formulation or str(given.get("formulation") or DEFAULT_FORMULATION))
     if item is None or limits is None or chosen is None:
         raise InputError(*faults)
-    return (ItemProblem.with_laws if with_laws else ItemProblem.from_arguments)(item, chosen.name, limits)
+    return ItemProblem.of(item, chosen.name, limits)
 
 
 def records(frame: pd.DataFrame, positions: Sequence[int] | slice = slice(None)) -> list[dict[str, object]]:

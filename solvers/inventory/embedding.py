@@ -7,13 +7,13 @@ from perishlot.models.blocks.closing import add_closable_cycle
 from perishlot.models.blocks.cycle import add_cycle, check_ready
 from perishlot.models.blocks.parameters import item_at_present_values
 from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.engines import CLOSABLE
 from perishlot.models.errors import InputError
-from perishlot.models.formulations.table import DEFAULT_FORMULATION
-from perishlot.models.formulations.under_laws import laws_given
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.notation import Block, Expression
+from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.laws.embedding import add_cycle_under_laws
 from perishlot.solvers.inventory.sequences import best_sequence, given_sequence
@@ -21,8 +21,8 @@ from perishlot.solvers.inventory.sequences import best_sequence, given_sequence
 
 def build_cycle(
     block: Block,
-    item: Item,
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    formulation: str | None = None,
     limits: Limits | None = None,
     *,
     open: Expression = None,
@@ -42,17 +42,11 @@ def build_cycle(
     `laws` are functions, as in `solve`, and may use the model's own variables. Under laws in time, `nodes` sets the
     collocation nodes on each piece; by default there are more than the item alone needs. Returns the block.
     """
-    problem = ItemProblem.with_laws(item, formulation, limits, laws, parameters)
+    engine = None if open is None else CLOSABLE
+    problem = ItemProblem.of(item, formulation, limits, engine=engine, laws=laws, replaced=parameters)
     check_ready(block)
     given = None if steps is None else given_sequence(problem, steps)
     if problem.has_laws:
-        if open is not None:
-            raise InputError(
-                *(
-                    f"{key}: a plant that can close cannot take a law in time"
-                    for key in laws_given(item, laws, parameters)
-                )
-            )
         return add_cycle_under_laws(block, problem, given, parameters, nodes)
     if nodes is not None:
         raise InputError("nodes: only a cycle under laws in time is discretised; leave it out")
@@ -63,6 +57,6 @@ def build_cycle(
     if open is not None:
         return add_closable_cycle(block, problem, sequence_for, parameters, open)
     add_cycle(block, problem, sequence_for(item_at_present_values(problem, parameters)), parameters)
-    if problem.limits.to_dict():
+    if hasattr(block, "limit"):
         set_implied_bounds(block)
     return block

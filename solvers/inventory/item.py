@@ -8,11 +8,11 @@ from perishlot.models.cycle.record import cycle_from_totals
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.exact import EXACT
-from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.laws import Laws
 from perishlot.models.inputs.limits import Limits, has_only_caps
+from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.drift import Optimum, with_exact_cost
 from perishlot.solvers.inventory.item_search import cheapest_cycle
@@ -24,8 +24,8 @@ from perishlot.solvers.proofs.item_bound import ClosedForm
 
 
 def solve(
-    item: Item,
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: Solver = DEFAULT_SOLVER,
     *,
@@ -36,6 +36,7 @@ def solve(
 ) -> Solution:
     """The cheapest cycle for one item. `solver` and the last three arguments are those of `solve_model`.
 
+    A case brings its formulation and limits, unless they are given. For an item the formulation is `exact`.
     `laws` has functions for decay, demand, holding cost or patience. With them, or with an item's own laws in time,
     there is no closed form to prove the answer global, so it is at best `locally_optimal`.
 
@@ -44,11 +45,15 @@ def solve(
     >>> print(solution.status, round(solution.cost, 4))
     optimal 60.7354
     """
-    problem = ItemProblem.with_laws(item, formulation, limits, laws)
-    settings = SolverSettings(find_route(solver), options, time_limit, tee)
+    problem = ItemProblem.of(item, formulation, limits, laws=laws)
+    solution = _solved(problem, SolverSettings(find_route(solver), options, time_limit, tee))
+    return replace(solution, _units=item.units) if isinstance(item, Case) else solution
+
+
+def _solved(problem: ItemProblem, settings: SolverSettings) -> Solution:
     if problem.has_laws:
         return cheapest_under_laws(problem, settings)
-    closed_form = ClosedForm(item, problem.limits)
+    closed_form = ClosedForm(problem.item, problem.limits)
     solution, chosen = cheapest_cycle(problem, settings, closed_form), problem.formulation
 
     def optimum_in(other: Formulation) -> Optimum | NeverStop | None:

@@ -26,7 +26,7 @@ def cheapest_cycle(problem: ItemProblem, settings: SolverSettings, closed_form: 
 
         def within(bounds: Limits) -> Solution:
             narrower = ClosedForm(item, bounds, closed_form.only)
-            return cheapest_cycle(problem._replace(limits=bounds), settings, narrower)
+            return cheapest_cycle(problem.within(bounds), settings, narrower)
 
         return in_whole_numbers(problem, within, settings)
     if settled := answer_without_solver(problem, closed_form):
@@ -73,7 +73,9 @@ class _SequenceSearch:
             cost = (best.cost or inf) * (1 - GLOBAL_TOLERANCE / 2)
             for each in self._found.values() if latest is best else [latest]:
                 if each.cycle and each.status.ok:
-                    rivals.remove_dearer(cost, limits_penalty(limits, each.cycle, each.shadow_prices))
+                    rivals.remove_dearer(
+                        cost, limits_penalty(limits.to_dict(), each.cycle.quantity, each.shadow_prices)
+                    )
             rivals.try_other_prices(cost)
             if not rivals:
                 return with_bound(best, cost) if best.status.ok else best

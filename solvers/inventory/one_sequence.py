@@ -10,6 +10,7 @@ from perishlot.models.blocks.cycle import block_structure, item_model
 from perishlot.models.blocks.values import set_variables
 from perishlot.models.cycle.never_stop import cheapest_never_stop
 from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.inputs.limits import users_limits
 from perishlot.models.notation import Block
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.hessian import reduced_hessian_eigenvalues
@@ -21,7 +22,7 @@ from perishlot.solvers.nlp.search.driver import Search
 from perishlot.solvers.nlp.search.result import Result, certified_message
 from perishlot.solvers.nlp.translation.cache import exclusive
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm
-from perishlot.solvers.status import Status
+from perishlot.solvers.status import Status, below_the_bound, gap_to
 
 _TEMPLATES: dict[tuple[object, ...], Block] = {}
 _MOST_TEMPLATES = 200
@@ -48,7 +49,7 @@ def cheapest_in_sequence(
 def shared_model(problem: ItemProblem, sequence: RateSequence) -> Block:
     """Items of one structure share a model, so that only the first is built and translated."""
     item, _, limits = problem
-    values = limits.to_dict()
+    values = users_limits(limits).to_dict()
     key = block_structure(problem, sequence)
     if key not in _TEMPLATES:
         if len(_TEMPLATES) >= _MOST_TEMPLATES:
@@ -91,7 +92,7 @@ def judged_solution(
     model, refined, formulation = search.job.model, search.verdict.refined, problem.formulation
     if result.status is Status.UNCERTIFIED and search.run.x is not None:
         search.nlp.load(refined.point.x if refined else search.run.x)
-    solution = replace(read_block(model, problem, result), _sequence=model.sequence)
+    solution = replace(read_block(model, problem, result, cost=result.objective), _sequence=model.sequence)
     solution._values.update((variable.local_name, variable.value) for variable in search.nlp.variables)
     cycle, certificate = solution.cycle, solution.certificate
     if cycle and refined and (eliminated := formulation.hessian_elimination(model)):
@@ -116,16 +117,16 @@ def with_bound(certified: Solution, bound: float | None) -> Solution:
 
 
 def _verdict(certified: Solution, cost: float, bound: float | None) -> tuple[Status, str]:
-    gap = inf if bound is None else 1 - bound / cost
+    gap = gap_to(cost, bound)
+    if gap < -GLOBAL_TOLERANCE:
+        return Status.UNCERTIFIED, below_the_bound(cost, bound)
     if certified.never_stop:
         doubt = f"{certified.never_stop}; no cheaper cycle was found, but the lower bound is {gap:.2%} below"
         return (
             (certified.status, certified.message) if gap <= GLOBAL_TOLERANCE else (Status.UNCERTIFIED, doubt)
         )
-    if abs(gap) <= GLOBAL_TOLERANCE:
+    if gap <= GLOBAL_TOLERANCE:
         return Status.OPTIMAL, "certified, and no policy costs less"
-    if gap < 0:
-        return Status.UNCERTIFIED, f"the cost lies below the proved lower bound {bound:.10g}"
     if (run := cheapest_never_stop(certified.item, certified.limits)) and run.cost < cost:
         return Status.UNCERTIFIED, f"never stopping, at rate {run.rate:.6g}, costs less: {run.cost:.6g}"
     return (
@@ -136,7 +137,7 @@ def _verdict(certified: Solution, cost: float, bound: float | None) -> tuple[Sta
 
 def solved_model(solution: Solution) -> Block:
     """A new model that holds a solution of `solve`, with any whole numbers fixed."""
-    problem = ItemProblem.from_arguments(solution.item, solution.formulation, solution.limits)
+    problem = ItemProblem.of(solution.item, solution.formulation, solution.limits)
     model = item_model(problem, solution._sequence or problem.formulation.full_sequence(problem.item))
     for name, value in solution._values.items():
         getattr(model, name).set_value(value, skip_validation=True)

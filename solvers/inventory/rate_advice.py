@@ -8,13 +8,14 @@ from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
 from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
 from perishlot.models.cycle.steps import RateSequence, Step, Steps
+from perishlot.models.engines import RATE_ADVICE
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.formulations.tapered import TAPERED
-from perishlot.models.inputs.item import PLANT_KEYS, Item, can_have_backlog
+from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import usable_rates
 from perishlot.models.json_values import Json, to_json_value
+from perishlot.models.plant import usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item_search import cheapest_cycle
 from perishlot.solvers.inventory.settings import SolverSettings
@@ -76,7 +77,7 @@ def has_rate_advice(solution: Solution) -> bool:
         and solution.exact_cost is not None
         and solution.laws is None
         and find_formulation(solution.formulation).comparable_with_exact
-        and solution.item.to_dict().keys() <= set(PLANT_KEYS)
+        and solution.item.to_dict().keys() <= RATE_ADVICE.takes
     )
 
 
@@ -88,8 +89,9 @@ def rate_advice(solution: Solution) -> RateAdvice:
     >>> [round(change.earns, 2) for change in advice.changes], round(advice.one_rate.cost, 3)
     ([0.51, 0.66], 61.211)
     """
+    RATE_ADVICE.check([*solution.item.to_dict(), *["laws"] * bool(solution.laws)])
     if not (has_rate_advice(solution) and solution.policy and solution.exact_cost):
-        raise InputError("solution: advice on rates needs a certified cycle, of an item without laws in time")
+        raise InputError("solution: advice on rates needs a certified cycle")
     item, cost, alternatives = (
         solution.item,
         solution.exact_cost,
@@ -110,7 +112,7 @@ def rate_advice(solution: Solution) -> RateAdvice:
         without = alternatives.cheapest(_without_change(item, run, n, steps.peak_stock))
         (_, before), (level, after), (made, duration) = run[n - 1], run[n], _stretch(solution, run, n)
         changes.append(
-            RateChange(level + 0.0, before.of(item), after.of(item), made, duration, extra(without))
+            RateChange(level + 0.0, before.given(item), after.given(item), made, duration, extra(without))
         )
     if single is None:
         return RateAdvice(tuple(changes), None)

@@ -1,8 +1,10 @@
 """Reading a solved block back as a Solution."""
 
+from dataclasses import replace
 from math import inf
 
-from perishlot.models.blocks.values import formulation_of, read_cycle
+from perishlot.models.blocks.constraints import SETUP_FITS, constraint_for
+from perishlot.models.blocks.values import formulation_of, mispriced, read_cycle
 from perishlot.models.cycle.alternation import alternation_advice
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.limits import waste_forbids_stock
@@ -13,8 +15,10 @@ from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.status import Status
 
 
-def read_block(block: Block, problem: ItemProblem, result: Result, holder: Block = None) -> Solution:
-    """`holder` has the cycle's variables, if the block itself does not."""
+def read_block(
+    block: Block, problem: ItemProblem, result: Result, holder: Block = None, cost: float | None = None
+) -> Solution:
+    """`holder` has the cycle's variables, if the block itself does not. `cost` is its value, if that is known."""
     holder = block if holder is None else holder
     item, formulation, limits = problem
     facts = formulation.name, item, limits, result.solver, result.certificate
@@ -24,7 +28,7 @@ def read_block(block: Block, problem: ItemProblem, result: Result, holder: Block
         cycle = None
     if cycle is None:
         return without_cycle(problem, result)
-    if reason := formulation.artefact(holder):
+    if reason := formulation.artefact(holder) or (result.status.ok and mispriced(holder, item, cycle, cost)):
         return Solution(Status.UNCERTIFIED, reason, *facts, cycle.cost, cycle)
     prices = limit_prices(block, problem, result) if result.status.ok else {}
     warnings = alternation_advice(item, limits, cycle.cost)
@@ -34,12 +38,22 @@ def read_block(block: Block, problem: ItemProblem, result: Result, holder: Block
 def without_cycle(problem: ItemProblem, result: Result) -> Solution:
     item, formulation, limits = problem
     facts = formulation.name, item, limits, result.solver, result.certificate
-    return Solution(result.status, result.message, *facts, conflict=result.conflict)
+    message, conflict = result.message.replace(SETUP_FITS, "setup_time"), result.conflict
+    if conflict:  # in the user's own words
+        named = {
+            name: name.replace(SETUP_FITS, "setup_time") for name in (*conflict.constraints, *conflict.moves)
+        }
+        moves = {named[name]: move for name, move in conflict.moves.items()}
+        conflict = replace(
+            conflict, constraints=tuple(named[name] for name in conflict.constraints), moves=moves
+        )
+    return Solution(result.status, message, *facts, conflict=conflict)
 
 
 def limit_prices(block: Block, problem: ItemProblem, result: Result) -> dict[str, float]:
     prices = {
-        name: result.shadow_prices.get(getattr(block, name).name, 0.0) for name in problem.limits.to_dict()
+        name: result.shadow_prices.get(constraint_for(block, name).name, 0.0)
+        for name in problem.limits.to_dict()
     }
     if waste_forbids_stock(problem.item, problem.limits):
         prices["max_waste_fraction"] = -inf  # the first units of stock waste next to nothing

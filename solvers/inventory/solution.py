@@ -10,7 +10,8 @@ from perishlot.models.display import ShownInNotebooks
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.laws import Laws
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits
+from perishlot.models.inputs.limits import LIMIT_RULES, Limits, rules_for, users_limits
+from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.search.conflict import Conflict
@@ -64,6 +65,15 @@ class Solution(ShownInNotebooks):
     laws: Laws | None = field(default=None, kw_only=True)
     _values: dict[str, float] = field(default_factory=dict, repr=False)  # of the block's variables
     _sequence: RateSequence | None = field(default=None, repr=False, kw_only=True)  # that the block held
+    _units: Units | None = field(default=None, repr=False, compare=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "limits", users_limits(self.limits))
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No policy of the formulation costs less. None where nothing is proved."""
+        return self.certificate.lower_bound
 
     @property
     def policy(self) -> Policy | None:
@@ -83,10 +93,10 @@ class Solution(ShownInNotebooks):
 
     @property
     def binding(self) -> tuple[str, ...]:
-        """The limits that the cycle just meets."""
+        """The limits that the cycle just meets. The item's `setup_time` counts as one."""
         if self.cycle is None:
             return ()
-        limits = self.limits.to_dict().items()
+        limits = rules_for(self.item, self.limits).to_dict().items()
         return tuple(
             name
             for name, value in limits
@@ -116,6 +126,7 @@ class Solution(ShownInNotebooks):
             "message": self.message,
             "formulation": self.formulation,
             "cost": self.cost,
+            "lower_bound": self.lower_bound,
             "policy": cycle and cycle.pop("policy"),
             "steps": cycle and cycle.pop("steps"),
             "regime": self.regime,

@@ -12,8 +12,8 @@ from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.evaluation import quantities_at_levels
 from perishlot.models.formulations.base import spread_steps
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits, implied_caps
-from perishlot.models.inputs.rates import FAST, RATES, usable_rates
 from perishlot.models.notation import Block
+from perishlot.models.plant import FAST, RATES, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.proofs.enclosure import enclose
 from perishlot.solvers.proofs.item_bound import CappedOptimum
@@ -31,7 +31,7 @@ def first_sequence(problem: ItemProblem, optimum: CappedOptimum) -> RateSequence
         return formulation.full_sequence(item)
     if optimum.steps:
         return formulation.sequence_for(item, optimum.steps)
-    endless = cheapest_never_stop(item, Limits(**implied_caps(item, limits)))
+    endless = cheapest_never_stop(item, Limits(**implied_caps(item, limits.to_dict())))
     return formulation.sequence_for(
         item, Steps.of_extents({}, {RATES.get(endless.speed, FAST) if endless else FAST: 1})
     )
@@ -77,7 +77,7 @@ def _cheapest_on_grid(problem: ItemProblem, sequence: RateSequence, share: float
     item, formulation, limits = problem
     around = formulation.start(item, limits, sequence)
     sizes = np.r_[np.geomspace(1e-30, 1e-2, 56, endpoint=False), np.geomspace(1e-2, 1e4, 61)]
-    stocks = around.peak_stock * sizes * (implied_caps(item, limits)["max_stock"] != 0)
+    stocks = around.peak_stock * sizes * (implied_caps(item, limits.to_dict())["max_stock"] != 0)
     backlogs = around.peak_backlog * np.r_[0, sizes]
     S, Q2 = (grid.ravel() for grid in np.meshgrid(stocks, backlogs))
     found = quantities_at_levels(item, spread_steps(item, sequence, S, Q2, share), formulation)

@@ -74,7 +74,8 @@ class _Tree:
         branch = _Branch(branch.limits, cost, max(branch.bound, found.certificate.lower_bound or 0.0))
         if rule := _broken_rule(found, limits):
             self._waiting += [
-                branch._replace(limits=side) for side in _sides(found, rule, getattr(limits, rule))
+                branch._replace(limits=side)
+                for side in _sides(found, branch.limits, rule, getattr(limits, rule))
             ]
             return found
         self._leaves.append((branch, found))
@@ -123,15 +124,15 @@ def _broken_rule(node: Solution, limits: Limits) -> str | None:
     return None
 
 
-def _sides(node: Solution, rule: str, size: float) -> Iterator[Limits]:
+def _sides(node: Solution, limits: Limits, rule: str, size: float) -> Iterator[Limits]:
     """The node's limits, with the whole number below its own as the most, and then the one above as the least."""
     assert node.cycle is not None
     (least, most), below = _ends(rule), floor(node.cycle.quantity(LIMIT_RULES[rule].quantity) / size)
-    low, high = getattr(node.limits, least) or 0.0, getattr(node.limits, most) or inf
+    low, high = getattr(limits, least) or 0.0, getattr(limits, most) or inf
     if below and below * size >= low * (1 - 1e-12):
-        yield node.limits.replace(**{most: max(below * size, low)})
+        yield limits.replace(**{most: max(below * size, low)})
     if (below + 1) * size <= high * (1 + 1e-12):
-        yield node.limits.replace(**{least: min((below + 1) * size, high)})
+        yield limits.replace(**{least: min((below + 1) * size, high)})
 
 
 def _prices(best: Solution, limits: Limits) -> dict[str, float]:

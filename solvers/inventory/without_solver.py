@@ -1,5 +1,6 @@
 """The answers that no NLP has: a cycle of no length, and one without end."""
 
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 
@@ -12,7 +13,7 @@ from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.search.conflict import Conflict
 from perishlot.solvers.nlp.search.result import SolverInfo
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, ClosedForm
-from perishlot.solvers.status import Status
+from perishlot.solvers.status import Status, below_the_bound, gap_to
 
 
 @cache
@@ -26,9 +27,12 @@ def answer_without_solver(problem: ItemProblem, closed_form: ClosedForm) -> Solu
     if refusal and not run:
         return refusal
     bound = closed_form.lower_bound(formulation)
-    if bound is None or run is None or run.cost - bound > GLOBAL_TOLERANCE * run.cost:
+    if run is None or (gap := gap_to(run.cost, bound)) > GLOBAL_TOLERANCE:
         return None
-    return never_stopping(problem, run, bound)
+    found = never_stopping(problem, run, bound)
+    if gap < -GLOBAL_TOLERANCE:
+        return replace(found, status=Status.UNCERTIFIED, message=below_the_bound(run.cost, bound))
+    return found
 
 
 def never_stopping(problem: ItemProblem, run: NeverStop, bound: float | None) -> Solution:
@@ -62,7 +66,7 @@ def without_length(problem: ItemProblem) -> Solution | None:
 
 def _no_length(item: Item, limits: Limits, stock_limit: str) -> Conflict | None:
     """A cycle without stock lives on its backlog, so it conflicts with whatever rules that out."""
-    if implied_caps(item, limits)["max_stock"] != 0:
+    if implied_caps(item, limits.to_dict())["max_stock"] != 0:
         return None
     if not can_have_backlog(item):
         return Conflict((stock_limit,), {})

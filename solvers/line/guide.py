@@ -9,8 +9,9 @@ import numpy as np
 from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.evaluation import quantities_at_levels
-from perishlot.models.inputs.item import can_have_backlog, can_lose_sales, net_holding_cost, optional
-from perishlot.models.inputs.rates import Rate, lowest_unit_cost
+from perishlot.models.inputs.item import can_have_backlog, can_lose_sales
+from perishlot.models.notation import Value
+from perishlot.models.plant import Rate, charges, lowest_unit_cost, net_holding_cost
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.inventory.starts import first_sequence, first_start
@@ -80,7 +81,7 @@ class Guide:
     def sketch(self, most_runs: float = inf) -> Sketch:
         items, plant, tau, prices = self.items, self.items.plant, self.interval, Usage(*self.prices.prices)
         changes = [len(steps.run()) - 1 for _, steps in self.patterns.values()]
-        own = plant.setup_cost + optional(plant, "rate_change_cost") * np.maximum(changes, 0)
+        own: Value = sum(charges(plant, {"setups": 1, "rate_changes": np.maximum(changes, 0)}).values())
         # At its best interval an item's priced setups cost as much as its stock, unless a cap holds it back.
         holding = np.maximum(own + prices.setups, 1e-3 * own) / tau**2
         shortest, longest = self._limits_on_intervals()

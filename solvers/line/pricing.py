@@ -8,7 +8,7 @@ import numpy as np
 
 from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
 from perishlot.models.inputs.item import can_lose_sales
-from perishlot.models.inputs.rates import FAST, rates_of
+from perishlot.models.plant import FAST, rates_of
 from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.line.guide import Guide, stand_in
 from perishlot.solvers.line.search import first_trials
@@ -33,7 +33,8 @@ def without_needless_runs(line: Line, bound: LineBound) -> Line:
         name: way
         for row, name in enumerate(line.problems)
         for way in (_ways_without_runs(line, name) if usage.setups[row] <= 0 else ())
-        if abs(way.rate - usage.units_made[row]) <= 1e-9 * line.problems[name].item.demand_rate
+        if abs(way.quantity("units_made") - usage.units_made[row])
+        <= 1e-9 * line.problems[name].item.demand_rate
     }
     alone = len(endless) == len(line.problems)
     return line._replace(endless={name: way for name, way in endless.items() if alone or not way.rate})

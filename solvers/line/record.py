@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from perishlot.models.display import ShownInNotebooks
+from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.solvers.line.timetable import Run, Timetable
 from perishlot.solvers.nlp.certificate.record import Certificate
@@ -47,11 +48,12 @@ class Schedule(ShownInNotebooks):
     use: dict[str, float] = field(default_factory=dict)
     shadow_prices: dict[str, float] = field(default_factory=dict)
     _timetable: Timetable | None = field(default=None, repr=False, compare=False)
+    _units: Units | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot schedule --json` prints."""
         last = {"certificate": self.certificate, "solver": self.solver}
-        first = {key: value for key, value in vars(self).items() if key not in (*last, "_timetable")}
+        first = {key: value for key, value in vars(self).items() if key not in last and key[0] != "_"}
         return to_json_value(first | last)
 
 
@@ -64,7 +66,7 @@ def _run_row(timetable: Timetable, run: Run) -> list[object]:
     item, setup_time = timetable.line.problems[run.name].item, timetable.line.setup_times[run.name]
     rates: list[list[float]] = []
     for phase, begin, duration in run.timed_phases():
-        p = phase.rate.of(item) if phase.rate and (duration or phase.end > phase.start) else None
+        p = phase.rate.given(item) if phase.rate and (duration or phase.end > phase.start) else None
         if p and not (rates and rates[-1][1] == p):
             rates.append([begin if rates else run.start, p])
     times = run.start - setup_time, run.start, run.end

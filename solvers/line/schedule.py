@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import inf, sqrt
 from time import time
 
+from perishlot.models.engines import SCHEDULE
 from perishlot.models.problems.line import Line, check_size
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
@@ -54,7 +55,7 @@ def find_schedule(
     Clock(time_limit)  # refuses a limit of 0 or less
     settings = SolverSettings(find_route(solver), options, time_limit)
     check_size(portfolio)
-    members = read_members(portfolio)
+    members = read_members(portfolio, SCHEDULE)
     line, items = Line.of(portfolio, members), LineItems.of(members, portfolio.resources)
     if reason := overload(items, portfolio.common_cycle):
         return verdict.infeasible(f"one_line: {reason}")

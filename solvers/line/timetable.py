@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import exprel
 
 from perishlot.models.blocks.line import Moment
-from perishlot.models.cycle.law import law
 from perishlot.models.cycle.phases import Phase, phases
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import Steps
+from perishlot.models.plant import law
 from perishlot.models.problems.line import AVERAGED, ROOM, Line, over_all_runs
 from perishlot.models.problems.portfolio import Resource
 

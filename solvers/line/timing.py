@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import chain, islice, zip_longest
-from math import inf
+from math import inf, isclose
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
@@ -30,6 +30,7 @@ from perishlot.solvers.nlp.translation.deadline import OutOfTime
 from perishlot.solvers.status import Status
 
 _KEPT, _ROUGHLY_KEPT = 1e-7, 1e-4  # of a capacity
+_AGREEMENT = 1e-6  # of the cost
 _MOST_ROUNDS = 10
 _EMPTY = 1e-7  # of the item's demand over the whole cycle
 _MOST_ATTEMPTS = 3
@@ -126,6 +127,9 @@ def _times(
                 Result(Status.UNCERTIFIED, _WASTEFUL, result.solver),
                 {name: {} for name in moments},
             )
+        elif result.status.ok and not isclose(result.objective or 0.0, timetable.cost, rel_tol=_AGREEMENT):
+            reason = f"the model's cost is {result.objective:.8g}, and that of its runs {timetable.cost:.8g}"
+            result = Result(Status.UNCERTIFIED, reason, result.solver)
         if not broken:
             found = Timing(result, timetable, _prices(model, result), solved)
         if not (broken or wasteful) or not drafts or settings.out_of_time:

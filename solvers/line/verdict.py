@@ -13,7 +13,7 @@ from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.line.bound import PRICED_QUANTITIES, LineBound
 from perishlot.solvers.proofs.line.items import LineItems
 from perishlot.solvers.proofs.line.waits import blockage
-from perishlot.solvers.status import Status
+from perishlot.solvers.status import Status, below_the_bound
 
 _WIDE_GAP = 0.05
 
@@ -24,11 +24,13 @@ def schedule_of(
     timetable, result = timing.timetable, timing.result
     assert timetable is not None
     line, cost, T = timetable.line, timetable.cost, timetable.cycle_time
-    # A bound may pass the cost by rounding. One that passed it by more would be wrong, and must prove nothing.
+    # A bound may pass the cost by rounding. If it passes it by more, one of the two is wrong.
     sound = -inf < bound.lower_bound <= cost + GLOBAL_TOLERANCE * abs(cost)
     lower_bound = min(bound.lower_bound, cost) if sound else None
     gap = None if lower_bound is None else (cost - lower_bound) / (abs(cost) or 1.0)
     status, words = _verdict(timing, gap)
+    if bound.lower_bound > cost and not sound:
+        status, words = Status.UNCERTIFIED, f"{below_the_bound(cost, bound.lower_bound).capitalize()}."
     notes = [*_without_runs(line), *notes]
     if cut_short:
         notes.append("The time limit cut the search short.")

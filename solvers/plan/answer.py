@@ -7,6 +7,7 @@ import pandas as pd
 
 from perishlot.models.problems.horizon import Horizon
 from perishlot.solvers.plan.ledger import Ledger
+from perishlot.solvers.plan.piecewise import NoValue
 from perishlot.solvers.plan.programme import IDLE
 from perishlot.solvers.plan.reach import Obstacle, reachable_levels
 from perishlot.solvers.plan.record import Plan
@@ -22,7 +23,13 @@ def solve_horizon(horizon: Horizon) -> Plan:
     reach = reachable_levels(horizon)
     if isinstance(reach, Obstacle):
         return Plan(Status.INFEASIBLE, reach.message, unserved_period=reach.period + 1, _horizon=horizon)
-    ledger, bound, is_proved = search(horizon, reach)
+    try:
+        ledger, bound, is_proved = search(horizon, reach)
+    except NoValue:
+        message = (
+            "there is no plan: max_stock makes the line stop, and the setups then take too much of its time"
+        )
+        return Plan(Status.INFEASIBLE, message, _horizon=horizon)
     if ledger is None:
         message = "no plan was found that keeps every rule to within rounding; are the figures of very different sizes?"
         return Plan(Status.FAILED, message, lower_bound=bound, _horizon=horizon)
@@ -55,7 +62,7 @@ def _verdict(status: Status, cost: float, bound: float, controllable: float) -> 
 
 def _periods(horizon: Horizon, ledger: Ledger) -> pd.DataFrame:
     forecast, (rate, setup, made) = horizon.forecast, ledger.decisions
-    speeds = np.array([each.of(horizon.item) for each in horizon.rates])
+    speeds, given = np.array([(each.of(horizon.item), each.given(horizon.item)) for each in horizon.rates]).T
     return pd.DataFrame(
         {"period": np.arange(1, len(horizon) + 1)}
         | (
@@ -69,7 +76,7 @@ def _periods(horizon: Horizon, ledger: Ledger) -> pd.DataFrame:
             "demand": forecast.demand,
             "available": forecast.available,
             "setup": setup,
-            "rate": np.where(rate == IDLE, 0.0, speeds[rate]),
+            "rate": np.where(rate == IDLE, 0.0, given[rate]),
             "time_used": made / speeds[rate],
             "made": made,
             "decayed": ledger.decayed,

@@ -48,6 +48,13 @@ def at_chosen_rate(values: np.ndarray, rate: np.ndarray) -> np.ndarray:
     return np.where(rate == IDLE, 0.0, values[np.arange(len(rate)), rate])
 
 
+def most_made(horizon: Horizon, decisions: Decisions) -> np.ndarray:
+    """What each period has the time for, at its rate and after any setup."""
+    return at_chosen_rate(
+        np.where(decisions.setup[:, None], horizon.first_capacity, horizon.capacity), decisions.rate
+    )
+
+
 def must_be_filled(decisions: Decisions) -> np.ndarray:
     """The periods that a run passes through: it neither starts nor ends in them."""
     goes_on = (decisions.rate != IDLE) & ~decisions.setup
@@ -56,7 +63,7 @@ def must_be_filled(decisions: Decisions) -> np.ndarray:
 
 def keeps_the_rules(horizon: Horizon, ledger: Ledger) -> bool:
     rate, setup, made = ledger.decisions
-    most, slack = at_chosen_rate(horizon.capacity, rate), 4 * horizon.rounding
+    most, slack = most_made(horizon, ledger.decisions), 4 * horizon.rounding
     follows_a_run = np.append(False, rate[:-1] != IDLE) & (most < np.inf)
     return bool(
         ((-horizon.max_backlog <= ledger.level) & (ledger.level <= horizon.max_stock)).all()

@@ -10,6 +10,10 @@ _ROUNDING = 1e-13  # of a value, as a share of it
 _SHORT_TAIL = 12  # pieces, which are not worth straightening
 
 
+class NoValue(Exception):
+    """None of the functions has a value anywhere in the range."""
+
+
 class Piecewise(NamedTuple):
     """Piece i is height[i] + slope[i]·x, from edges[i] to edges[i + 1]. At an edge the lower piece counts.
 
@@ -111,7 +115,9 @@ def lowest(functions: Sequence[Piecewise], low: float, high: float) -> Piecewise
     left, height, slope = pieces[:, pieces[0].argsort()] if len(found) > 1 else pieces
     is_new = np.append(True, (height[1:] != height[:-1]) | (slope[1:] != slope[:-1]))
     edges, height, slope = np.append(left[is_new], high), height[is_new], slope[is_new]
-    first, last = np.flatnonzero(height < inf)[[0, -1]].tolist()
+    if not len(valued := np.flatnonzero(height < inf)):
+        raise NoValue
+    first, last = valued[[0, -1]].tolist()
     return _between(edges[first : last + 2], height[first : last + 1], slope[first : last + 1])
 
 

@@ -77,20 +77,29 @@ def _simpler(f: Piecewise, detail: Detail, t: int) -> Piecewise:
     return simplified(f, detail.pieces, weight) if len(f.height) - 2 > detail.pieces else f
 
 
+def _open_rates(horizon: Horizon, t: int) -> list[tuple[int, float, float, float]]:
+    """Each rate's place, its capacity without and with a setup, and its unit cost. There are none on a closed day."""
+    columns = (each[t].tolist() for each in (horizon.capacity, horizon.first_capacity, horizon.unit_cost))
+    return [
+        (r, most, first, price)
+        for r, (most, first, price) in enumerate(zip(*columns, strict=True))
+        if most > 0
+    ]
+
+
 def _best_choices(horizon: Horizon, t: int, after: Outlook, low: float, high: float) -> list[Piecewise]:
     """The cost from period t on, for a stopped line and then for each run that may go on.
 
     These are functions of the level at which the period would end if nothing were made.
     """
     starting, going_on = [after.stopped], [list[Piecewise]() for _ in horizon.rates]
-    for r, (most, price) in enumerate(
-        zip(horizon.capacity[t].tolist(), horizon.unit_cost[t].tolist(), strict=True)
-    ):
-        if most == 0:
-            continue
+    for r, most, first, price in _open_rates(horizon, t):
         kept_going = after.going_on[r % len(after.going_on)]
         filling = [kept_going.ahead(most, price)] if most < inf else []
-        ways = [kept_going.best_edge_within(most, price), *filling, *[kept_going] * (r < len(after.going_on))]
+        ways = [kept_going] * (first >= 0 and r < len(after.going_on))
+        if first > 0:
+            ways += [kept_going.best_edge_within(first, price)]
+            ways += filling if first == most else [kept_going.ahead(first, price)]
         starting += [way.plus(horizon.setup_cost[t]) for way in ways]
         if most < inf:
             ending = [after.stopped.best_edge_within(most, price), after.stopped.ahead(most, price)]
@@ -136,20 +145,15 @@ def _choices(horizon: Horizon, t: int, after: Outlook, idle: float, running: int
     """`idle` is the level if nothing is made, and `running` the rate of a run that may go on."""
     within = horizon.rounding / 16
     yield _Choice(*after.stopped.least(idle, 0, 0, within), IDLE, False, False)
-    rates = [
-        (r, most, price, after.going_on[r % len(after.going_on)])
-        for r, (most, price) in enumerate(
-            zip(horizon.capacity[t].tolist(), horizon.unit_cost[t].tolist(), strict=True)
-        )
-        if most > 0
-    ]
-    for r, most, price, kept_going in sorted(rates, key=lambda each: each[0] != running):
+    rates = [(*each, after.going_on[each[0] % len(after.going_on)]) for each in _open_rates(horizon, t)]
+    for r, most, _, price, kept_going in sorted(rates, key=lambda each: each[0] != running):
         if running != IDLE and most < inf:
             change = horizon.change_cost[t] * (r != running)
             cost, level = kept_going.least(idle + most, 0, price, within)
             yield _Choice(change + price * most + cost, level, r, False, True)
             cost, level = after.stopped.least(idle, most, price, within)
             yield _Choice(change + cost, level, r, False, False)
-    for r, most, price, kept_going in rates:
-        cost, level = kept_going.least(idle, most, price, within)
-        yield _Choice(horizon.setup_cost[t] + cost, level, r, True, True)
+    for r, _, first, price, kept_going in rates:
+        if first >= 0:
+            cost, level = kept_going.least(idle, first, price, within)
+            yield _Choice(horizon.setup_cost[t] + cost, level, r, True, True)

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 
 from perishlot.models.problems.horizon import Horizon
-from perishlot.solvers.plan.ledger import Ledger, at_chosen_rate, must_be_filled
+from perishlot.solvers.plan.ledger import Ledger, at_chosen_rate, most_made, must_be_filled
 from perishlot.solvers.plan.programme import IDLE, Decisions
 
 
@@ -19,14 +19,14 @@ def best_quantities(horizon: Horizon, ledger: Ledger) -> Decisions | None:
     if program.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     made = unit * np.array(program.getSolution().col_value[: len(horizon)])
-    most = at_chosen_rate(horizon.capacity, ledger.decisions.rate)
+    most = most_made(horizon, ledger.decisions)
     return ledger.decisions._replace(made=np.clip(made, 0, most))
 
 
 def _model(horizon: Horizon, ledger: Ledger, unit: float) -> highspy.HighsLp:
     """The columns are what is made in each period, and then its level. Each row is a period's balance."""
     T, rate, owes = len(horizon), ledger.decisions.rate, ledger.level < 0
-    most = at_chosen_rate(horizon.capacity, rate)
+    most = most_made(horizon, ledger.decisions)
     holding = horizon.holding_cost + (1 - horizon.keep) * np.append(horizon.decay_cost[1:], 0)
     costs = np.append(
         at_chosen_rate(horizon.unit_cost, rate), np.where(owes, -horizon.shortage_cost, holding)
@@ -56,6 +56,6 @@ def without_empty_ends(horizon: Horizon, decisions: Decisions) -> Decisions:
     for t in np.flatnonzero((rate != IDLE) & (made <= 4 * horizon.rounding))[::-1].tolist():
         if not goes_on[t + 1]:
             rate[t], setup[t], made[t], goes_on[t] = IDLE, False, 0, False
-        elif setup[t] and horizon.setup_cost[t + 1] <= horizon.setup_cost[t]:
+        elif setup[t] and not horizon.item.setup_time and horizon.setup_cost[t + 1] <= horizon.setup_cost[t]:
             rate[t], setup[t], made[t], setup[t + 1] = IDLE, False, 0, True
     return Decisions(rate, setup, made)

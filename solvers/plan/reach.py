@@ -23,7 +23,11 @@ def reachable_levels(horizon: Horizon) -> Band | Obstacle:
     """The levels that can be reached, can be gone on from, and hold nothing that no demand is left for."""
     low, high = np.empty((2, len(horizon)))
     lowest = highest = horizon.opening_level
-    for t, most in enumerate(horizon.capacity[:, -1].tolist()):
+    finite = np.where(horizon.capacity < np.inf, horizon.capacity, 0).max(axis=1).tolist()
+    may_go_on = False
+    for t, first in enumerate(horizon.first_capacity[:, -1].tolist()):
+        most = max(first, finite[t] * may_go_on)
+        may_go_on = first >= 0 or most > 0
         lowest, highest = horizon.after_idling(t, lowest), horizon.after_idling(t, highest) + most
         if lowest > horizon.max_stock + horizon.rounding / 2:
             return _too_much(horizon, t, lowest)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.inputs.forecast import date_text
+from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.models.problems.horizon import Horizon
 from perishlot.solvers.status import Status
@@ -38,6 +39,7 @@ class Plan(ShownInNotebooks):
     periods: pd.DataFrame = field(default_factory=pd.DataFrame)
     plans: dict[str, "Plan"] = field(default_factory=dict, repr=False)
     _horizon: Horizon | None = field(default=None, repr=False)
+    _units: Units | None = field(default=None, repr=False, kw_only=True)
 
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot plan --json` prints."""

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from perishlot.models.inputs.item import Item, can_lose_sales, net_holding_cost
-from perishlot.models.inputs.rates import lowest_unit_cost, stock_drain, usable_rates
+from perishlot.models.inputs.item import Item, can_lose_sales
 from perishlot.models.notation import Block
+from perishlot.models.plant import lowest_unit_cost, net_holding_cost, stock_drain, usable_rates
 
 
 def enclose(block: Block, item: Item, cost: float) -> None:

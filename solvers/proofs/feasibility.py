@@ -5,7 +5,7 @@ import numpy as np
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import PAPER_KEYS, Item
 from perishlot.models.inputs.limits import Limits, implied_caps
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.plant import rates_of
 
 
 def impossible_demands(item: Item, formulation: Formulation, limits: Limits, a: np.ndarray) -> np.ndarray:
@@ -18,7 +18,7 @@ def impossible_demands(item: Item, formulation: Formulation, limits: Limits, a: 
         return np.zeros(len(a), dtype=bool)
     if not item.to_dict().keys() <= set(PAPER_KEYS):  # the rest is left to a solver
         return np.full(len(a), (limits.max_cycle_time or T) < T)
-    caps, theta = implied_caps(item, limits), item.deterioration_rate
+    caps, theta = implied_caps(item, limits.to_dict()), item.deterioration_rate
     slowest = rates_of(item)[0].of(item)
     load = a / np.where(slowest > a, slowest, item.fast_rate)
     recovery_load = load if formulation.tapers else a / item.fast_rate

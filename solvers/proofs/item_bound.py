@@ -1,7 +1,8 @@
 """The global proof for one item under its limits."""
 
-from collections.abc import Mapping
-from math import isfinite, isnan
+from collections.abc import Callable, Mapping
+from math import isnan
+from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.limits import LIMIT_RULES, Limits, PerCycle, implied_caps
+from perishlot.models.inputs.limits import LIMIT_RULES, Limits, PerCycle, implied_caps, rules_for
+from perishlot.models.notation import Value
 from perishlot.solvers.proofs.closed_form import optima, proves
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
@@ -38,7 +40,10 @@ class CappedOptimum(NamedTuple):
 
 def item_columns(item: Item, limits: Limits, rows: int) -> dict[str, np.ndarray]:
     """What `Plants.of` takes, with this item and its caps in every row."""
-    return {key: np.full(rows, value) for key, value in (item.to_dict() | implied_caps(item, limits)).items()}
+    return {
+        key: np.full(rows, value)
+        for key, value in (item.to_dict() | implied_caps(item, limits.to_dict())).items()
+    }
 
 
 class ClosedForm:
@@ -46,7 +51,7 @@ class ClosedForm:
 
     def __init__(self, item: Item, limits: Limits, only: RateSequence | None = None) -> None:
         """With `only`, it knows only the policies that take those rates."""
-        self._limits, self.only = limits, only
+        self._limits, self.only = rules_for(item, limits), only
         plants = Plants.of(item_columns(item, limits, 2), tapered=np.array([False, True]))
         self._plants = plants.within(only) if only else plants
         self._optima = optima(self._plants)
@@ -72,7 +77,9 @@ class ClosedForm:
         self, formulation: Formulation, cycle: Cycle, prices: Mapping[str, float]
     ) -> float | None:
         """The best lower bound that can be proved, given a certified cycle and its limits' prices."""
-        if formulation.proved_by_closed_form and any(penalty := limits_penalty(self._limits, cycle, prices)):
+        if formulation.proved_by_closed_form and any(
+            penalty := limits_penalty(self._limits.to_dict(), cycle.quantity, prices)
+        ):
             plant = self.plant(formulation).priced(penalty)
             for margin in (1e-11, GLOBAL_TOLERANCE / 2):
                 if proves(plant, cycle.cost * (1 - margin)).all():
@@ -80,13 +87,23 @@ class ClosedForm:
         return self.lower_bound(formulation)
 
 
-def limits_penalty(limits: Limits, cycle: Cycle, prices: Mapping[str, float]) -> PerCycle:
-    """The limits' excesses, each times the multiplier that its shadow price at this cycle amounts to."""
-    T, in_stock, penalty = cycle.cycle_time, cycle.time_in_stock, np.zeros(len(PerCycle._fields))
-    totals = PerCycle(1, in_stock, T - in_stock, cycle.units_lost, cycle.lot_size, cycle.production_time)
-    for name, value in limits.to_dict().items():
-        if (excess := LIMIT_RULES[name].excess) and (price := prices.get(name)) and isfinite(price):
+@np.errstate(all="ignore")
+def limits_penalty(
+    limits: Mapping[str, Value], quantity: Callable[[str], Value], prices: Mapping[str, Value]
+) -> PerCycle:
+    """The limits' excesses, each times the multiplier that its shadow price amounts to.
+
+    It serves one cycle, or a column of them. `quantity` gives their quantities by name.
+    """
+    T, in_stock, penalty = quantity("cycle_time"), quantity("time_in_stock"), PerCycle()
+    flows = quantity("waste_rate") * T, quantity("lot_size"), quantity("production_time")
+    for name, price in prices.items():
+        if name in limits and (excess := LIMIT_RULES[name].excess) and np.any(binds := abs(price) > 0):
             # A price is per unit time and unit of the limit; the multiplier is per cycle and unit of excess.
-            per_unit = abs(np.subtract(excess(1.0), excess(0.0)) @ totals)
-            penalty += abs(price) * T / per_unit * np.array(excess(value))
-    return PerCycle(*penalty)
+            slopes = np.subtract(excess(1.0), excess(0.0))
+            per_unit = sum(map(mul, slopes, (1, in_stock, T - in_stock, *flows)))
+            due = (abs(price * T / per_unit) * each for each in excess(limits[name]))
+            penalty = PerCycle(
+                *map(add, penalty, (np.where(binds & np.isfinite(price), each, 0.0)[()] for each in due))
+            )
+    return penalty

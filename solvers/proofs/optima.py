@@ -11,7 +11,7 @@ import numpy as np
 from perishlot.models.cycle.phases import Phase
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.inputs.columns import Columns
-from perishlot.models.inputs.rates import SLOW, Rate
+from perishlot.models.plant import SLOW, Rate
 
 
 class Optima(NamedTuple):

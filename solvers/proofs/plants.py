@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from perishlot.models.cycle.law import law
 from perishlot.models.cycle.steps import RateSequence
+from perishlot.models.engines import CLOSED_FORM
 from perishlot.models.inputs.columns import Columns, plants_in
-from perishlot.models.inputs.item import can_have_backlog, net_holding_cost, optional
+from perishlot.models.inputs.item import can_have_backlog, keys_set
 from perishlot.models.inputs.limits import PerCycle, highest_stock
-from perishlot.models.inputs.rates import FAST, Rate, rates_of
 from perishlot.models.notation import Value
+from perishlot.models.plant import FAST, Rate, law, prices, rates_of, running_cost
 from perishlot.solvers.proofs.side import COST, VALUE, Side, Terms, cheapest, only_where
 
 _IN_BACKLOG = 256  # times a rate's bit, so that one number tells the rates that a path takes on both sides
@@ -22,8 +22,8 @@ _IN_BACKLOG = 256  # times a rate's bit, so that one number tells the rates that
 class Plants:
     """Costs are held net of `steady`, which every policy pays per unit time, so that no digits are lost to it.
 
-    `changes_prepaid` says that the changes within each side are in the setup cost. The step at level zero then spares
-    the change there even if it has no length.
+    With `changes_prepaid`, the setup cost already pays for the changes of rate within each side. Only a change at
+    level zero is still charged, and a run avoids it by crossing zero at one rate, however briefly it holds that rate.
     """
 
     rates: tuple[Rate, ...]
@@ -39,26 +39,33 @@ class Plants:
     @np.errstate(all="ignore")
     def of(cls, columns: Columns, tapered: np.ndarray) -> Self:
         """From columns of valid items and their caps."""
+        CLOSED_FORM.check(keys_set({key: columns[key] for key in columns.keys() - CLOSED_FORM.takes}))
         plant, zeros = plants_in(columns), np.zeros(len(tapered))
-        a, rates = plant.demand_rate, tuple(rates_of(plant))
+        a, rates, pays = plant.demand_rate, tuple(rates_of(plant)), prices(plant)
         p = np.array([rate.of(plant) for rate in rates], dtype=float)
         p[~(p > a)] = np.nan  # a rate at or below demand is left out
         c = np.where(p > 0, [rate.unit_cost(plant) for rate in rates], np.nan)
         # Every unit made is charged the lowest unit cost as it leaves, and its rate's premium as it is made.
         base, bits = np.fmin.reduce(c), 2.0 ** np.arange(len(rates))[:, None] + zeros
-        holding, highest = net_holding_cost(plant, base), highest_stock(plant, columns)
+        holding, highest = running_cost(plant, True, base).slope, highest_stock(plant, columns)
         stock = Terms(*law(plant, in_stock=True), zeros, holding, highest + zeros, p, c - base, bits)
 
         (demand, drain), waits = law(plant, in_stock=False), can_have_backlog(plant)
-        lost = optional(plant, "lost_sale_cost") + optional(plant, "unit_revenue") - base
+        at_zero, slope = running_cost(plant, False, base)
         deepest = np.where(waits, np.fmin(columns.get("max_backlog", np.inf), np.inf), 0.0)
-        slope = np.where(waits, plant.shortage_cost + drain * lost, 1.0)
         clears = np.where(tapered | np.array([rate == FAST for rate in rates])[:, None], p, np.nan)
         backlog = Terms(
-            demand, zeros - drain, lost * (a - demand), slope, deepest, clears, c - base, _IN_BACKLOG * bits
+            demand,
+            zeros - drain,
+            at_zero + zeros,
+            np.where(waits, slope, 1.0),
+            deepest,
+            clears,
+            c - base,
+            _IN_BACKLOG * bits,
         )
-        K = optional(plant, "rate_change_cost") + zeros
-        return cls(rates, Side(stock), Side(backlog), plant.setup_cost, base * a, plant.deterioration_rate, K)
+        A, K = pays.setups, pays.rate_changes + zeros
+        return cls(rates, Side(stock), Side(backlog), A, base * a, plant.deterioration_rate, K)
 
     def __len__(self) -> int:
         return len(self.setup_cost)

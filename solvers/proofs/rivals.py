@@ -11,7 +11,7 @@ import numpy as np
 
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.inputs.limits import Limits, PerCycle
-from perishlot.models.inputs.rates import FAST
+from perishlot.models.plant import FAST
 from perishlot.solvers.proofs.closed_form import proves
 from perishlot.solvers.proofs.limit_prices import ruled_out
 from perishlot.solvers.proofs.plants import Plants

@@ -7,9 +7,9 @@ import numpy as np
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.formulations.exact import EXACT
 from perishlot.models.formulations.table import find_formulation
-from perishlot.models.inputs.item import Item, net_holding_cost
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import lowest_unit_cost
+from perishlot.models.plant import lowest_unit_cost, net_holding_cost
 from perishlot.models.problems.case import Case
 from perishlot.solvers.proofs.item_bound import ClosedForm
 
@@ -23,7 +23,7 @@ def random_cases(
     stock on show, and a limit on the age, the lot or the run.
     """
     if general and formulation:
-        find_formulation(formulation).check_keys(["rate_change_cost"])
+        find_formulation(formulation).engine.check(["rate_change_cost"])
     random = np.random.default_rng(seed)
     cases: list[Case] = []
     while len(cases) < count:

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from perishlot.models.engines import COMPARISON
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.item import refuse_laws
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import MULTIPLES
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
+from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.one_sequence import judged_solution
 from perishlot.solvers.inventory.problem_model import problem_model
@@ -71,7 +73,7 @@ def compare(
     """Run each problem through each solver, in a separate process, and return one row for each pair.
 
     Args:
-        problems: a Case, a Portfolio or a Pyomo model, or a list of them. A model is left unchanged.
+        problems: an Item, a Case, a Portfolio or a Pyomo model, or a list of them. A model is left unchanged.
         solvers: names or Pyomo solver objects; by default all that suit the problem, installed or not.
         start: "cold" for the model's own start, or "random" for a seeded one around it.
         time_limit: seconds for each run.
@@ -83,6 +85,13 @@ def compare(
             f"time_limit = {time_limit}, seed = {seed}: the limit must be finite and above 0, the seed 0 or more"
         )
     problems = list(problems) if isinstance(problems, list | tuple) else [problems]
+    problems = [Case(item=each) if isinstance(each, Item) else each for each in problems]
+    if strangers := [
+        each for each in problems if not (isinstance(each, Case | Portfolio) or hasattr(each, "ctype"))
+    ]:
+        raise InputError(
+            f"problems: expected a Case, a Portfolio or a Pyomo model, not {type(strangers[0]).__name__}"
+        )
     solvers = [solvers] if isinstance(solvers, str) else list(solvers or ())
     trials: list[_Trial] = []
     senses: list[int] = []
@@ -117,11 +126,11 @@ def compare(
 
 def _sense_and_solvers(problem: Case | Model) -> tuple[int, list[str]]:
     if isinstance(problem, Case):
-        refuse_laws(problem.item, "a comparison of solvers")
+        ItemProblem.of(problem, engine=COMPARISON)
         # Any other is built, to see its integers and to time the choice of its sequence.
         if not problem.item.rate_change_cost and problem.limits.to_dict().keys().isdisjoint(MULTIPLES):
             return 1, list(ROUTES)
-    nlp = translate(problem_model(problem))
+    nlp = translate(problem_model(problem, COMPARISON))
     if not any(variable.is_integer() for variable in nlp.variables):
         return nlp.sign, list(ROUTES)
     return nlp.sign, ["highs", "bonmin", "scip"] if nlp.is_linear else ["bonmin", "scip"]
@@ -156,9 +165,9 @@ def _version(solver: Solver) -> str | None:
 
 
 def _run_trial(trial: _Trial) -> dict[str, Any]:
-    problem, route, model = trial.problem, find_route(trial.solver), problem_model(trial.problem)
+    problem, route, model = trial.problem, find_route(trial.solver), problem_model(trial.problem, COMPARISON)
     if isinstance(problem, Case):
-        problem = ItemProblem.from_arguments(problem.item, problem.formulation, problem.limits)
+        problem = ItemProblem.of(problem)
         if route.is_global:
             prepare_for_global(model, problem)
     with exclusive():

@@ -9,10 +9,10 @@ import pandas as pd
 
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError, suggest
-from perishlot.models.formulations.table import DEFAULT_FORMULATION
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import LIMIT_KEYS, Limits
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.plant import rates_of
+from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.status import OK_VALUES
 from perishlot.studies.batch import solve_variants
@@ -24,8 +24,8 @@ _SHARE, HELD_AT_ONE = "backlog_fraction", "held at 1"
 
 
 def sensitivity(
-    item: Item,
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: object = "ipopt",
     *,
@@ -40,7 +40,8 @@ def sensitivity(
     sequence of rates has changed. An item with keys beyond the paper's also gets `steps`.
     """
     check_steps(steps)
-    problem, values = ItemProblem.with_laws(item, formulation, limits), item.to_dict()
+    problem = ItemProblem.of(item, formulation, limits)
+    values = problem.item.to_dict()
     table = pd.DataFrame(
         [(key, float(step), value * (1 + step / 100)) for key, value in values.items() for step in steps],
         columns=["parameter", "change_percent", "value"],
@@ -53,7 +54,7 @@ def sensitivity(
         for key, value in values.items()
     }
     solved = solve_variants(problem, columns, solver, executor, progress)
-    sequences = _sequences(item, solved)
+    sequences = _sequences(problem.item, solved)
     base, solved = solved.iloc[0], solved.iloc[1:].reset_index(drop=True)
     table = table.join(solved[["status", "regime", *_OUTPUTS]])
     for key in _OUTPUTS:
@@ -89,9 +90,9 @@ def _steps(solved: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def sweep(
-    item: Item,
+    item: Item | Case,
     grid: Mapping[str, Sequence[float] | np.ndarray],
-    formulation: str = DEFAULT_FORMULATION,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: object = "ipopt",
     *,
@@ -108,9 +109,12 @@ def sweep(
         raise InputError(f"the grid has {points:,} points; it needs from 1 to {MAX_SWEEP_POINTS:,}")
     axes = np.meshgrid(*(np.asarray(values, dtype=float) for values in grid.values()), indexing="ij")
     columns = {key: axis.ravel() for key, axis in zip(grid, axes, strict=True)}
-    problem = ItemProblem.with_laws(item, formulation, limits)
+    problem = ItemProblem.of(item, formulation, limits)
     solved = solve_variants(problem, columns, solver, executor, progress)
-    return solved[[*grid, "status", "regime", *_OUTPUTS]].assign(note=_reasons(solved), **_steps(solved))
+    table = solved[[*grid, "status", "regime", *_OUTPUTS]].assign(note=_reasons(solved), **_steps(solved))
+    if isinstance(item, Case):
+        table.attrs["units"] = item.units.to_dict()
+    return table
 
 
 def _reasons(solved: pd.DataFrame) -> pd.Series:

@@ -8,12 +8,14 @@ import pyomo.core as pyo
 
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import POLICY_KEYS
+from perishlot.models.engines import ELASTICITIES
 from perishlot.models.errors import InputError
-from perishlot.models.formulations.table import DEFAULT_FORMULATION
-from perishlot.models.inputs.item import Item, checked_item, refuse_laws, with_values
+from perishlot.models.inputs.item import Item, with_values
 from perishlot.models.inputs.limits import Limits, waste_forbids_stock
-from perishlot.models.inputs.rates import Rate, rates_of
 from perishlot.models.notation import Block, Expression, Value
+from perishlot.models.plant import Rate, rates_of
+from perishlot.models.problems.case import Case
+from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.one_sequence import solved_model
 from perishlot.solvers.inventory.settings import Solver
@@ -24,12 +26,11 @@ from perishlot.solvers.nlp.translation.cache import exclusive, translate
 
 # The paper names the classes but gives no thresholds. These are ours.
 MODERATE_FROM, HIGH_FROM = 0.2, 1.0
-_NAME = "a table of elasticities"
 
 
 def elasticities(
-    item: Item,
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: Solver = DEFAULT_SOLVER,
 ) -> pd.DataFrame:
@@ -39,14 +40,12 @@ def elasticities(
     elasticity_down. `elasticity` is for a rise in the parameter. Where the regime is about to change, that for
     a fall differs, and `one_sided` is true. They hold for the optimum's sequence of rates and its whole numbers.
     """
-    refuse_laws(checked_item(item), _NAME)
+    ItemProblem.of(item, formulation, limits, engine=ELASTICITIES)
     return solution_elasticities(solve(item, formulation, limits, solver))
 
 
 def solution_elasticities(solution: Solution) -> pd.DataFrame:
-    refuse_laws(solution.item, _NAME)
-    if solution.laws:
-        raise InputError(f"laws: {_NAME} cannot take a law in time")
+    ELASTICITIES.check([*solution.item.to_dict(), *["laws"] * bool(solution.laws)])
     if not solution.status.ok:
         raise InputError(f"there is no optimum to differentiate: {solution.status}: {solution.message}")
     limits = solution.limits.to_dict()
@@ -77,7 +76,7 @@ def _rate_about_to_serve(solution: Solution) -> Rate | None:
         if rate.of(item) == item.demand_rate:
             lower = item.replace(demand_rate=item.demand_rate * (1 - 1e-8))
             below = solve(lower, solution.formulation, solution.limits)
-            if below.regime != solution.regime or rate.of(item) in [p for _, p in below.steps or ()]:
+            if below.regime != solution.regime or rate.given(item) in [p for _, p in below.steps or ()]:
                 return rate
     return None
 

@@ -8,7 +8,7 @@ grow without bound, so their logarithms are kept.
 import numpy as np
 
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import stock_drain
+from perishlot.models.plant import stock_drain
 from perishlot.studies.simulation.path import Path
 
 

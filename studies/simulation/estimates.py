@@ -79,7 +79,7 @@ def path_table(trial: Trial, path: Path) -> pd.DataFrame:
         {
             "time": np.r_[0.0, path.end_time],
             "level": np.r_[path.start_level[0], path.end_level],
-            "rate": np.r_[0.0, np.take(trial.rule.rates, path.step)],
+            "rate": np.r_[0.0, np.take(trial.given_rates, path.step)],
         }
     )
 

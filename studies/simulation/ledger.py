@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.cycle.decay import exp_remainder
-from perishlot.models.cycle.law import law
 from perishlot.models.cycle.totals import Totals, costs_by_part, quantities
 from perishlot.models.inputs.item import Item
+from perishlot.models.plant import law
 from perishlot.studies.simulation.ages import oldest_ages
 from perishlot.studies.simulation.path import Path
 from perishlot.studies.simulation.rule import IDLE, Rule
@@ -51,11 +51,12 @@ def ledger_of(item: Item, rule: Rule, path: Path) -> Ledger:
         units_made=total(path.made),
         units_lost=item.deterioration_rate * I,
         production_cost=total(path.made * np.take(rule.unit_costs, path.step)),
-        change_cost=item.rate_change_cost * total(changes.astype(float)),
+        rate_changes=total(changes.astype(float)),
         lost_sales=(1 - item.backlog_fraction) * (demanded - met) + item.cancellation_rate * B,
         drawn_sales=item.demand_per_stock * I,
+        setups=np.full(len(T), float(rule.stops)),
     )
-    costs = costs_by_part(item, totals) | {"setup": np.full(len(T), item.setup_cost * rule.stops)}
+    costs = {part: cost + np.zeros(len(T)) for part, cost in costs_by_part(item, totals).items()}
     amounts = {
         "time": T,
         "cycles": np.ones(len(T)),

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from math import expm1, inf, log1p
 from typing import TypeAlias
 
-from perishlot.models.cycle.law import law
 from perishlot.models.inputs.item import Item
-from perishlot.studies.simulation.rule import IDLE, Rule
+from perishlot.models.plant import law
+from perishlot.studies.simulation.rule import IDLE, ROUNDING, Rule
 
 # A stretch with one rate and one demand, on one side of zero:
 # its duration, the step, the units made, the level at its end, the demand rate, and whether stock meets demand.
@@ -19,8 +19,10 @@ class Line:
 
     __slots__ = (
         "_backlog_drain",
+        "_setup_time",
         "_stock_drain",
         "_waiting_share",
+        "idled",
         "level",
         "path",
         "rule",
@@ -32,7 +34,8 @@ class Line:
         self.rule, self.level, self.step, self.waited = rule, rule.opening, 0, 0.0
         self.path: list[Stretch] = []
         self._stock_drain, self._backlog_drain = (law(item, in_stock).drain for in_stock in (True, False))
-        self._waiting_share = item.backlog_fraction
+        self._waiting_share, self._setup_time = item.backlog_fraction, item.setup_time
+        self.idled = 0.0  # since it stopped. The setup is done in that time, and it cannot restart sooner
 
     def follow_rule(self, demand: float, time: float) -> None:
         """Spend this time with the level in view."""
@@ -47,6 +50,7 @@ class Line:
 
     def make_at_once(self, step: int, units: float, demand: float) -> None:
         self.step, self.level, self.waited = step, self.level + units, 0.0
+        self.idled = 0.0
         self.path.append((0.0, step, units, self.level, demand, self.level > 0))
 
     # Each of the rest goes on to the next event, at most for `time`, and returns how long that took.
@@ -60,6 +64,8 @@ class Line:
             return self._move(demand, time, 0.0, inf)
         elif self.waited < wait:
             return self._move(demand, min(time, wait - self.waited), -inf, inf)
+        if (setting_up := self._setup_time - self.idled) > ROUNDING * self._setup_time:
+            return self._move(demand, min(time, setting_up), -inf, inf)
         self.step = 0
         return 0.0
 
@@ -99,6 +105,7 @@ class Line:
             if drain * straight < 1:  # else the level only tends to that end
                 time = min(time, -log1p(-drain * straight) / drain if drain else straight)
         self.level, self.waited = end, self.waited + time if step == IDLE and level <= 0 else 0.0
+        self.idled = self.idled + time if step == IDLE else 0.0
         self.path.append((time, step, rate * time, end, demand, in_stock))
         return time
 
@@ -120,6 +127,7 @@ class Line:
         if short < time:
             self.path.append((time - short, above, rates[above] * (time - short), level, demand, level >= 0))
         self.step, self.waited = above, self.waited + time if above == IDLE else 0.0
+        self.idled = self.idled + time if above == IDLE else 0.0
         return time
 
 
@@ -147,6 +155,7 @@ def reviewed(
                     if abs(line.level - forecast.level) <= noise:  # rounding must not undo a step just taken
                         line.level = forecast.level
                     forecast.level, forecast.step, forecast.waited = line.level, line.step, line.waited
+                    forecast.idled = line.idled
                     forecast.follow_rule(expected, review)
                     timetable.reverse()
                 due, step, made = timetable.pop()[:3]

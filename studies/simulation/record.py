@@ -7,6 +7,7 @@ import pandas as pd
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.display import ShownInNotebooks
+from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
 
 
@@ -50,6 +51,7 @@ class Simulation(ShownInNotebooks):
     cycles: int
     seed: int | None
     notes: tuple[str, ...]
+    _units: Units | None = field(default=None, repr=False, compare=False)
 
     @property
     def promised(self) -> dict[str, float]:
@@ -64,7 +66,9 @@ class Simulation(ShownInNotebooks):
     def to_dict(self) -> dict[str, Json]:
         """What `perishlot simulate --json` prints."""
         parts = {
-            name: value for name, value in vars(self).items() if name not in ("history", "path", "promise")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("history", "path", "promise", "_units")
         }
         if isinstance(self.promise, Cycle):
             parts |= {"policy": self.promise.policy, "steps": self.promise.steps, "never_stop": None}

@@ -9,7 +9,7 @@ from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import RATES
+from perishlot.models.plant import RATES
 
 IDLE = -1  # in place of a step's number
 ROUNDING = 1e-9
@@ -20,7 +20,7 @@ class Rule(NamedTuple):
     """An idle line restarts at `levels[0]`, takes step n from `levels[n]`, and stops at `peak`.
 
     Attributes:
-        rates, unit_costs: of each step, and then 0, so that IDLE is an index too.
+        rates, unit_costs: of each step, for good units, and then 0, so that IDLE is an index too.
         wait: how long after running out the line restarts, where no level tells that. Otherwise None.
         opening: the level at which a simulation begins.
         noise: a difference in level that is only rounding.
@@ -53,7 +53,15 @@ class Rule(NamedTuple):
         """One step without end, whose rate may be 0."""
         unit_cost = 0.0 if run.speed == MAKES_NOTHING else RATES[run.speed].unit_cost(item)
         level = float(run.stock_level)
-        return cls((-inf,), inf, (run.rate, 0.0), (unit_cost, 0.0), None, level, ROUNDING * abs(level))
+        return cls(
+            (-inf,),
+            inf,
+            (run.quantity("units_made"), 0.0),
+            (unit_cost, 0.0),
+            None,
+            level,
+            ROUNDING * abs(level),
+        )
 
     @property
     def stops(self) -> bool:

@@ -30,6 +30,7 @@ def run_trial(
     cycles = int(sum(each.sums["cycles"].sum() for each in outcomes))
     return Simulation(
         **{name: float(found[name]) for name in headlines},
+        _units=None,
         promised_cost=float(promise.cost),
         broken_limits={
             row["limit"]: share for row in limits.to_dict("records") if (share := row["share_of_cycles"])

@@ -9,13 +9,15 @@ from pydantic import Field
 from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
 from perishlot.models.cycle.policy import Policy
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
-from perishlot.models.errors import InputError
-from perishlot.models.evaluation import checked_steps
+from perishlot.models.engines import SIMULATION
+from perishlot.models.errors import InputError, by_interface
+from perishlot.models.evaluation import checked_steps, with_time_to_set_up
 from perishlot.models.formulations.exact import EXACT
 from perishlot.models.inputs.forecast import Forecast
-from perishlot.models.inputs.item import Item, checked_item, refuse_laws
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, LimitRule, Limits
 from perishlot.models.inputs.record import Input, NonNegative, Positive
+from perishlot.models.plant import prices
 from perishlot.studies.simulation.demand import GammaDemand, RecordedDemand
 from perishlot.studies.simulation.rule import Rule
 
@@ -60,16 +62,26 @@ class Trial(NamedTuple):
     overrun: int
 
     @property
+    def given_rates(self) -> list[float]:
+        """The rule's rates as the user knows them, scrap included."""
+        promise = self.promise
+        return (
+            [promise.rate, 0.0] if isinstance(promise, NeverStop) else [*(p for _, p in promise.steps), 0.0]
+        )
+
+    @property
     def unit_cost(self) -> float:
         """The policy's mean cost of making a unit."""
         if isinstance(promise := self.promise, NeverStop):
             return self.rule.unit_costs[0]
-        return promise.costs["production"] * promise.cycle_time / promise.lot_size
+        on_units = prices(self.item).units_made  # which results show as a part of its own
+        return promise.costs["production"] * promise.cycle_time / promise.lot_size + on_units
 
 
 def checked_trial(
-    item: Item, policy: Policy | NeverStop, limits: Limits | None, record: Forecast | None, settings: Settings
+    item: Item, policy: Policy | NeverStop, limits: Limits, record: Forecast | None, settings: Settings
 ) -> Trial:
+    SIMULATION.check([*item.to_dict(), *limits.to_dict()])
     rule, promise = _rule_and_promise(item, policy)
     period, review, T = settings.period, settings.review, promise.quantity("cycle_time")
     demand: RecordedDemand | GammaDemand
@@ -98,24 +110,18 @@ def checked_trial(
             f"review = {review:g}: a timetable would hold {review / T:,.0f} cycles; review more often"
         )
     overrun = ceil(min(_OVERRUN * (cycle + review / period), MOST_EVENTS / events)) * rule.stops
-    watched = _watched_limits(item, limits or Limits())
+    watched = _watched_limits(item, limits)
     return Trial(item, rule, promise, watched, demand, period, review, periods, replications, overrun)
 
 
 def _rule_and_promise(item: Item, policy: Policy | NeverStop) -> tuple[Rule, Cycle | NeverStop]:
-    refuse_laws(checked_item(item), "a simulation")
     if isinstance(policy, NeverStop):
         for way in ways_to_never_stop(item):
             if way.speed == policy.speed:
                 return Rule.of_never_stop(item, way), way
         raise InputError(f"policy: the level of this item never settles if the line is to {policy}")
-    if not isinstance(policy, Policy):
-        raise InputError(
-            "policy: expected a Policy, such as solution.policy, or solution.never_stop where there is no cycle; "
-            f"not {type(policy).__name__}"
-        )
     steps = checked_steps(item, policy, EXACT)
-    cycle = cycle_from_totals(item, steps, EXACT.totals(item, steps))
+    cycle = with_time_to_set_up(item, cycle_from_totals(item, steps, EXACT.totals(item, steps)))
     return Rule.of_cycle(item, steps, cycle), cycle
 
 
@@ -132,7 +138,9 @@ def _check_record(record: Forecast, settings: Settings) -> None:
         unmodelled.append("available")
     faults += [
         f"{key}: a simulation has the same line and costs in every period, and only plan takes this column. "
-        f"Remove it, or give --column {key}={' or --column closed=' * (key == 'available')}"
+        + by_interface(
+            f"Remove it, or give --column {key}={' or --column closed=' * (key == 'available')}", "Remove it"
+        )
         for key in unmodelled
     ]
     if not record.demand[: settings.periods].any():

@@ -6,28 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.models.engines import RANGES
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.columns import valid_items
-from perishlot.models.inputs.item import Item, refuse_laws, with_values
-from perishlot.models.inputs.rates import FAST, RATES, rates_of
+from perishlot.models.inputs.item import Item, keys_set, with_values
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import CHARGES, FAST, RATES, rates_of
 from perishlot.models.problems.case import Case
 from perishlot.studies.uncertainty.search import climb, corners, first_points, remembering
 
 _UNIT_COSTS = tuple(rate.cost_key for rate in RATES.values())
 # Any policy's cost rises with each of these, and no limit involves them. All other keys are searched. That includes
 # unit_revenue, which raises the cost where sales are lost, and lowers it where stock on show sells.
-_COSTS = (
-    *(
-        "setup_cost",
-        "holding_cost",
-        "shortage_cost",
-        "deterioration_cost",
-        "rate_change_cost",
-        "lost_sale_cost",
-    ),
-    *_UNIT_COSTS,
-)
+_COSTS = (*(key for key, flows in CHARGES.values() if min(flows.values()) > 0), *_UNIT_COSTS)
 _HARDEST_WHEN_LOW = (*(rate.key for rate in RATES.values()), "backlog_fraction")
 _FAULTS_SHOWN = 8
 
@@ -45,8 +36,7 @@ class Box:
 
     def __init__(self, item: Item, ranges: Mapping[str, Sequence[float]]) -> None:
         self.item, self.ranges = item, Case(item=item).replace(ranges=dict(ranges)).ranges
-        for values in (item, {key: np.array(ends) for key, ends in self.ranges.items()}):
-            refuse_laws(values, "a study of ranges")
+        RANGES.check(keys_set({key: np.array(ends) for key, ends in self.ranges.items()}))
         if not self.ranges:
             raise InputError(
                 "ranges: there are none; add a [ranges] table, with lines such as demand_rate = [2.7, 3.3]"
@@ -155,6 +145,8 @@ class Box:
         for key, other in (*pairs, *(pair[::-1] for pair in pairs)):
             if key in self._searched:
                 (low, high), level = self.ranges[key], columns.get(other, getattr(self.item, other))
+                good = 1 - columns.get("scrap_fraction", self.item.scrap_fraction)
+                level = level * good if key == "demand_rate" else level / good
                 for side in (1 - 1e-9, 1 + 1e-9):
                     shares = grid.copy()
                     shares[:, self._searched.index(key)] = (side * level - low) / (high - low)

@@ -1,11 +1,12 @@
 """The result of an uncertainty study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.display import ShownInNotebooks
+from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.studies.uncertainty.worst_case import WorstCase
 
@@ -30,6 +31,7 @@ class Uncertainty(ShownInNotebooks):
     sobol: pd.DataFrame | None
     seed: int
     notes: tuple[str, ...]
+    _units: Units | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def optimal_cost_range(self) -> tuple[float, float]:

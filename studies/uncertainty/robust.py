@@ -10,7 +10,7 @@ from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item, can_have_backlog
 from perishlot.models.inputs.limits import MULTIPLES, Limits
-from perishlot.models.inputs.rates import FAST, Rate, usable_rates
+from perishlot.models.plant import FAST, Rate, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.settings import Solver
 from perishlot.solvers.inventory.starts import starts

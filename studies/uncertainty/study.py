@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.cycle.policy import POLICY_KEYS
+from perishlot.models.engines import RANGES
 from perishlot.models.errors import InputError
-from perishlot.models.formulations.table import DEFAULT_FORMULATION
-from perishlot.models.inputs.item import Item, refuse_laws
-from perishlot.models.inputs.limits import MULTIPLES, Limits, has_only_caps
-from perishlot.models.inputs.rates import rates_of, usable_rates
+from perishlot.models.inputs.item import Item
+from perishlot.models.inputs.limits import MULTIPLES, Limits, has_only_caps, rules_for
+from perishlot.models.plant import rates_of, usable_rates
+from perishlot.models.problems.case import Case, units_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.settings import Solver
@@ -29,9 +30,9 @@ _CLOSED_FORM_DRAWS, _IPOPT_DRAWS, _WHOLE_NUMBER_DRAWS = 20_000, 500, 100
 
 
 def uncertainty(
-    item: Item,
-    ranges: Mapping[str, Sequence[float]],
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    ranges: Mapping[str, Sequence[float]] | None = None,
+    formulation: str | None = None,
     limits: Limits | None = None,
     solver: Solver = DEFAULT_SOLVER,
     *,
@@ -46,16 +47,18 @@ def uncertainty(
     period to period, use `simulate`.
 
     Args:
-        ranges: [low, high] for each uncertain parameter. Draws are uniform and independent.
+        ranges: [low, high] for each uncertain parameter; by default a case's own. Draws are uniform and independent.
         draws: by default 20,000 where the closed form applies, 500 where each needs IPOPT, and 100 where each
             is a search among whole numbers.
     """
-    if isinstance(item, Item):
-        refuse_laws(item, "a study of ranges")
-    problem = ItemProblem.from_arguments(item, formulation, limits)
-    box, chosen, limits = Box(item, ranges), problem.formulation, problem.limits
+    if ranges is None:
+        ranges = item.ranges if isinstance(item, Case) else {}
+    units, problem = units_of(item), ItemProblem.of(item, formulation, limits, engine=RANGES)
+    item, chosen = problem.item, problem.formulation
+    box = Box(item, ranges)
+    limits = rules_for(box.hardest(), problem.limits)  # with the longest setup
     try:
-        chosen.check_keys(box.ranges)
+        chosen.engine.check(box.ranges)
         chosen.check(box.hardest())
     except InputError as error:
         raise InputError(f"ranges: they allow an invalid plant: {error}") from None
@@ -80,7 +83,7 @@ def uncertainty(
     lowest, highest = (
         _extreme_optimum(box, solve_all, drawn, up, 7 if closed_form else 3) for up in (False, True)
     )
-    solution = solve(item, formulation, limits, solver)
+    solution = solve(item, chosen.name, limits, solver)
     plan = (solution.policy or solution.never_stop) if solution.status.ok else None
     nominal = (
         worst_case(plan, box, chosen, limits)
@@ -111,6 +114,7 @@ def uncertainty(
         None if isinstance(indices, str) else indices,
         seed,
         (*notes, *_notes(box, robust)),
+        _units=units,
     )
 
 

@@ -28,7 +28,7 @@ from perishlot.models.cycle.decay import exp_remainder
 from perishlot.models.cycle.steps import two_rate_steps
 from perishlot.models.evaluation import quantities_at_levels
 from perishlot.models.formulations.table import find_formulation
-from perishlot.models.inputs.rates import FAST, SLOW
+from perishlot.models.plant import FAST, SLOW
 from perishlot.solvers.proofs import item_bound
 
 ROWS = OPTIMA.to_dict("records")

@@ -179,7 +179,7 @@ def test_a_slip_is_named(changes, cause):
 
 @pytest.mark.parametrize("key", ["rate_change_cost", "unit_revenue", "demand_per_stock", "lost_sale_cost"])
 def test_the_series_refuses_what_the_paper_does_not_have(key):
-    with pytest.raises(pl.InputError, match=f"{key}: the series formulation does not model this"):
+    with pytest.raises(pl.InputError, match=f"{key}: the series formulation cannot take this key"):
         pl.solve(EXAMPLE.replace(**{key: 0.01}), "series")
 
 

@@ -36,7 +36,7 @@ TIGHT = {
 
 
 def test_these_tests_cover_every_limit():
-    assert list(LIMIT_RULES) == [
+    assert list(pl.Limits.model_fields) == [
         *TIGHT,
         "lot_multiple",
         "cycle_multiple",

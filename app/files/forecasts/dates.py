@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from anyascii import anyascii
 
+from perishlot.files.advice import option
 from perishlot.files.forecasts.spacing import is_even, spacing_of
 from perishlot.files.text import warn
 from perishlot.models.errors import InputError
@@ -207,7 +208,7 @@ def _the_even_one(
     if is_even(day_first) == is_even(month_first):
         raise InputError(
             f"{texts[at]}: day and month are ambiguous: {spelt[0]} or {spelt[1]}? Write the dates as"
-            f" {day_first[at]:%Y-%m-%d}, or give --date-order dmy or mdy"
+            f" {day_first[at]:%Y-%m-%d}, or give {option('date_order', 'dmy')} or mdy"
         )
     chosen = 0 if is_even(day_first) else 1
     warn(f"{texts[at]}: read as {spelt[chosen]}, since the other order of day and month would leave gaps")

@@ -7,6 +7,7 @@ from itertools import islice
 
 from anyascii import anyascii
 
+from perishlot.files.advice import ignore_column, map_column, option
 from perishlot.files.forecasts.dates import parse_date
 from perishlot.files.grids.grid import MAX_COLUMNS, Cell, NoTableError, is_empty
 from perishlot.files.grids.header_row import HEADER_WITHIN, Header
@@ -176,9 +177,7 @@ def _stand_in(key: str, spare: Mapping[int, str]) -> int | None:
     if key == "demand" and found is not None:
         if len(ranks) > 1:
             choices = " or ".join(repr(spare[at]) for at in ranks)
-            raise InputError(
-                f'column demand: missing; is it {choices}? Say which with --column demand="HEADER"'
-            )
+            raise InputError(f"column demand: missing; is it {choices}? To say which, {map_column('demand')}")
         warn(f"there is no column demand, so {spare[found]!r} is read as the demand in each period")
     return found
 
@@ -191,14 +190,12 @@ def _review(title: str, settled: Collection[str]) -> str | None:
         return f"column {title!r}: {key} cannot change by period, as only costs can; give it in the case"
     meant = None if title == "setup" else synonym_key(title)  # a plan's own table has that column
     if key := meant if meant in absent else None if meant else nearest_key(title, absent, 0.85):
-        return f'column {title!r}: did you mean {key}? If so, give --column {key}="{title}"; if not, --column {key}='
+        return f"column {title!r}: did you mean {key}? If so, {map_column(key, title)}; if not, {ignore_column(key)}"
     if re.search(r"\b(opening|initial|starting)\b|on hand", _words_of(title)):
-        warn(f"column {title!r} is not used; give today's stock with --opening-level")
+        warn(f"column {title!r} is not used; give today's stock with {option('opening_level')}")
     elif not {"available", "closed"} & set(settled) and (
         found := re.search(_ABOUT_OPENING, _words_of(title))
     ):
         key = "available" if found[0] in ("open", "working", "workday", "capacity") else "closed"
-        warn(
-            f'column {title!r} is not used. If it says when the line is {key}, give --column {key}="{title}"'
-        )
+        warn(f"column {title!r} is not used. If it says when the line is {key}, {map_column(key, title)}")
     return None

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from perishlot.files.advice import map_column
 from perishlot.files.conventions import Numbers, read_numbers
 from perishlot.files.forecasts.dates import DATE_ORDERS
 from perishlot.files.forecasts.headers import assign_keys, clean_forecast_mapping, is_date, may_be_demand
@@ -77,7 +78,7 @@ def load_forecast(source: ForecastSource, options: ForecastOptions | None = None
         names = ", ".join(each.name for each in found[:20])
         raise InputError(
             f"the forecast is for {len(found)} items ({names}), and one is needed here; keep one item's rows, or"
-            ' choose a column with --column demand="HEADER"'
+            f" {map_column('demand')}"
         )
     return chosen[0]
 
@@ -131,7 +132,7 @@ def _forecasts(
         members, found = calendar.order(members, where)
         faults += [f"{group}: {fault}" if group else fault for fault in found]
         if not group and len(found) > 1 and 2 * sum("duplicate" in fault for fault in found) >= len(members):
-            faults = [f'{found[0]}. If the rows are for several items, give --column name="HEADER"']
+            faults = [f"{found[0]}. If the rows are for several items, {map_column('name')}"]
         at = rows[members]
         forecasts += [
             Forecast(
@@ -177,7 +178,7 @@ def _wide_columns(raw: Raw, places: Mapping[str, int], items: Collection[str]) -
         chosen = [at for at in chosen if not is_total_label(spare[at])] or chosen
         if not chosen:
             raise InputError(
-                f'column demand: missing among {", ".join(raw.titles[:20])}; --column demand="HEADER" maps one'
+                f"column demand: missing among {', '.join(raw.titles[:20])}; {map_column('demand')}"
             )
         listed = ", ".join(repr(spare[at]) for at in chosen[:20])
         if len(chosen) == 1:
@@ -185,7 +186,7 @@ def _wide_columns(raw: Raw, places: Mapping[str, int], items: Collection[str]) -
             return {"": chosen[0]}
         warn(
             f"there is no column demand, so each of {listed} is read as one item's demand;"
-            ' --column demand="HEADER" chooses one'
+            f" to choose one, {map_column('demand')}"
         )
     titles = [spare[at] for at in chosen]
     if twice := [title for at, title in enumerate(titles) if fold(title) in map(fold, titles[:at])]:

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
+from perishlot.files.advice import option
 from perishlot.files.text import warn
 from perishlot.models.inputs.forecast import Forecast, date_text
 
@@ -96,9 +97,10 @@ def check_period(forecast: Forecast, period: float | None, time_unit: str) -> No
     if unit in _DAYS_IN and not 0.9 < (period or 1) * _DAYS_IN[unit] / days < 1.1:
         warn(
             f"{apart}, but a period is taken to last {period or 1:g} {unit}{'s' * (period not in (None, 1))};"
-            f" --period {days / _DAYS_IN[unit]:.4g} would match them"
+            f" {option('period', days / _DAYS_IN[unit])} would match them"
         )
     elif unit not in _DAYS_IN and period is None and days != 1:
         warn(
-            f"{apart}, and a period is taken to last 1 of the item's units of time; if it does not, give --period"
+            f"{apart}, and a period is taken to last 1 of the item's units of time; if it does not, give"
+            f" {option('period')}"
         )

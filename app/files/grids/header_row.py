@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import accumulate, chain, islice, repeat, zip_longest
 from typing import NamedTuple, Protocol
 
+from perishlot.files.advice import map_column
 from perishlot.files.grids.grid import (
     MAX_COLUMNS,
     MAX_TABLE_BYTES,
@@ -144,5 +145,5 @@ def _check_header(header: Header, top: Sequence[Sequence[Cell]], mapped: Collect
     if not header.is_found:
         raise NoTableError(
             f"no header row: none of the first {HEADER_WITHIN} rows names the item's keys"
-            f' ({", ".join(REQUIRED_KEYS)}); --column KEY="HEADER" maps a column to a key'
+            f" ({', '.join(REQUIRED_KEYS)}); for a column that has another name, {map_column('KEY')}"
         )

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from zipfile import ZipFile
 
+from perishlot.files.advice import option
 from perishlot.files.grids.grid import Grid, is_empty
 from perishlot.files.grids.header_row import Header, Subject, under_header
 from perishlot.files.grids.merges import merged_header, spread_merges
@@ -90,7 +91,7 @@ def _choose(tabs: list[Tab], subject: Subject) -> tuple[str, Sheet, Header]:
     holding = [each for each in read if subject.likeness(each[2]) == likeliest]
     if len(holding) > 1:
         names = ", ".join(name for name, _, _ in holding)
-        raise InputError(f"several sheets hold {subject.plural} ({names}); choose one with --sheet")
+        raise InputError(f"several sheets hold {subject.plural} ({names}); choose one with {option('sheet')}")
     if holding:
         for reason in oversized:
             warn(f"{reason}, and is passed over")

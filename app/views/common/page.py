@@ -17,7 +17,7 @@ from perishlot.views.common.wording import Wording, number, spaced
 def render_page(
     template: str, name: str, units: Units | None, solver: SolverInfo | None = None, /, **facts: object
 ) -> str:
-    """Fill a template, named by its path in views/. Beside the facts it sees `name`, and the `Wording` of the units as `words`."""
+    """Fill a template in views/. Beside the facts it sees `name`, and the `Wording` of the units as `words`."""
     versions = {package: version(package) for package in ("perishlot", "pyomo", "casadi", "numpy")}
     versions["Python"] = platform.python_version()
     if solver:

@@ -22,7 +22,11 @@ def plot_appraisal(
     appraisal: Appraisal, *, title: str = "Today against the optimum", units: Units | None = None
 ) -> Figure:
     """The stock under both policies of an `Appraisal`, and under it what the optimum saves on each part."""
-    words, optimum, compared = Wording(units), appraisal.optimum, appraisal.saving is not None
+    words, optimum, compared = (
+        Wording(units or appraisal.optimum._units),
+        appraisal.optimum,
+        appraisal.saving is not None,
+    )
     lower = (0.6 + 0.25 * len(appraisal.parts)) * compared  # inches
     figure, axes = canvas(title, words.label("time", "time"), stock_label(words), 4.2 + lower)
     best = optimum.cycle if compared else None

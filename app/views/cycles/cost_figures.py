@@ -24,9 +24,9 @@ def plot_costs(
 ) -> Figure:
     """The cost per unit time by part. For a portfolio, each item's without production, the dearest first."""
     if isinstance(solution, Solution) and solution.cycle:
-        return _one_item(solution.cycle, title, Wording(units))
+        return _one_item(solution.cycle, title, Wording(units or solution._units))
     if isinstance(solution, PortfolioSolution) and solution.cycles:
-        return _many_items(solution.cycles, title, Wording(units))
+        return _many_items(solution.cycles, title, Wording(units or solution._units))
     raise InputError(f"there is no cycle to draw: {solution.status}: {solution.message}")
 
 

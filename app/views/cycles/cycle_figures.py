@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from perishlot.models.cycle.law import flow_between_levels, law
+from perishlot.models.cycle.law import flow_between_levels
 from perishlot.models.cycle.phases import phases
 from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.cycle.record import Arc, Cycle
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import RATES, Rate, rates_of
 from perishlot.models.inputs.units import Units
+from perishlot.models.plant import RATES, Rate, law, rates_of
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.common.style import GREY, RATE_COLOURS, canvas, legend
@@ -63,7 +63,7 @@ def plot_cycle(
     """The paper's Figure 1 for a solution. With `tapered`, the best tapered cycle is laid over it."""
     if (cycle := getattr(solution, "cycle", None)) is None:
         raise InputError(f"there is no cycle to draw: {solution.status}: {solution.message}")
-    item, words = solution.item, Wording(units)
+    item, words = solution.item, Wording(units or solution._units)
     figure, axes = canvas(title, words.label("time", "time"), stock_label(words))
     shown: dict[str, Line2D] = {}
     for _, rate, times, levels in _cycle_path(item, cycle):
@@ -93,7 +93,7 @@ def _doing(item: Item, rate: Rate | None) -> str:
         return "line stopped"
     if len(rates_of(item)) <= 2:
         return f"{rate.name} rate" if item.slow_rate else "line running"
-    return f"{rate_name(item, rate.of(item))} rate ({number(rate.of(item)).replace('inf', 'instant')})"
+    return f"{rate_name(item, rate.given(item))} rate ({number(rate.given(item)).replace('inf', 'instant')})"
 
 
 def _papers_marks(cycle: Cycle) -> tuple[dict[str, float], dict[str, float]]:

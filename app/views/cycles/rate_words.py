@@ -4,7 +4,7 @@ from math import inf
 
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import usable_rates
+from perishlot.models.plant import usable_rates
 from perishlot.solvers.inventory.rate_advice import RateAdvice, RateChange, has_rate_advice, rate_advice
 from perishlot.solvers.inventory.solution import Solution
 from perishlot.views.common.wording import Wording, number

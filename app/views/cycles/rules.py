@@ -5,8 +5,8 @@ from math import inf
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.inputs.item import Item
-from perishlot.models.inputs.rates import MIDDLE, rates_of
 from perishlot.models.inputs.units import Units
+from perishlot.models.plant import MIDDLE, rates_of
 from perishlot.views.common.wording import Wording
 
 # A backlog this near the depth at which it settles is no guide to the time.
@@ -27,6 +27,8 @@ def instructions(item: Item, plan: Cycle | NeverStop, units: Units | None = None
             if rate == inf
             else f"{verb} {_rate_and_speed(item, rate, words)} until {goal}."
         )
+    if item.setup_time:
+        lines[0] += f" The setup, which takes {words.time(item.setup_time)}, must be done by then."
     running = f" in {words.time(plan.production_time)}" * (plan.production_time > 0)
     return [
         *lines,
@@ -38,7 +40,7 @@ def instructions(item: Item, plan: Cycle | NeverStop, units: Units | None = None
 def rate_name(item: Item, rate: float) -> str:
     """Slow, fast, middle, or middle 2 among several. It is empty on a line with one rate."""
     rates = rates_of(item)
-    own = next(each for each in rates if each.of(item) == rate)
+    own = next(each for each in rates if each.given(item) == rate)
     if len(rates) == 1:
         return ""
     return "middle" if own in MIDDLE and len(rates) == 3 else own.name.replace("_", " ")

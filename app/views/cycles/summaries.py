@@ -8,8 +8,8 @@ from perishlot.models.cycle.policy import LEVELS, OUTPUT_SYMBOLS
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.formulations.table import find_formulation
 from perishlot.models.inputs.item import Item, can_have_backlog, can_lose_sales
-from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits
-from perishlot.models.inputs.rates import rates_of, usable_rates
+from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES, Limits, rules_for
+from perishlot.models.plant import rates_of, usable_rates
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.views.common.wording import Wording, number, spaced
 
@@ -104,7 +104,7 @@ def amount_and_share(amount: float, cost: float, words: Wording) -> str:
 
 def limit_rows(solution: "Solution", words: Wording) -> list[tuple[str, float, str, str, float | None]]:
     """Each limit: its name, value and unit, whether it binds, and its price."""
-    limits = solution.limits.to_dict().items() if solution.status.ok else ()
+    limits = rules_for(solution.item, solution.limits).to_dict().items() if solution.status.ok else ()
     return [
         (
             name,

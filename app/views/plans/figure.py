@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.rates import RATES
 from perishlot.models.inputs.units import Units
+from perishlot.models.plant import RATES
 from perishlot.solvers.plan.record import Plan
 from perishlot.views.common.page import render_page
 from perishlot.views.common.style import GREY, RATE_COLOURS, VERMILION, NotebookFigure, legend, literal
@@ -28,7 +28,7 @@ def plot_plan(plan: Plan, *, title: str = "Production plan", units: Units | None
     """What is made in each period against its demand, and under it the level. Several items stand in a column."""
     if not (plans := shown_in_full(plan)):
         raise InputError(f"there is no plan to draw: {plan.status}: {plan.message}")
-    return _figure(plans, title, Wording(units))
+    return _figure(plans, title, Wording(units or plan._units))
 
 
 def _figure(plans: dict[str, Plan], title: str, words: Wording, first: int | None = None) -> Figure:
@@ -76,7 +76,7 @@ def _draw_production(
     bars, edges = np.arange(len(periods)) // size, np.append(edges[:-1:size], edges[-1])
     middles, widths, top = (edges[:-1] + edges[1:]) / 2, 0.86 * np.diff(edges), np.zeros(len(edges) - 1)
     for rate in horizon.rates:
-        speed, colour = rate.of(horizon.item), RATE_COLOURS[list(RATES).index(rate.name)]
+        speed, colour = rate.given(horizon.item), RATE_COLOURS[list(RATES).index(rate.name)]
         made = periods["made"].where(periods["rate"] == speed, 0).groupby(bars).mean().to_numpy()
         if (used := made > 0).any():
             own = "made at once" if speed == inf else f"made at {words.rate(speed)}"

@@ -10,7 +10,7 @@ from perishlot.models.errors import InputError
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import ITEM_KEYS, SYMBOLS, can_have_backlog
 from perishlot.models.inputs.limits import LIMIT_KEYS, MULTIPLES
-from perishlot.models.inputs.rates import usable_rates
+from perishlot.models.plant import usable_rates
 from perishlot.models.problems.case import Case
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
@@ -167,7 +167,7 @@ def _spread(case: Case, _: Solution, solver: Solver, executor: Executor | None) 
 def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solver) -> Facts:
     rows, words = read_members(portfolio).rows, Wording(portfolio.units)
     weights = [resource.weight for resource in portfolio.resources]
-    keys = dict.fromkeys(("name", *ITEM_KEYS, *LIMIT_KEYS, "setup_time", *weights))
+    keys = dict.fromkeys(("name", *ITEM_KEYS, *LIMIT_KEYS, *weights))
     facts: Facts = {"inputs": plan.items[[key for key in keys if key in plan.items]]}
     if not plan.status.ok:
         return facts

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.rates import FAST
 from perishlot.models.inputs.units import Units
+from perishlot.models.plant import FAST
 from perishlot.models.problems.line import ROOM
 from perishlot.models.problems.portfolio import Portfolio, Resource
 from perishlot.solvers.line.record import Schedule
@@ -29,7 +29,7 @@ def plot_schedule(schedule: Schedule, *, units: Units | None = None) -> Figure:
     """A Gantt chart of one cycle. Under it are the levels of the 12 dearest items, and the use of each room."""
     if (table := schedule._timetable) is None or not table.runs:
         raise InputError(f"there are no runs to draw: {schedule.status}: {schedule.message}")
-    words, names = Wording(units), [name for name, runs in table.by_item.items() if runs]
+    words, names = Wording(units or schedule._units), [name for name, runs in table.by_item.items() if runs]
     colours = dict(zip(names, cycle(_COLOURS)))
     dearest = sorted(names, key=lambda name: -table.quantity(name, "cost"))[:_MOST_CURVES]
     drawn, rooms = (

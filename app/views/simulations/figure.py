@@ -17,7 +17,7 @@ _CAPS = {"max_stock": 1, "max_backlog": -1}
 
 def plot_simulation(result: Simulation, *, units: Units | None = None) -> Figure:
     """The level and the demand in a `Simulation`'s first replication, around its highest stock if it is long."""
-    words, shown = Wording(units), _periods_shown(result)
+    words, shown = Wording(units or result._units), _periods_shown(result)
     part = f"periods {shown['period'].iloc[0]:,} to {shown['period'].iloc[-1]:,} of {result.periods:,}"
     title = "The level on trial" + f": {part}" * (len(shown) < result.periods)
     figure, level = canvas(title, "", words.label("stock less backlog", "quantity"), 5.6)

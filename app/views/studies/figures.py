@@ -109,6 +109,7 @@ def plot_regimes(grid: pd.DataFrame, *, units: Units | None = None) -> Figure:
     codes = grid.assign(code=grid["regime"].fillna("no answer").map(names.index)).pivot_table(
         "code", up, across, "first"
     )
+    units = units or Units(**grid.attrs.get("units", {}))
     labels = (Wording(units).label(spaced(key), str(key)) for key in (across, up))
     figure, axes = canvas("Which cycle is cheapest", next(labels), next(labels), 4.8)
     colours = ListedColormap(list(_REGIME_COLOURS.values()))
@@ -137,7 +138,9 @@ def plot_uncertainty(result: Uncertainty, *, units: Units | None = None) -> Figu
     if costs.empty:
         raise InputError("there is nothing to draw: no draw has an optimum")
     figure, axes = canvas(
-        "Cost under uncertainty", Wording(units).label("cost per unit time", "cost"), "share of draws"
+        "Cost under uncertainty",
+        Wording(units or result._units).label("cost per unit time", "cost"),
+        "share of draws",
     )
     spread = np.ptp(costs) > 1e-9 * costs.max()
     weights = np.full(len(costs), 1 / len(costs))

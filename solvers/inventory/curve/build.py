@@ -9,12 +9,15 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from perishlot.models.blocks.curve import CostCurve, Piece, Point, add_curve
 from perishlot.models.blocks.cycle import check_ready
+from perishlot.models.engines import CURVE
 from perishlot.models.errors import InputError
-from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
-from perishlot.models.inputs.item import Item, checked_item, refuse_laws
+from perishlot.models.formulations.table import known_formulations
+from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import Limits
 from perishlot.models.inputs.record import Input, Positive, PositiveOrInf
 from perishlot.models.notation import Block, Expression
+from perishlot.models.plant import FAST
+from perishlot.models.problems.case import Case
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.curve.samples import sample_curve
 from perishlot.solvers.inventory.item import solve
@@ -29,8 +32,8 @@ class _Range(Input):
 
 def build_cost_curve(
     block: Block,
-    item: Item,
-    formulation: str = DEFAULT_FORMULATION,
+    item: Item | Case,
+    formulation: str | None = None,
     limits: Limits | None = None,
     *,
     demand_rate: Expression,
@@ -47,13 +50,14 @@ def build_cost_curve(
         max_demand: where the curve ends; at the latest, just short of the fast rate.
         tolerance: the error allowed, as a share of the cost at `max_demand`.
     """
-    if not find_formulation(formulation).proved_by_closed_form:
+    problem = ItemProblem.of(item, formulation, limits, engine=CURVE)
+    if not problem.formulation.proved_by_closed_form:
         proved = " or ".join(
             name for name, each in known_formulations().items() if each.proved_by_closed_form
         )
-        raise InputError(f"formulation = {formulation!r}: a cost curve needs a global optimum; use {proved}")
-    refuse_laws(checked_item(item), "a cost curve")
-    problem = ItemProblem.from_arguments(item, formulation, limits)
+        raise InputError(
+            f"formulation = {problem.formulation.name!r}: a cost curve needs a global optimum; use {proved}"
+        )
     check_ready(block)
     if not isinstance(demand_rate, Real | NumericValue) or getattr(demand_rate, "is_indexed", bool)():
         kind = type(demand_rate).__name__
@@ -61,7 +65,7 @@ def build_cost_curve(
     given = _Range(max_demand=max_demand, tolerance=tolerance)
     if not _FINEST <= given.tolerance < 1:
         raise InputError(f"tolerance = {tolerance:g}: must be at least {_FINEST:g}, and below 1")
-    if given.max_demand == item.fast_rate == inf:
+    if given.max_demand == problem.item.fast_rate == inf:
         raise InputError("max_demand: must be given and finite, since the fast rate sets no end to the curve")
     return add_curve(block, _tabulate(problem, given.max_demand, given.tolerance), demand_rate)
 
@@ -71,7 +75,7 @@ def _tabulate(problem: ItemProblem, max_demand: float, tolerance: float) -> Cost
     item, formulation, limits = problem
     samples = sample_curve(problem, max_demand, tolerance)
     if not samples.pieces:
-        demand = min(max_demand, item.fast_rate) / 2
+        demand = min(max_demand, FAST.of(item)) / 2
         cause = solve(item.replace(demand_rate=demand), formulation.name, limits).message
         raise InputError(
             f"limits: they allow no demand up to max_demand. At a demand of {demand:.6g}: {cause}"

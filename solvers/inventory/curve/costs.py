@@ -10,7 +10,7 @@ from perishlot.models.cycle.policy import LEVELS
 from perishlot.models.cycle.totals import add_up, costs_by_part, quantities
 from perishlot.models.inputs.item import with_values
 from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, highest_stock, implied_caps
-from perishlot.models.inputs.rates import lowest_unit_cost, rates_of
+from perishlot.models.plant import lowest_unit_cost, rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item_search import cheapest_cycle
 from perishlot.solvers.inventory.settings import SolverSettings
@@ -87,7 +87,7 @@ def _quantities(problem: ItemProblem, demands: np.ndarray, found: Optima) -> dic
         for rate in (*rates_of(item), None) if endless.any() else ():
             run = never_stop(plants, rate)
             fits = (run.stock_level > 0) & (
-                run.stock_level <= highest_stock(plants, implied_caps(item, limits))
+                run.stock_level <= highest_stock(plants, implied_caps(item, limits.to_dict()))
             )
             best = endless & (fits & (run.cost < cheapest) if rate else found.makes_nothing)
             cheapest = np.where(best, run.cost, cheapest)

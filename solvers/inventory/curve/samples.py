@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.inputs.limits import has_only_caps
-from perishlot.models.inputs.rates import rates_of, stock_drain
+from perishlot.models.plant import FAST, rates_of, stock_drain
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.curve.costs import closed_form_costs, optimal_costs
 from perishlot.solvers.proofs.feasibility import impossible_demands
@@ -35,7 +35,7 @@ class Samples(NamedTuple):
 
 def sample_curve(problem: ItemProblem, max_demand: float, tolerance: float) -> Samples:
     """There are no pieces if the limits allow no demand at all."""
-    fast_rate = problem.item.fast_rate
+    fast_rate = FAST.of(problem.item)
     top = max_demand if max_demand < fast_rate else fast_rate * (1 - _RESOLUTION)
     known = _first_samples(problem, top)
     if not len(possible := known[1, np.isfinite(known[1])]):

@@ -12,9 +12,9 @@ from perishlot.models.blocks.parameters import item_at_present_values
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.collocated import Collocated
-from perishlot.models.inputs.rates import usable_rates
 from perishlot.models.laws.pieces import Timing
 from perishlot.models.notation import Block, Expression
+from perishlot.models.plant import usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.laws.readback import TOLERANCE, inexact
 from perishlot.solvers.inventory.laws.search import cheapest_under_laws

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 import pyomo.core as pyo
 
-from perishlot.models.blocks.values import level_steps
+from perishlot.models.blocks.values import level_steps, mispriced
 from perishlot.models.cycle.phases import Phase, phases
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import Steps
@@ -28,7 +28,9 @@ from perishlot.solvers.status import Status
 TOLERANCE = 1e-8
 
 
-def read_collocated(block: Block, problem: ItemProblem, result: Result) -> Solution:
+def read_collocated(
+    block: Block, problem: ItemProblem, result: Result, cost: float | None = None
+) -> Solution:
     """The block's own cycle, whose error is in the certificate. Whether that is small enough is not judged here.
 
     Raises `InputError` if a function gives a rate that no plant can have, anywhere in the cycle.
@@ -64,6 +66,8 @@ def read_collocated(block: Block, problem: ItemProblem, result: Result) -> Solut
         warnings=tuple(_warnings(integrator, followed, cycle, limits)),
     )
     fault = result.status.ok and next(_faults_between_levels(followed, cycle, limits, error), None)
+    if result.status.ok and error <= TOLERANCE:
+        fault = fault or mispriced(block, item, cycle, cost)
     return doubted(solution, fault) if fault else solution
 
 

@@ -11,10 +11,10 @@ from perishlot.models.formulations.exact import EXACT
 from perishlot.models.formulations.tapered import TAPERED
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import MULTIPLES
-from perishlot.models.inputs.rates import Rate
 from perishlot.models.laws.endless import cheapest_endless
 from perishlot.models.laws.trends import Trends
 from perishlot.models.laws.typical import typical_plant
+from perishlot.models.plant import Rate
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.laws.readback import doubted
 from perishlot.solvers.inventory.laws.sequence import SequenceSearch, best_of
@@ -36,7 +36,7 @@ def cheapest_under_laws(
     assert isinstance(formulation, Collocated)
     if not limits.to_dict().keys().isdisjoint(MULTIPLES):
         return in_whole_numbers(
-            problem, lambda each: cheapest_under_laws(problem._replace(limits=each), settings, only), settings
+            problem, lambda each: cheapest_under_laws(problem.within(each), settings, only), settings
         )
     rival = cheapest_endless(item, formulation.functions, limits)
     search = _Sequences(problem, settings, rival.cost if rival else None)

@@ -15,9 +15,9 @@ from perishlot.models.errors import InputError
 from perishlot.models.formulations.collocated import Collocated
 from perishlot.models.formulations.exact import variable_name
 from perishlot.models.inputs.limits import Limits
-from perishlot.models.inputs.rates import Rate, usable_rates
 from perishlot.models.laws.integration import Integrator
 from perishlot.models.notation import Block
+from perishlot.models.plant import Rate, usable_rates
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.laws.readback import TOLERANCE, doubted, inexact, read_collocated
 from perishlot.solvers.inventory.one_sequence import rank, shared_model
@@ -145,7 +145,7 @@ class SequenceSearch:
         item = self._problem.item
         slowest = min(usable_rates(item)[0].of(item), 100 * item.demand_rate)
         lot = max(limits.min_lot_size or 0.0, (limits.min_run_time or 0.0) * slowest)
-        return max(limits.min_cycle_time or 0.0, lot / item.demand_rate)
+        return max(limits.min_cycle_time or 0.0, lot / item.demand_rate, item.setup_time)
 
     def _refined(self, start: Steps, values: Mapping[str, float], longest: float) -> Solution:
         """Solve with more and more nodes, until integration agrees. `values` are those of an earlier answer."""
@@ -212,7 +212,9 @@ class SequenceSearch:
             result, refined = search.solve(False), search.verdict.refined
             if result.status is Status.UNCERTIFIED and search.run.x is not None:
                 search.nlp.load(refined.point.x if refined else search.run.x)
-            solution = replace(read_collocated(model, problem, result), _sequence=self._sequence)
+            solution = replace(
+                read_collocated(model, problem, result, result.objective), _sequence=self._sequence
+            )
             solution._values.update((each.local_name, each.value) for each in search.nlp.variables)
         return solution
 

@@ -10,7 +10,7 @@ import pandas as pd
 from perishlot.models.blocks.portfolio import Alike
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.steps import RateSequence
-from perishlot.models.inputs.rates import FAST, RATES
+from perishlot.models.plant import FAST, RATES
 from perishlot.models.problems.members import Members
 from perishlot.solvers.inventory.starts import first_sequence
 from perishlot.solvers.proofs.item_bound import CappedOptimum

@@ -7,8 +7,9 @@ from math import inf
 import numpy as np
 import pyomo.core as pyo
 
+from perishlot.models.blocks.constraints import constraint_for
 from perishlot.models.blocks.portfolio import Alike, build_portfolio
-from perishlot.models.inputs.limits import LIMIT_KEYS, MULTIPLES
+from perishlot.models.inputs.limits import LIMIT_RULES, MULTIPLES
 from perishlot.models.notation import Block
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
@@ -112,17 +113,17 @@ class Planner:
         if self.portfolio.one_line:
             plan.line_price = float(prices[rows.of(model.one_line)])
         for key in (
-            *(members.columns.keys() & LIMIT_KEYS),
+            *(members.columns.keys() & LIMIT_RULES.keys()),
             *["common_cycle"] * self.portfolio.shares_a_cycle,
         ):
             plan.own_prices[key] = column = np.zeros(len(members))
             for name, block in model.item.items():
                 if (
-                    each := model.common_cycle[name] if key == "common_cycle" else block.component(key)
+                    each := model.common_cycle[name] if key == "common_cycle" else constraint_for(block, key)
                 ) is not None:
                     column[members.positions[name]] = prices[rows.of(each)]
             for copies, group in zip(model.copies, plan.alike, strict=True):
-                if (each := copies.block.component(key)) is not None:
+                if (each := constraint_for(copies.block, key)) is not None:
                     column[group.positions] = prices[rows.of(each)]
         plan.readings = Readings(self.portfolio, members)
         plan.readings.read(model, plan.alike)

@@ -9,18 +9,25 @@ import pyomo.core as pyo
 
 from perishlot.models.blocks.demand import made_at
 from perishlot.models.blocks.portfolio import Alike, build_portfolio
-from perishlot.models.blocks.values import formulation_of, level_variables, read_cycle, read_steps
+from perishlot.models.blocks.values import (
+    ROUNDING,
+    formulation_of,
+    level_variables,
+    mispriced,
+    read_cycle,
+    read_steps,
+    snapped_steps,
+)
 from perishlot.models.copies import Copies
 from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternating_cost
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.policy import LEVELS, POLICY_KEYS
 from perishlot.models.cycle.record import Cycle, cycle_from_totals
 from perishlot.models.cycle.regime import MAKE_NOTHING, REGIMES, regime_code
-from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.inputs.columns import plants_in
-from perishlot.models.inputs.item import DEFAULTS
-from perishlot.models.inputs.rates import rates_of
+from perishlot.models.inputs.item import GENERAL_KEYS
 from perishlot.models.notation import Block
+from perishlot.models.plant import rates_of
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import with_results
@@ -31,7 +38,6 @@ from perishlot.solvers.status import Status
 
 _SHOWN = ("cost", *POLICY_KEYS, "lot_size")
 _ALWAYS = (*_SHOWN, "production_time", "time_in_stock", "waste_rate")
-_ROUNDING = 1e-12
 _NOT_MADE = "none is worth making, yet its setup is paid in each common cycle; take it out of the portfolio"
 
 
@@ -75,7 +81,7 @@ class Readings:
         for side, extents in zip((self.levels.depths, self.levels.tops), steps.extents(), strict=True):
             for rate, column in side.items():
                 column[position] = extents.get(rate, 0.0)
-        if reason := artefact(block):
+        if reason := artefact(block) or mispriced(block, item, cycle):
             self.artefact = f"{self._members.names[position]}: {reason}"
 
     def _read_copies(self, copies: Copies, group: Alike) -> np.ndarray:
@@ -86,10 +92,10 @@ class Readings:
             plain, evaluate(copies, [getattr(block, name) for name in plain]), strict=True
         ):
             self.quantities[name][rows] = values
-        steps = _snapped(sequence, evaluate(copies, list(level_variables(block).values())))
+        steps = snapped_steps(sequence, list(evaluate(copies, list(level_variables(block).values()))))
         for name in LEVELS:
             self.quantities[name][rows] = getattr(steps, name)
-        doubtful, noise = np.zeros(len(rows), dtype=bool), _ROUNDING * self.quantities["lot_size"][rows]
+        doubtful, noise = np.zeros(len(rows), dtype=bool), ROUNDING * self.quantities["lot_size"][rows]
         sides = (
             ("recovery", self.levels.depths, sequence.in_backlog[::-1], steps.depths[::-1]),
             ("build", self.levels.tops, sequence.in_stock, steps.tops),
@@ -104,22 +110,8 @@ class Readings:
         for name in formulation_of(block).validity_bounds:
             if (bound := block.component(name)) is not None:
                 doubtful |= evaluate(copies, [bound.body / bound.upper])[0] > 1 - 1e-6
+        doubtful[0] = True  # one copy is always priced apart from the model, as a check on all
         return doubtful
-
-
-def _snapped(sequence: RateSequence, levels: np.ndarray) -> Steps:
-    """As `read_steps` does for one block: a level within rounding of the one before, or of the peak, is put there."""
-
-    def snapped(outward: np.ndarray) -> list[np.ndarray]:
-        peak = np.maximum(outward[-1], 0.0)
-        found = [0 * peak]
-        for level in outward[:-1]:
-            inner = np.where(level < found[-1] + peak * _ROUNDING, found[-1], level)
-            found.append(np.where(level > peak * (1 - _ROUNDING), peak, inner))
-        return [*found[1:], peak]
-
-    depths, tops = np.split(levels, [len(sequence.in_backlog)])
-    return sequence.steps(snapped(depths[::-1])[::-1], snapped(tops))
 
 
 @np.errstate(invalid="ignore")  # an item that makes nothing has no share of waste
@@ -174,7 +166,7 @@ def item_table(
     levels, cycles = readings.levels, ~np.isnan(readings.levels.cycle_time)
     results = {"status": np.full(size, status.value, dtype=object)}
     results |= {key: readings.quantities[key].copy() for key in _SHOWN}
-    if not DEFAULTS.keys().isdisjoint(portfolio.items.columns):
+    if portfolio.items.columns.isin(GENERAL_KEYS).any():
         results["steps"] = np.fromiter(levels.listed_steps(members.columns), dtype=object, count=size)
     codes = np.where(cycles, regime_code(levels.depths, levels.tops), len(REGIMES))
     results |= {

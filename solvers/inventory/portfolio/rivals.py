@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from perishlot.models.cycle.steps import RateSequence
-from perishlot.models.inputs.limits import CAPS, LIMIT_KEYS, MULTIPLES
+from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, MULTIPLES
 from perishlot.solvers.inventory.portfolio.choice import Kinds
 from perishlot.solvers.inventory.portfolio.plan import Plan, Planner
 from perishlot.solvers.inventory.sequences import best_sequence
@@ -69,7 +69,7 @@ def _best_alone(planner: Planner, plan: Plan) -> Changes:
     """Where an item's own limit binds, one price for it seldom tells the best sequence. The item's own search does."""
     members = planner.members
     limited = [
-        prices != 0 for name, prices in plan.own_prices.items() if name in LIMIT_KEYS and name not in CAPS
+        prices != 0 for name, prices in plan.own_prices.items() if name in LIMIT_RULES and name not in CAPS
     ]
     limited += [members.given(name) for name in MULTIPLES]
     rows = np.flatnonzero(np.any(limited, axis=0) & members.given("rate_change_cost")).tolist()

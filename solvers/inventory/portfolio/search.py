@@ -20,7 +20,7 @@ from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.portfolio.bound import PricedItems, limit_charges
 from perishlot.solvers.proofs.portfolio.charged_cycles import RATE_QUANTITIES, paid
-from perishlot.solvers.status import Status
+from perishlot.solvers.status import Status, below_the_bound, gap_to
 
 _MOST_SOLVES, _FEWEST_SOLVES = 24, 6
 _ITEMS_IN_ALL_SOLVES = 600  # which sets their number, between those two
@@ -161,6 +161,9 @@ class PortfolioSearch:
         plan.result = replace(plan.result, certificate=replace(plan.result.certificate, lower_bound=bound))
         if not plan.result.status.ok:
             return
+        if (gap := gap_to(plan.cost, bound)) < -GLOBAL_TOLERANCE:
+            plan.judge(Status.UNCERTIFIED, below_the_bound(plan.cost, bound))
+            return
         # To hold even slightly less stock, such an item must stop and pay for setups. That jump in cost outweighs
         # any price on a level. A price on another size gives no such assurance.
         unchecked = [
@@ -176,10 +179,7 @@ class PortfolioSearch:
                     f"{name} never stops in this plan, which may not be best at these prices",
                 )
                 return
-        if (
-            priced.endless.keys() <= endless.keys()  # else a vast cycle stands in for never stopping
-            and bound is not None
-            and plan.cost - bound <= GLOBAL_TOLERANCE * abs(plan.cost)
-        ):
+        # An item that should never stop, and has a block, only stands in for that with a vast cycle.
+        if priced.endless.keys() <= endless.keys() and gap <= GLOBAL_TOLERANCE:
             status = Status.OPTIMAL if len(endless) < len(self._members) else Status.NO_CYCLE
             plan.judge(status, "certified, and no plan costs less")

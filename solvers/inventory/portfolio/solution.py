@@ -9,6 +9,7 @@ import pandas as pd
 
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.display import ShownInNotebooks
+from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
 from perishlot.models.notation import Block
 from perishlot.solvers.nlp.certificate.record import Certificate
@@ -65,6 +66,13 @@ class PortfolioSolution(ShownInNotebooks):
     schedule_saving: float | None = field(default=None, kw_only=True)
     _build_model: Callable[[], Block] | None = field(default=None, repr=False, compare=False, kw_only=True)
 
+    _units: Units | None = field(default=None, repr=False, compare=False, kw_only=True)
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No plan costs less. None where nothing is proved."""
+        return self.certificate.lower_bound
+
     @cached_property
     def _model(self) -> Block:
         """The Pyomo model at the answer, with a block for each item that has a cycle."""
@@ -76,6 +84,7 @@ class PortfolioSolution(ShownInNotebooks):
             "status",
             "message",
             "cost",
+            "lower_bound",
             "items",
             "shadow_prices",
             "use",

@@ -75,6 +75,7 @@ def _solution(portfolio: Portfolio, members: Members, plan: Plan) -> PortfolioSo
         plan.line_price,
         schedule_saving=_schedule_saving(portfolio, members, plan),
         _build_model=partial(written_out, portfolio, members, plan.model, plan.alike, endless),
+        _units=portfolio.units,
     )
 
 

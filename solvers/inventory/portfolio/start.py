@@ -11,8 +11,8 @@ from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.cycle.never_stop import NeverStop
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.inputs.columns import plants_in
-from perishlot.models.inputs.rates import Rate, stock_drain
 from perishlot.models.notation import Block, Plant
+from perishlot.models.plant import FAST, Rate, stock_drain
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.proofs.line.items import LineItems, SharedLimit
@@ -117,7 +117,7 @@ def _is_free(component: object) -> bool:
 
 def _common_cycle(portfolio: Portfolio, members: Members, setups: np.ndarray, own: np.ndarray) -> float:
     T = float(np.sqrt(setups.sum() / (setups / own**2).sum()))
-    spare = 1 - (members.columns["demand_rate"] / members.columns["fast_rate"]).sum()
+    spare = 1 - (members.columns["demand_rate"] * FAST.slowness(plants_in(members.columns))).sum()
     agreed = np.ptp(own) <= 1e-6 * T
     return max(T, members.setup_times.sum() / spare) if portfolio.one_line and spare > 0 and not agreed else T
 

@@ -86,7 +86,7 @@ def _probe(data: Data, system: System, move: Vector, rescale: bool = False) -> _
         x = np.where(system.active[nlp.m :], origin.x, x)  # on a bound of 0, rounding alone is a large error
         if not (point := nlp.at(data, x, y)).is_finite():
             break
-        # A variable's rounding is that of the largest value which it has had on the way.
+        # A variable that has shrunk still carries the rounding error of its largest value, so that sets its scale.
         sizes = measure(nlp, data, point, least := np.maximum(least, abs(x)))
         gradient, gaps = lagrangian_gradient(nlp, point), (point.values - origin.values) * system.active
         if (error := _relative_error(gradient, gaps, sizes)) <= _LEVEL:

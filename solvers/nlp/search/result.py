@@ -59,6 +59,11 @@ class Result:
         return {constraint.name: price for constraint, price in zip(*self._prices, strict=True)}
 
     @property
+    def lower_bound(self) -> float | None:
+        """The `bound` of a model that minimises. None for any other, and where nothing is proved."""
+        return self.certificate.lower_bound
+
+    @property
     def gap(self) -> float | None:
         """The distance from the objective to the bound, as a share of the objective."""
         if self.bound is None or self.objective is None:
@@ -97,6 +102,7 @@ class Result:
             "message": self.message,
             "objective": self.objective,
             "bound": self.bound,
+            "lower_bound": self.lower_bound,
             "gap": self.gap,
             "certificate": self.certificate.to_dict(),
             "shadow_prices": self.shadow_prices,

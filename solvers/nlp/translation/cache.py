@@ -52,10 +52,8 @@ def translate(model: Model, deadline: float | None = None) -> Nlp:
     """
     structure = Structure.of(model)
     for lower, higher in structure.ascending:
-        if not lower.value < higher.value:
-            raise InputError(
-                f"{higher.name} = {higher.value:.15g}: must be greater than {lower.name} = {lower.value:.15g}"
-            )
+        if not lower() < higher():
+            raise InputError(f"{higher} = {higher():.15g}: must be greater than {lower} = {lower():.15g}")
     if copies := vars(model).get("copies"):
         return CopiedNlp(structure, copies, Deadline(deadline))
     fingerprint = structure.fingerprint()

@@ -33,7 +33,9 @@ class Structure(NamedTuple):
 
     objectives: list[Component]
     constraints: list[Component]
-    ascending: list[Component]  # pairs of Params that must rise, from blocks' `ascending_params`
+    ascending: list[
+        Component
+    ]  # pairs of Params, or formulas in them, that must rise, from blocks' `ascending_params`
     implied_bounds: list[ImpliedBound]  # from blocks' `implied_bounds`
 
     @classmethod
@@ -60,7 +62,7 @@ class Structure(NamedTuple):
         return found
 
     def fingerprint(self) -> list[object]:
-        """Objects of which at least one is another after any change to the objective or a constraint."""
+        """The objects that make up the objective and the constraints. Any edit to those replaces one of them."""
         marks = [*self.objectives, *self.constraints]
         for objective in self.objectives:
             marks += objective.expr, objective.sense

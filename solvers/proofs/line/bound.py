@@ -15,6 +15,7 @@ from scipy.optimize import brentq, linprog
 
 from perishlot.models.inputs.limits import LIMIT_RULES
 from perishlot.models.notation import Value
+from perishlot.models.plant import prices
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.line.items import LineItems, Usage
 from perishlot.solvers.proofs.line.waits import with_runs_that_fit
@@ -113,7 +114,7 @@ class _PriceSearch:
         self.multipliers = np.zeros(len(self.rows.capacity))  # those of the best bound
         self.at(self.multipliers)
         # About what the setups cost, which is the size of the cost that a schedule can change.
-        setups = np.nansum(items.plant.setup_cost * Usage(*self.best.usage).setups)
+        setups = np.nansum(prices(items.plant).setups * Usage(*self.best.usage).setups)
         self.scale = float(setups or np.nansum(abs(Usage(*self.best.usage).cost)) or 1.0)
 
     def at(self, multipliers: np.ndarray) -> np.ndarray:
@@ -181,7 +182,7 @@ class _PriceSearch:
         n, fields, (matrix, capacity, _) = len(self.items), len(Usage._fields), self.rows
         base = np.nan_to_num(Usage(*self.best.usage).cost)
         # A setup that makes nothing takes no share of the time. It keeps every priced setup cost above 0.
-        empty = Usage(setups=1.0, cost=0.999 * self.items.plant.setup_cost).stacked(n)
+        empty = Usage(setups=1.0, cost=0.999 * prices(self.items.plant).setups).stacked(n)
         ways, owner = np.hstack([empty, *self.seen]), np.tile(np.arange(n), len(self.seen) + 1)
         valid = np.isfinite(ways).all(axis=0)
         ways, owner = ways[:, valid], owner[valid]

@@ -13,9 +13,9 @@ from perishlot.models.cycle.never_stop import never_stop
 from perishlot.models.cycle.totals import Totals, add_up, costs_by_part
 from perishlot.models.inputs.columns import Columns, plants_in
 from perishlot.models.inputs.item import can_lose_sales, with_values
-from perishlot.models.inputs.limits import PerCycle, highest_stock
-from perishlot.models.inputs.rates import FAST, lowest_unit_cost, rates_of
+from perishlot.models.inputs.limits import PerCycle, highest_stock, implied_caps
 from perishlot.models.notation import Plant, Value
+from perishlot.models.plant import FAST, lowest_unit_cost, rates_of
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Resource
 from perishlot.solvers.proofs.optima import Optima
@@ -61,14 +61,8 @@ class LineItems:
     @classmethod
     def of(cls, members: Members, resources: Sequence[Resource] = ()) -> Self:
         """With the caps that other limits amount to."""
-        columns = dict(members.columns)
-        closed = {
-            "max_stock": (columns.get("max_waste_fraction") == 0) & (columns["deterioration_rate"] > 0),
-            "max_backlog": columns.get("min_fill_rate") == 1,
-        }
-        for cap, rows in closed.items():
-            if np.any(rows):
-                columns[cap] = np.where(rows, 0.0, columns.get(cap, nan))
+        caps = implied_caps(plants_in(members.columns), members.columns)
+        columns = {**members.columns, **{name: cap for name, cap in caps.items() if np.ndim(cap)}}
         shared = tuple(
             SharedLimit(each.name, each.quantity, members.weights[each.name], each.capacity)
             for each in resources
@@ -137,7 +131,14 @@ class LineItems:
                 way = never_stop(plant, rate)
                 level = way.stock_level
                 can = (level > 0) & (level < np.inf) & (level <= self.caps["max_stock"])
-                ways.append((can, Usage(0.0, 1.0, 0.0, way.waste_rate, way.rate, 1.0, level, way.cost)))
+                ways.append(
+                    (
+                        can,
+                        Usage(
+                            0.0, 1.0, 0.0, way.waste_rate, way.quantity("units_made"), 1.0, level, way.cost
+                        ),
+                    )
+                )
         return (np.where(can, usage.stacked(size), nan) for can, usage in ways)
 
     @cached_property
@@ -145,7 +146,7 @@ class LineItems:
         """The fast rate stands in for one that an item lacks. Its phases have no length."""
         plant = self.plant
         values: Mapping[str, np.ndarray] = {
-            key: np.where(np.isnan(rate.of(plant)), getattr(plant, fast), getattr(plant, key))
+            key: np.where(np.isnan(rate.given(plant)), getattr(plant, fast), getattr(plant, key))
             for rate in rates_of(plant)
             for key, fast in ((rate.key, FAST.key), (rate.cost_key, FAST.cost_key))
         }

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.models.cycle.law import deepest_backlog, law
+from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.inputs.item import can_have_backlog, can_lose_sales
-from perishlot.models.inputs.rates import FAST, rates_of
+from perishlot.models.plant import FAST, law, rates_of
 from perishlot.solvers.proofs.line.items import LineItems
 
 _POINTS, _ZOOMS = 17, 14  # each zoom narrows the search for T eightfold, on a log scale

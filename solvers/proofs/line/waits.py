@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from perishlot.models.cycle.law import law
 from perishlot.models.inputs.item import can_lose_sales
-from perishlot.models.inputs.rates import FAST
+from perishlot.models.plant import FAST, law
 from perishlot.solvers.proofs.line.items import LineItems
 from perishlot.solvers.proofs.line.load import longest_idle_times
 

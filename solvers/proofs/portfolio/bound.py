@@ -6,12 +6,10 @@ from math import inf, isnan
 import numpy as np
 
 from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
-from perishlot.models.inputs.limits import LIMIT_RULES, PerCycle
-from perishlot.models.notation import Value
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.proofs.closed_form import optima
-from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
+from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE, limits_penalty
 from perishlot.solvers.proofs.line.items import Usage
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.portfolio.charged_cycles import (
@@ -36,26 +34,12 @@ def charges_at(portfolio: Portfolio, members: Members, prices: Mapping[str, floa
     return charges
 
 
-@np.errstate(all="ignore")
 def limit_charges(
     members: Members, amounts: Mapping[str, np.ndarray], prices: Mapping[str, np.ndarray]
 ) -> Usage | None:
-    """The items' own limits' excesses, each times the multiplier that its shadow price amounts to, if any has one."""
-    T, in_stock = amounts["cycle_time"], amounts["time_in_stock"]
-    totals = PerCycle(
-        1, in_stock, T - in_stock, amounts["waste_rate"] * T, amounts["lot_size"], amounts["production_time"]
-    )
-    penalty = np.zeros((len(totals), len(members)))
-    for name, price in prices.items():
-        if name in LIMIT_RULES and (excess := LIMIT_RULES[name].excess) and (binds := abs(price) > 0).any():
-            limit: Value = members.columns[name]
-            per_unit = sum(
-                (one - zero) * total
-                for one, zero, total in zip(excess(1.0), excess(0.0), totals, strict=True)
-            )
-            for row, coefficient in zip(penalty, excess(limit), strict=True):
-                row[binds] += (abs(price * T / per_unit) * coefficient)[binds]
-    return Usage(*penalty) if penalty.any() else None
+    """What the shadow prices of the items' own limits add to their cycles, if any has one."""
+    penalty = limits_penalty(members.columns, amounts.__getitem__, prices)
+    return Usage(*penalty) if any(map(np.any, penalty)) else None
 
 
 class PricedItems:

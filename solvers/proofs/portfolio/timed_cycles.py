@@ -6,6 +6,8 @@ Each has two unknowns, a trial cost λ and a cycle time τ (see charged_cycles.p
 
 import numpy as np
 
+from perishlot.models.inputs.columns import plants_in
+from perishlot.models.plant import FAST, net_holding_cost
 from perishlot.models.problems.members import Members
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.portfolio.charged_cycles import (
@@ -33,9 +35,8 @@ class _Chunk:
         )
         self._pays_for_changes = members.given("rate_change_cost")[positions]
         self._allowed: np.ndarray | None = None
-        self.jumps = np.zeros(
-            len(positions), dtype=bool
-        )  # past τ as λ rises, so the item is left to the solver
+        # The items for which no trial cost gives a cycle of length τ, as the length jumps over it. IPOPT places them.
+        self.jumps = np.zeros(len(positions), dtype=bool)
 
     def visit(self, charges: np.ndarray, trial: np.ndarray, tau: np.ndarray) -> None:
         """Find the cycles, moving λ wherever it is so far out that there is none, or an endless one."""
@@ -157,9 +158,8 @@ class TimedItems(Response):
 
 def _first_cycle_times(members: Members, alone: Optima, common_cycle: bool) -> np.ndarray:
     """Each item's own, or the textbook's if it would never stop; or the one that suits them all."""
-    columns = members.columns
-    A, a, theta = columns["setup_cost"], columns["demand_rate"], columns["deterioration_rate"]
-    holding = columns["holding_cost"] + theta * (columns["deterioration_cost"] + columns["fast_unit_cost"])
+    plant = plants_in(members.columns)
+    A, a, holding = plant.setup_cost, plant.demand_rate, net_holding_cost(plant, FAST.unit_cost(plant))
     with np.errstate(all="ignore"):
         T = np.where(np.isnan(alone.cycle_time), np.sqrt(2 * A / (holding * a)), alone.cycle_time)
         return np.full(len(T), np.sqrt(A.sum() / (A / T**2).sum())) if common_cycle else T

@@ -92,7 +92,7 @@ def test_names_stay_text(cli, saved):
         (["--opening-level", "1", "--opening-level", "2"], "once for each"),
         (["--opening-level", "milk=1"], "names no item"),
         (["--period", "-1"], "period = -1"),
-        (["--set", "max_age=3"], "max_age = 3: a plan cannot keep this limit"),
+        (["--set", "max_age=3"], "max_age: a plan cannot take this limit"),
         (["--column", "demand=sales"], "'sales', for demand: there is none"),
         (["--date-order", "dym"], "choose from dmy, mdy"),
     ],

@@ -48,8 +48,8 @@ def test_mapped_headers_that_name_different_periods(saved):
 def test_each_synonym_gets_its_own_key(saved):
     with pytest.raises(pl.InputError) as refused:
         read(saved(table(EXPORT)))
-    suggested = [fault.partition("--column ")[2] for fault in refused.value.faults if "did you mean" in fault]
-    assert suggested == [f'{key}="{header}"' for key, header in EXPORT.items()]
+    suggested = [fault.partition("columns=")[2] for fault in refused.value.faults if "did you mean" in fault]
+    assert suggested == [f'{{"{key}": "{header}"}}' for key, header in EXPORT.items()]
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_column_that_names_the_items(header, saved):
 @pytest.mark.parametrize(
     ("header", "warning"),
     [
-        ("Stock limit", 'max_stock="Stock limit"'),
+        ("Stock limit", '{"max_stock": "Stock limit"}'),
         ("Warehouse capacity (pallets)", "If it is max_stock"),
         ("Service level", "If it is min_fill_rate"),
         ("Freezer cap", "looks like a limit"),

@@ -97,7 +97,7 @@ def test_tables_as_people_save_them(form, saved, either_parser):
 
 def test_another_code_page_is_flagged_and_can_be_named(saved):
     path = saved(text().replace("Crème", "Śmietana").encode("cp1250"))
-    with pytest.warns(UserWarning, match="--encoding"):
+    with pytest.warns(UserWarning, match="give encoding="):
         pl.read_table(path)
     assert pl.read_table(path, encoding="cp1250")["name"].iloc[0] == "Śmietana"
 

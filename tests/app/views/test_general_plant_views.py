@@ -53,7 +53,13 @@ def test_each_keys_unit_is_the_one_under_which_the_optimum_stays_the_same():
     for key in ("cost", "profit", "cycle_time", "peak_backlog", "lost_sales", "sales_rate", "max_age_sold"):
         assert theirs.quantity(key) == pytest.approx(converted(key, ours.quantity(key)), rel=1e-6), key
     unitless = {key for key in (*ITEM_KEYS, *LIMIT_KEYS) if not words.unit(key)}
-    assert unitless == {"backlog_fraction", "decay_shape", "min_fill_rate", "max_waste_fraction"}
+    assert unitless == {
+        "backlog_fraction",
+        "decay_shape",
+        "scrap_fraction",
+        "min_fill_rate",
+        "max_waste_fraction",
+    }
 
 
 def numbers(sentence):

@@ -201,7 +201,7 @@ def test_many_items_without_stock_are_certified():
         ({"min_fill_rate": 1.5}, "row 6: min_fill_rate"),
         ({"max_age": 0.0}, "row 6: max_age"),
         ({"formulation": "exakt"}, "row 6: formulation"),
-        ({"formulation": "series", "rate_change_cost": 1.0}, "row 6: rate_change_cost: the series"),
+        ({"formulation": "series", "rate_change_cost": 1.0}, "^rate_change_cost: the series"),
         ({"formulation": "series", "slow_rate": 1.0}, "row 6: slow_rate"),
         ({"decay_shape": 2.0}, "decay_shape: a portfolio cannot take a law in time"),
     ],

@@ -58,7 +58,7 @@ def test_the_one_rate_policy_is_the_best_of_the_lines_with_one_rate(item, limit)
 
 
 def test_there_is_no_advice_under_laws_in_time():
-    with pytest.raises(pl.InputError, match="without laws in time"):
+    with pytest.raises(pl.InputError, match="laws: advice on rates cannot take a law in time"):
         pl.rate_advice(pl.solve(EXAMPLE, laws=pl.Laws(decay=lambda t: 0.01 * t)))
 
 

@@ -183,7 +183,7 @@ def test_a_line_that_has_no_schedule_says_why(line, words):
 @pytest.mark.parametrize(
     ("line", "settings", "words"),
     [
-        (with_items(SMALL, lot_multiple=10), {}, "item 0: lot_multiple"),
+        (with_items(SMALL, lot_multiple=10), {}, "^lot_multiple: a schedule cannot"),
         (with_items(SMALL, cycle_multiple=7), {}, "cycle_multiple"),
         (with_items(SMALL, decay_shape=2), {}, "decay_shape"),
         (with_items(SMALL, setup_time=-1), {}, "setup_time"),

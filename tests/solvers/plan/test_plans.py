@@ -277,9 +277,9 @@ def test_a_cost_for_a_rate_that_the_item_lacks_is_refused():
 
 def test_dates_that_speak_against_the_period_get_a_warning():
     weeks = pd.Series([20, 25], pd.date_range("2027-03-01", periods=2, freq="7D"))
-    with pytest.warns(InputWarning, match=r"7 days apart.*--period 7 would match"):
+    with pytest.warns(InputWarning, match=r"7 days apart.*period=7 would match"):
         pl.plan(DAIRY, weeks)
-    with pytest.warns(InputWarning, match=r"7 days apart.*give --period"):
+    with pytest.warns(InputWarning, match=r"7 days apart.*give period="):
         pl.plan(DAIRY.item, weeks)
 
 

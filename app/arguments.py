@@ -1,0 +1,109 @@
+"""What the public functions' arguments must be. An argument means the same wherever it has the same name."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import wraps
+from inspect import Parameter, signature
+from numbers import Integral, Real
+from os import PathLike
+from typing import Any, NamedTuple
+
+from perishlot.models.errors import InputError
+
+
+class _Kind(NamedTuple):
+    """`types` may name a class instead of holding it, so that checking an argument imports nothing."""
+
+    types: tuple[type | str, ...]
+    what_to_pass: str
+
+    def allows(self, value: object) -> bool:
+        names = {each.__name__ for each in type(value).__mro__}
+        if isinstance(value, str) and str not in self.types:  # text is iterable, but never meant as a list
+            return False
+        return any(each in names if isinstance(each, str) else isinstance(value, each) for each in self.types)
+
+
+_NUMBER, _WHOLE, _TEXT = (
+    _Kind((Real,), "a number"),
+    _Kind((Integral,), "a whole number"),
+    _Kind((str,), "text"),
+)
+_PATH = _Kind((str, PathLike), "a file's path")
+_MODEL = _Kind(("BlockData", "Block", "IBlock"), "a Pyomo model or block")
+_FORECAST = _Kind((str, PathLike, Iterable), "a table, a Series, a list of demands or a file's path")
+_AN_ITEM = "an Item or a Case, such as load_case(path)"
+
+_KINDS = {
+    "item": _Kind(("Item", "Case"), _AN_ITEM),
+    "portfolio": _Kind(("Portfolio",), "a Portfolio, such as load_portfolio(path) or Portfolio(items=table)"),
+    "formulation": _Kind((str,), 'its name, such as "exact"'),
+    "limits": _Kind(("Limits",), "Limits, as in Limits(max_stock=10)"),
+    "laws": _Kind(("Laws",), "Laws, as in Laws(decay=lambda t: 0.02 * t)"),
+    "units": _Kind(("Units",), 'Units, as in Units(time="day")'),
+    "policy": _Kind(("Policy",), "a Policy, such as solution.policy or Policy(peak_stock=10)"),
+    "ranges": _Kind((Collection,), 'a dict, such as {"demand_rate": [2.7, 3.3]}'),
+    "frame": _Kind(("DataFrame",), "a pandas DataFrame, such as read_table(path)"),
+    "solution": _Kind(("Solution",), "a Solution, from solve"),
+    "result": _Kind(("Result",), "a Result, from solve_model"),
+    "appraisal": _Kind(("Appraisal",), "an Appraisal, from appraise"),
+    "plan": _Kind(("Plan",), "a Plan, from plan"),
+    "schedule": _Kind(("Schedule",), "a Schedule, from schedule_line"),
+    "changes": _Kind(("DataFrame",), "the table from sensitivity"),
+    "comparison": _Kind(("DataFrame",), "the table from compare"),
+    "profile": _Kind(("DataFrame",), "the table from performance_profile"),
+    "executor": _Kind(
+        ("Executor", "Client"), "an Executor, such as a ProcessPoolExecutor or Dask's get_executor()"
+    ),
+    "sheet": _Kind((str, Integral), "a sheet's name or number"),
+    "solvers": _Kind((str, Iterable), "a list of solvers' names"),
+    **dict.fromkeys(("block", "model"), _MODEL),
+    **dict.fromkeys(("forecast", "demand"), _FORECAST),
+    **dict.fromkeys(("path", "source"), _PATH),
+    **dict.fromkeys(("options", "columns", "values"), _Kind((Mapping,), "a dict")),
+    **dict.fromkeys(("steps", "outputs"), _Kind((Iterable,), "a list")),
+    **dict.fromkeys(("time_limit", "effort", "step"), _NUMBER),
+    **dict.fromkeys(("draws", "count"), _WHOLE),
+    **dict.fromkeys(("title", "encoding", "date_order", "output", "measure", "start"), _TEXT),
+    "seed": _WHOLE,
+}
+_PLANNED = _Kind(
+    ("Item", "Case", "Portfolio", "DataFrame", Mapping), f"{_AN_ITEM}, a Portfolio, or a table of items"
+)
+# Where a function takes more, or something else, under the same name.
+_OWN_KINDS = {
+    "plan": {"item": _PLANNED},
+    "sensitivity": {
+        "item": _Kind(("Item", "Case", "Portfolio"), f"{_AN_ITEM}, or a Portfolio"),
+        "parameters": _Kind((str, Iterable), "a list of names"),
+    },
+    "model_elasticities": {"parameters": _Kind((Iterable,), "a list of mutable Params")},
+    "appraise": {
+        "policy": _Kind(("Policy", "Practice", Mapping), 'a Policy, or keys such as {"cycle_time": 7}')
+    },
+    "simulate": {
+        "policy": _Kind(("Policy", "NeverStop", "Solution"), "a Solution, a Policy, or solution.never_stop")
+    },
+    "sweep": {"grid": _Kind((Mapping,), 'a dict, such as {"setup_cost": [100, 200]}')},
+    "plot_costs": {"solution": _Kind(("Solution", "PortfolioSolution"), "a Solution or a PortfolioSolution")},
+    "plot_regimes": {"grid": _Kind(("DataFrame",), "the table from sweep")},
+    "plot_simulation": {"result": _Kind(("Simulation",), "a Simulation, from simulate")},
+    "plot_uncertainty": {"result": _Kind(("Uncertainty",), "an Uncertainty, from uncertainty")},
+}
+
+
+def with_arguments_checked(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, raising `InputError` for an argument of the wrong type. None passes wherever there is a default."""
+    parameters, kinds = signature(function).parameters, _KINDS | _OWN_KINDS.get(function.__name__, {})
+    checks = {name: kinds[name] for name in parameters if name in kinds}
+
+    @wraps(function)
+    def checked(*positional: object, **named: object) -> object:
+        for name, value in (*zip(parameters, positional, strict=False), *named.items()):
+            if name not in checks or (value is None and parameters[name].default is not Parameter.empty):
+                continue
+            if not checks[name].allows(value):
+                raise InputError(f"{name}: expected {checks[name].what_to_pass}, not {type(value).__name__}")
+        return function(*positional, **named)
+
+    checked.__module__ = "perishlot"  # where pickle will look for it
+    return checked
