@@ -1,13 +1,18 @@
 """What the public functions' arguments must be. An argument means the same wherever it has the same name."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import wraps
+from functools import lru_cache, wraps
 from inspect import Parameter, signature
 from numbers import Integral, Real
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from perishlot.models.errors import InputError
+
+
+@runtime_checkable
+class _Solver(Protocol):
+    def solve(self) -> object: ...
 
 
 class _Kind(NamedTuple):
@@ -17,10 +22,15 @@ class _Kind(NamedTuple):
     what_to_pass: str
 
     def allows(self, value: object) -> bool:
-        names = {each.__name__ for each in type(value).__mro__}
-        if isinstance(value, str) and str not in self.types:  # text is iterable, but never meant as a list
-            return False
-        return any(each in names if isinstance(each, str) else isinstance(value, each) for each in self.types)
+        return _is_one_of(type(value), self.types)  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=256)
+def _is_one_of(given: type, types: tuple[type | str, ...]) -> bool:
+    if issubclass(given, str) and str not in types:  # text is iterable, but never meant as a list
+        return False
+    names = {each.__name__ for each in given.__mro__}
+    return any(each in names if isinstance(each, str) else issubclass(given, each) for each in types)
 
 
 _NUMBER, _WHOLE, _TEXT = (
@@ -65,6 +75,7 @@ _KINDS = {
     **dict.fromkeys(("draws", "count"), _WHOLE),
     **dict.fromkeys(("title", "encoding", "date_order", "output", "measure", "start"), _TEXT),
     "seed": _WHOLE,
+    "solver": _Kind((str, _Solver), 'its name, such as "ipopt", or a Pyomo solver object'),
 }
 _PLANNED = _Kind(
     ("Item", "Case", "Portfolio", "DataFrame", Mapping), f"{_AN_ITEM}, a Portfolio, or a table of items"

@@ -9,7 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
-import tarfile
+import zipfile
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -19,7 +19,7 @@ from common import items, plants, seconds, show
 
 import perishlot as pl
 
-FIRST_RELEASE, ROUNDS = "9c5e3ad", 25
+FIRST_RELEASE, ROUNDS = "9c5e3ad", 41
 LOOP, TABLE = items(20), plants(200_000)
 WORKS = {}  # by name: the work, how many times it does the thing, and the unit to show
 for name in ("series", "exact", "tapered"):
@@ -43,8 +43,11 @@ for name in ("series", "exact", "tapered"):
 
 def unpack(commit: str, folder: Path) -> None:
     """The commit's source, laid out as it is installed."""
-    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder / "source", filter="data")
+    archive = subprocess.check_output(
+        ["git", "archive", "--format=zip", commit], cwd=Path(__file__).parents[1]
+    )
+    with zipfile.ZipFile(io.BytesIO(archive)) as files:
+        files.extractall(folder / "source")
     shutil.move(folder / "source" / "app", folder / "perishlot")
     for part in ("cases", "models", "solvers", "studies"):
         shutil.move(folder / "source" / part, folder / "perishlot" / part)
@@ -61,6 +64,8 @@ def timed(process: subprocess.Popen, place: int) -> float:
 
 
 def compare(commit: str) -> None:
+    if hasattr(os, "sched_setaffinity"):  # the cores of a virtual machine differ in speed
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with TemporaryDirectory() as folder:
         unpack(commit, Path(folder))
         with worker() as now, worker(PYTHONPATH=folder) as then:

@@ -65,6 +65,7 @@ EXACT = Engine("a cycle", _ONE_ITEM, CONSTANT_RATES, ANY_LIMIT)
 UNDER_LAWS = Engine("a cycle under laws in time", _ONE_ITEM, (*CONSTANT_RATES, *LAWS_IN_TIME), ANY_LIMIT)
 SERIES = Engine("the series formulation", (), (*PAPER, *PROCESS), ANY_LIMIT)
 CLOSED_FORM = Engine("the closed form", (), CONSTANT_RATES, ANY_LIMIT)
+FREE_CHANGES = Engine("its short cut", (), (*PAPER, *PROCESS, *MORE_RATES), ANY_LIMIT)
 PLAN = Engine("a plan", ("plan",), (*PAPER, *PROCESS, *MORE_RATES, *MORE_COSTS), ("max_stock", "max_backlog"))
 PORTFOLIO = Engine("a portfolio", ("portfolio",), CONSTANT_RATES, ANY_LIMIT)
 SCHEDULE = Engine(

@@ -107,7 +107,8 @@ def cheapest_rate(plant: Plant) -> Rate:
 
 
 def lowest_unit_cost(plant: Plant) -> Value:
-    return reduce(np.fmin, (rate.unit_cost(plant) for rate in rates_of(plant)))
+    costs = [rate.unit_cost(plant) for rate in rates_of(plant)]
+    return min(costs) if all(type(each) is float for each in costs) else reduce(np.fmin, costs)
 
 
 class Law(NamedTuple):
@@ -140,24 +141,24 @@ def price(plant: Plant, key: str) -> Value:
 
 def prices(plant: Plant) -> Flows:
     """What one unit of each flow costs, over all parts. That of `units_made` is in each rate's `unit_cost` too."""
-    found = dict.fromkeys(Flows._fields, 0)
+    found, values = dict[str, Value](), vars(plant)
     for key, flows in CHARGES.values():
-        if not is_zero(each := price(plant, key)):
+        if key in values and not is_zero(values[key]):
+            each = price(plant, key)
             for flow, sign in flows.items():
                 signed = each if sign == 1 else sign * each
-                found[flow] = signed if is_zero(found[flow]) else found[flow] + signed
+                found[flow] = found[flow] + signed if flow in found else signed
     return Flows(**found)
 
 
 def charges(plant: Plant, amounts: Mapping[str, Value]) -> dict[str, Value]:
     """What these amounts of the `Flows` cost, by part. Units made pay through their rate's `unit_cost` instead."""
-    return {
-        part: times(
-            price(plant, key),
-            sum(times(sign, amounts.get(flow, 0)) for flow, sign in flows.items() if flow != "units_made"),
-        )
-        for part, (key, flows) in CHARGES.items()
-    }
+    parts, values = dict[str, Value].fromkeys(CHARGES, 0), vars(plant)
+    for part, (key, flows) in CHARGES.items():
+        if key in values and not is_zero(values[key]):
+            amount = sum(sign * amounts.get(flow, 0) for flow, sign in flows.items() if flow != "units_made")
+            parts[part] = times(price(plant, key), amount)
+    return parts
 
 
 def costs_of(plant: Plant, amounts: Mapping[str, Value], production_cost: Value) -> dict[str, Value]:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from perishlot.models.cycle.alternation import ALTERNATING_IS_CHEAPER, alternating_cost
 from perishlot.models.cycle.law import flow_between_levels
+from perishlot.models.cycle.never_stop import never_stop
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.cycle.regime import MAKE_NOTHING, NEVER_STOP, REGIMES, regime_code
+from perishlot.models.cycle.totals import costs_by_part
 from perishlot.models.engines import CLOSED_FORM
 from perishlot.models.errors import InputError
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, find_formulation, known_formulations
@@ -30,10 +32,9 @@ from perishlot.models.problems.table import (
     row_label,
     with_results,
 )
-from perishlot.solvers.proofs.closed_form import optima
+from perishlot.solvers.proofs.closed_form import optima_of
 from perishlot.solvers.proofs.item_bound import ClosedForm
 from perishlot.solvers.proofs.optima import Optima
-from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.status import Status
 from perishlot.studies.parallel.chunks import run_all
 
@@ -45,7 +46,8 @@ RESULT_COLUMNS = ("status", *_NUMBERS, "regime", "message")
 _SLOW_RATE_LAST = (
     "stock is built at the fast rate first, and then at the slow; solve this row alone for its steps"
 )
-_CHUNK = 8192  # rows times rates at a time, which keeps the working arrays in the processor's cache
+_SAMPLE = 32
+_CHUNK = 16384  # rows times rates at a time, which keeps the working arrays in the processor's cache
 
 
 def solve_table(
@@ -154,9 +156,13 @@ def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> di
             continue
         if not fit.all():
             rows, part = first + np.flatnonzero(fit), {key: values[fit] for key, values in part.items()}
-        found = optima(Plants.of(part, tapered[rows]))
+        found = optima_of(part, tapered[rows])
         numbers[:, rows] = [getattr(found, key) for key in _NUMBERS]
-        numbers[0, rows] = np.where(_stands(part, found), found.cost, np.nan)
+        if not first and not _is_priced_alike(part, found):
+            numbers[0] = np.nan  # each row then goes to a solver, whose checks say what is wrong
+            break
+        if "setup_time" in part:
+            numbers[0, rows] = np.where(_restarts_too_soon(part, found), np.nan, found.cost)
         endless = np.where(found.makes_nothing, REGIMES.index(MAKE_NOTHING), REGIMES.index(NEVER_STOP))
         regimes[rows] = np.where(np.isnan(found.cycle_time), endless, regime_code(found.depths, found.tops))
         if general:
@@ -171,13 +177,25 @@ def _closed_form(columns: Columns, tapered: np.ndarray, takes: np.ndarray) -> di
 
 
 @np.errstate(all="ignore")
-def _stands(columns: Columns, found: Optima) -> Value:
-    """Which of the closed form's answers need no solver: their cycles idle for as long as a setup takes."""
-    if "setup_time" not in columns:
-        return True
+def _is_priced_alike(columns: Columns, found: Optima) -> bool:
+    """Whether the plant's own prices give a sample of the closed form's answers the same costs.
+
+    One that agrees is enough, since levels next to a ceiling no longer tell the time.
+    """
+    found, plant = found.head(_SAMPLE), plants_in({key: values[:_SAMPLE] for key, values in columns.items()})
+    totals = found.totals(plant)
+    ways = (never_stop(plant, rate).cost for rate in (*rates_of(plant), None))
+    cycling = sum(costs_by_part(plant, totals).values()) / totals.cycle_time
+    errors = np.fmin.reduce([abs(cost / found.cost - 1) for cost in (cycling, *ways)])
+    return bool((errors <= 1e-7).any() or np.isnan(found.cost).all())
+
+
+@np.errstate(all="ignore")
+def _restarts_too_soon(columns: Columns, found: Optima) -> Value:
+    """Which of the closed form's cycles leave no time for the setup, and so are left to a solver."""
     plant = plants_in(columns)
     idle = sum(flow_between_levels(plant, phase).duration for phase in found.phases() if not phase.rate)
-    return ~(idle < columns["setup_time"])
+    return idle < columns["setup_time"]
 
 
 def _solve_rows(solver: object, rows: Sequence[ItemProblem]) -> Iterator[dict[str, object]]:

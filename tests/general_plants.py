@@ -73,6 +73,7 @@ def follow(item, steps, peak_stock, cycle_time=None):
     legs = [(p, start, end) for (start, p), end in zip(steps, ends, strict=True)]
     legs.append((0, peak_stock, steps[0][0]))
     cost = item.setup_cost + item.rate_change_cost * (len(steps) - 1)
+    good = 1 - item.scrap_fraction
     totals, run_time, made, run_down = np.zeros(5), 0.0, 0.0, 0.0
     for p, start, end in legs:
         for clip, in_stock in ((min, False), (max, True)):
@@ -87,15 +88,19 @@ def follow(item, steps, peak_stock, cycle_time=None):
                 else:
                     lost = (1 - item.backlog_fraction) * a - item.cancellation_rate * level
                     sales, decay, keeping = a - lost, 0, -item.shortage_cost * level
-                return np.array([1, sales, decay, lost, keeping]) / (p - sales - decay)
+                return np.array([1, sales, decay, lost, keeping]) / (good * p - sales - decay)
 
             leg = np.zeros(5)
             if p < inf:
                 leg = solve_ivp(per_level, (x, y), leg, "DOP853", rtol=1e-12, atol=1e-15).y[:, -1]
             totals += leg
             if p:
-                amount = y - x if p == inf else p * leg[0]
-                run_time, made, cost = run_time + leg[0], made + amount, cost + unit_costs(item)[p] * amount
+                amount = y - x if p == inf else good * p * leg[0]
+                run_time, made, cost = (
+                    run_time + leg[0],
+                    made + amount,
+                    cost + unit_costs(item)[p] * amount / good,
+                )
             elif in_stock:
                 run_down = leg[0]
     T, sold, decayed, lost, keeping = totals

@@ -40,6 +40,8 @@ def random_problem(seed, longest=9):
     forecast |= {key: between(0, most, periods) for key, most in highest.items() if random.random() < 0.2}
     limits = pl.Limits(max_stock=maybe(between(0, 25), None), max_backlog=maybe(between(0, 25), None))
     opening, period = maybe(float(between(-15, maybe(35, 120))), 0), maybe(1, maybe(0.5, 2))
+    if seed % 3 == 2:
+        item = item.replace(scrap_fraction=maybe(0.25, 0), setup_time=maybe(0.25, maybe(0.5, 0.75)))
     return item, forecast, {"limits": limits, "opening_level": opening, "period": period}
 
 
@@ -66,13 +68,15 @@ def replayed(item, forecast, plan, limits, opening_level=0, period=1):
     level, total, may_go_on, last_rate = opening_level, 0, False, 0
     for t, row in enumerate(plan.periods.itertuples()):
         now = {"available": 1, "rate_change_cost": 0} | values | {key: forecast[key][t] for key in forecast}
-        most = row.rate * period * now["available"] if row.rate else 0
+        time = period * now["available"] - item.setup_time * row.setup
+        good = 1 - item.scrap_fraction
+        most = 0 if not row.rate else inf if row.rate == inf else good * row.rate * time
         assert 0 <= row.made <= most + 1e-7
         if row.rate:
-            assert most > 0
+            assert time >= 0 < now["available"]
             assert row.setup or (may_go_on and row.rate < inf)
             total += now["setup_cost"] if row.setup else now["rate_change_cost"] * (row.rate != last_rate)
-            total += now[cost_keys[row.rate]] * row.made
+            total += now[cost_keys[row.rate]] * row.made / good
         may_go_on, last_rate = row.rate and (row.setup or row.made >= most - 1e-7), row.rate
         decayed = max(level, 0) * (1 - exp(-item.deterioration_rate * period))
         level += row.made - decayed - now["demand"]

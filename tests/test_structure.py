@@ -118,3 +118,105 @@ print(json.dumps([*(each.to_dict() for each in solutions), pl.solve_many(pl.read
     assert (solution["cycle"]["average_stock"], solution["cost"]) == pytest.approx((2, in_a_table))
     slope = (higher["cost"] - lower["cost"]) / 0.002
     assert solution["shadow_prices"]["max_average_stock"] == pytest.approx(slope, rel=1e-5)
+
+
+def edited(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+# Prints each call's cost, or its status if that is not a good one, or its refusal.
+EVERY_CALL = """
+import pyomo.environ as pyo
+table, policy = pd.DataFrame([item.to_dict()]), pl.Policy(switch_level=6, peak_stock=12, peak_backlog=10)
+def block(build, *arguments, **more):
+    model = build(pyo.ConcreteModel(), item, *arguments, **more)
+    model.total = pyo.Objective(expr=model.cost)
+    return pl.read_solution(model, pl.solve_model(model))
+calls = {
+    "solve": lambda: pl.solve(item),
+    "laws": lambda: pl.solve(item, laws=pl.Laws(holding=lambda t: 1.5)),
+    "solve_many": lambda: pl.solve_many(table).iloc[0],
+    "block": lambda: block(pl.build_cycle),
+    "open": lambda: block(pl.build_cycle, open=1),
+    "curve": lambda: block(pl.build_cost_curve, demand_rate=3, max_demand=3),
+    "portfolio": lambda: pl.solve_portfolio(pl.Portfolio(items=table)),
+    "copies": lambda: pl.solve_portfolio(pl.Portfolio(items=pd.concat([table] * 25))).items.iloc[-1],
+    "schedule": lambda: pl.schedule_line(pl.Portfolio(items=table), effort=0),
+    "series": lambda: pl.solve(item, "series"),
+    "evaluate": lambda: pl.evaluate(item, policy),
+    "simulate": lambda: pl.simulate(item, policy, cv=0, review=0),
+    "plan": lambda: pl.plan(item, [3, 7]),
+    "uncertainty": lambda: pl.uncertainty(item, {"setup_cost": [200, 200]}, draws=1).draws.iloc[0],
+    "elasticities": lambda: pl.elasticities(item),
+    "compare": lambda: pl.compare(item, "ipopt").iloc[0],
+}
+found = {}
+for name in sys.argv[1:] or calls:
+    try:
+        result = calls[name]()
+        status = getattr(result, "status", "optimal")
+        found[name] = result.cost if pl.Status(status).ok else f"{status}: {getattr(result, 'message', '')}"
+    except pl.InputError as error:
+        found[name] = str(error)
+print(json.dumps(found))
+"""
+FIELD = "    holding_cost: NonNegative\n"
+
+
+def every_call(package, changes="", names=""):
+    return printed_json(
+        package, f"item = item.replace({changes})\nsys.argv[1:] = {names.split()}{EVERY_CALL}"
+    )
+
+
+def test_a_key_that_nobody_has_implemented_is_refused_by_all(package):
+    edited(package / "models" / "inputs" / "item.py", FIELD, f"    moon_phase: NonNegative = 0.0\n{FIELD}")
+    found = every_call(package, "moon_phase=1")
+    assert len(found) == 16
+    assert [
+        name for name, said in found.items() if not re.search("moon_phase: .* cannot take", str(said))
+    ] == []
+
+
+def test_a_cost_is_three_lines_and_every_engine_then_pays_it(package):
+    lines = [
+        line for line in in_the_manual("# models/inputs/item.py").splitlines() if line and line[0] != "#"
+    ]
+    edited(package / "models" / "inputs" / "item.py", FIELD, f"    {lines[0]}\n{FIELD}")
+    edited(package / "models" / "plant.py", '    "setup": (', f'    {lines[1]}\n    "setup": (')
+    edited(package / "models" / "engines.py", "\nLOST_SALES =", f"\n{lines[2]}\nLOST_SALES =")
+    names = (
+        "solve laws solve_many block open curve portfolio copies schedule evaluate simulate plan uncertainty"
+    )
+    # A tax on each unit made is the same as dearer units.
+    taxed = every_call(package, "carbon_tax=2.95", f"{names} series")
+    dearer = every_call(package, "slow_unit_cost=17.95, fast_unit_cost=15.95", names)
+    assert taxed.pop("series").startswith("carbon_tax: the series formulation cannot take")
+    assert [name for name, cost in dearer.items() if isinstance(cost, str)] == []
+    assert taxed == pytest.approx(dearer, rel=1e-8)
+    policy = pl.Policy(switch_level=6, peak_stock=12, peak_backlog=10, cycle_time=20)
+    by_integration = integrate(EXAMPLE.replace(slow_unit_cost=17.95, fast_unit_cost=15.95), policy)[0]
+    assert taxed["evaluate"] == pytest.approx(by_integration, rel=1e-9)
+
+
+@pytest.mark.parametrize("term", ["+ 2.95 * totals.units_made", "- 0.01 * totals.units_made", "+ 0.001 * I"])
+def test_a_term_in_the_model_alone_gets_no_good_status(package, term):
+    edited(package / "models" / "formulations" / "exact.py", "per_cycle / T", f"(per_cycle {term}) / T")
+    found = every_call(package, names="solve block open portfolio copies schedule")
+    assert {name: str(said).split(":")[0] for name, said in found.items()} == dict.fromkeys(
+        found, "uncertified"
+    )
+
+
+@pytest.mark.parametrize(
+    "changes", ["", "slow_rate=3.05, deterioration_rate=0.05, slow_unit_cost=14"], ids=["cycle", "never stop"]
+)
+def test_a_cost_below_its_bound_gets_no_good_status(package, changes):
+    edited(package / "solvers" / "proofs" / "plants.py", "base * a,", "base * a + 1,")
+    edited(package / "solvers" / "proofs" / "free_changes.py", "base * self.a,", "base * self.a + 1,")
+    found = every_call(package, changes, "solve solve_many portfolio schedule")
+    assert {name: str(said).split(":")[0] for name, said in found.items()} == dict.fromkeys(
+        found, "uncertified"
+    )

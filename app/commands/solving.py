@@ -114,17 +114,22 @@ def batch(
 
 def _report_bad_rows(solved: "DataFrame", source: str) -> int:
     """Returns the exit code."""
+    from perishlot.files.text import name_rows
     from perishlot.models.problems.table import row_label
     from perishlot.solvers.status import OK_VALUES, Status
 
     bad = (~solved["status"].isin(OK_VALUES)).to_numpy().nonzero()[0]
-    for position in bad[:_ROWS_SHOWN]:
-        status, message = solved["status"].iloc[position], solved["message"].iloc[position]
-        if status != Status.INVALID:
-            message = f"{row_label(solved, position)}: {status}: {message}"
-        complain("error", f"{source}: {message}")
-    if len(bad) > _ROWS_SHOWN:
-        complain("error", f"and {len(bad) - _ROWS_SHOWN:,} more rows; see the column message")
+    lines: dict[str, list[str]] = {}  # rows with one and the same fault share a line
+    for position, status, message in zip(
+        bad, solved["status"].iloc[bad], solved["message"].iloc[bad], strict=True
+    ):
+        label = row_label(solved, position)
+        cause = message.removeprefix(f"{label}: ") if status == Status.INVALID else f"{status}: {message}"
+        lines.setdefault(cause, []).append(label.removeprefix("row "))
+    for cause, rows in list(lines.items())[:_ROWS_SHOWN]:
+        complain("error", f"{source}: {name_rows(rows)}: {cause}")
+    if more := sum(map(len, list(lines.values())[_ROWS_SHOWN:])):
+        complain("error", f"and {more:,} more rows; see the column message")
     return max((Status(status).exit_code for status in set(solved["status"].iloc[bad])), default=0)
 
 

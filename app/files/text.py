@@ -52,7 +52,7 @@ def warn(message: str) -> None:
     warnings.warn(_FILE_NAME.get() + message, InputWarning, stacklevel=2)
 
 
-def name_rows(numbers: Sequence[int]) -> str:
+def name_rows(numbers: Sequence[int | str]) -> str:
     """As in "rows 3, 4 and 9"."""
     *first, last = map(str, numbers[:_ROWS_NAMED])
     if len(numbers) > _ROWS_NAMED:

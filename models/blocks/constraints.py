@@ -16,7 +16,7 @@ def constraint_for(block: Block, limit: str) -> Expression:
 
 
 def add_limits(block: Block, limits: Limits, is_open: Expression = None) -> None:
-    if (setup_time := block.component("setup_time")) is not None:
+    if (setup_time := vars(block).get("setup_time")) is not None:
         needed = (
             setup_time if is_open is None else setup_time * (2 * is_open - 1)
         )  # a closed plant never idles

@@ -18,7 +18,7 @@ from perishlot.models.blocks.demand import (
 from perishlot.models.blocks.equations import add_equations, add_scaling
 from perishlot.models.blocks.parameters import add_parameters, item_at_present_values
 from perishlot.models.blocks.printing import print_expressions_by_name
-from perishlot.models.blocks.values import read_block_problem, set_variables
+from perishlot.models.blocks.values import read_block_problem, set_own_steps
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.errors import InputError
 from perishlot.models.notation import Block, Expression
@@ -50,7 +50,10 @@ def add_cycle(
     keep_rates_in_order(block, item, formulation)
     add_equations(block, item, formulation, sequence)
     add_limits(block, limits)
-    _set_textbook_start(block, problem._replace(item=item_at_present_values(problem, replacements)))
+    _set_textbook_start(
+        block,
+        problem._replace(item=item_at_present_values(problem, replacements)) if replacements else problem,
+    )
     add_scaling(block)
     block.fresh_start = _fresh_start
     if demand_is_chosen(block):
@@ -75,7 +78,7 @@ def item_model(problem: ItemProblem, sequence: RateSequence) -> Block:
 
 
 def _set_textbook_start(block: Block, problem: ItemProblem) -> None:
-    set_variables(
+    set_own_steps(
         block, problem.item, problem.formulation.start(problem.item, problem.limits, block.sequence)
     )
 

@@ -2,6 +2,7 @@
 
 import pyomo.core as pyo
 
+from perishlot.models import components as new
 from perishlot.models.blocks.demand import leave_out_rates_below_demand
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.cycle.totals import quantities
@@ -22,13 +23,15 @@ def add_equations(
     # A conflict is blamed on limits, never on the equations that define a cycle.
     block.definitions = tuple(name for name in block.component_map(pyo.Constraint) if name not in others)
     for name, formula in quantities(block, totals, block.cycle_time, block.cost).items():
-        if block.component(name) is None and (name != "idle_time" or hasattr(block, "setup_time")):
-            block.add_component(name, pyo.Expression(expr=formula))
+        if name not in vars(block) and (name != "idle_time" or "setup_time" in vars(block)):
+            block.add_component(name, new.expression(formula))
 
 
 def add_scaling(block: Block) -> None:
     """By the variables' present values."""
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    for variable in block.component_data_objects(pyo.Var, descend_into=False):
-        if variable.value and not variable.fixed:
-            block.scaling_factor[variable] = 1 / variable.value
+    factors = block.scaling_factor
+    for component in [each for each in vars(block).values() if isinstance(each, pyo.Var)]:
+        for variable in component.values() if component.is_indexed() else (component,):
+            if (value := variable.value) and not variable.fixed:
+                factors[variable] = 1 / value

@@ -5,16 +5,19 @@ from math import inf
 
 import pyomo.core as pyo
 
+from perishlot.models import components as new
 from perishlot.models.errors import InputError, suggest
 from perishlot.models.inputs.item import DEFAULTS, ITEM_KEYS, Item, can_have_backlog
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.item_problem import ItemProblem
 
+_NUMBER_DEFAULTS = {key: default for key, default in DEFAULTS.items() if default is not None}
+
 
 def add_parameters(block: Block, problem: ItemProblem, replacements: Mapping[str, Expression]) -> None:
     """A mutable Param for each key that the item sets, or an Expression where the user has replaced it."""
     item, values = problem.item, problem.item.to_dict()
-    known = values | {key: default for key, default in DEFAULTS.items() if default is not None}
+    known = values | _NUMBER_DEFAULTS
     if unknown := [key for key in replacements if key not in known]:
         raise InputError(*(f"{key}: not a parameter of this item; {suggest(key, known)}" for key in unknown))
     problem.formulation.engine.check(replacements)
@@ -27,12 +30,7 @@ def add_parameters(block: Block, problem: ItemProblem, replacements: Mapping[str
         if key in replacements:
             block.add_component(key, pyo.Expression(expr=value))
         else:
-            block.add_component(
-                key,
-                pyo.Param(
-                    initialize=value, mutable=True, within=pyo.NonNegativeReals, validate=_AS_BUILT.get(key)
-                ),
-            )
+            block.add_component(key, new.param(value, _AS_BUILT.get(key)))
 
 
 def _keeps_shortages_as_built(block: Block, cost: float, *index: object) -> bool:
@@ -67,6 +65,8 @@ def item_at_present_values(problem: ItemProblem, replacements: Mapping[str, Expr
 
     A variable that has no value yet gets the item's.
     """
+    if not replacements:
+        return problem.item
     item = problem.item
     present = {key: pyo.value(expression, exception=False) for key, expression in replacements.items()}
     for key, expression in replacements.items():

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-import pyomo.core as pyo
+from pyomo.core.base.expression import ScalarExpression
 
 from perishlot.models.notation import Block, Expression
 
@@ -12,8 +12,8 @@ def print_expressions_by_name(block: Block) -> None:
 
     The method is replaced on each object, since several of Pyomo's tools do not recognise a subclass.
     """
-    for expression in block.component_map(pyo.Expression).values():
-        if not expression.is_indexed():
+    for expression in vars(block).values():
+        if type(expression) is ScalarExpression:
             expression._to_string = partial(_name_or_body, expression)
 
 

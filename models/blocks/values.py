@@ -39,14 +39,21 @@ def level_variables(block: Block) -> dict[str, Expression]:
 
 def set_variables(block: Block, item: Item, steps: Steps) -> None:
     """Set the block's variables to the cycle that these steps produce, as nearly as its sequence can hold them."""
-    steps = block.sequence.fit(steps)
-    levels = dict(zip(level_variables(block), (*steps.depths, *steps.tops), strict=True))
-    for name, value in (levels | formulation_of(block).variable_values(item, steps)).items():
-        variable = block.component(name)
-        if variable is not None and variable.ctype is pyo.Var and not variable.fixed:
+    set_own_steps(block, item, block.sequence.fit(steps))
+
+
+def set_own_steps(block: Block, item: Item, steps: Steps) -> None:
+    """The same for steps that are already in the block's sequence."""
+    sequence, formulation, parts = block.sequence, formulation_of(block), vars(block)
+    levels = dict(
+        zip((*sequence.depth_names, *sequence.top_names), (*steps.depths, *steps.tops), strict=True)
+    )
+    for name, value in (levels | formulation.variable_values(item, steps)).items():
+        if name in parts and (variable := parts[name]).is_variable_type() and not variable.fixed:
             variable.set_value(float(value), skip_validation=True)
-    formulation_of(block).fill_in(block, steps)
-    set_counts(block)
+    formulation.fill_in(block, steps)
+    if "limit" in parts:
+        set_counts(block)
 
 
 def level_steps(block: Block) -> Steps:

@@ -25,7 +25,6 @@ class Flow(NamedTuple):
     phase: Phase
     duration: Value
     made: Value
-    sold: Value
     area: Value
     decayed: Value = 0
     turned_away: Value = 0  # sales lost or cancelled

@@ -10,12 +10,13 @@ from perishlot.models.cycle.steps import Step, Steps, two_rate_steps
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.record import LARGEST, Input, NonNegative, PositiveOrInf
 from perishlot.models.notation import Plant
-from perishlot.models.plant import Rate, rates_of
+from perishlot.models.plant import FAST, SLOW, Rate, rates_of
 
 LEVELS = ("switch_level", "peak_stock", "peak_backlog", "backlog_switch_level")
 POLICY_KEYS = (*LEVELS, "cycle_time")
 OUTPUT_SYMBOLS = dict(zip((*POLICY_KEYS, "cost"), ("Q1", "S", "Q2", "Q3", "T", "C"), strict=True))
 _MOST_STEPS = 1000
+_PAPERS = (((FAST,), (SLOW, FAST)), ((FAST, SLOW), (SLOW, FAST)))  # the orders that its levels describe
 
 
 class Policy(Input):
@@ -94,6 +95,8 @@ def listed_steps(plant: Plant, steps: Steps) -> list[list[float]]:
 def policy_of(plant: Plant, steps: Steps, cycle_time: float) -> Policy:
     """The paper's levels, and the steps too unless those levels say it all."""
     given = {key: getattr(steps, key) for key in LEVELS}
-    if two_rate_steps(plant, *given.values()).run() != steps.run():
+    if steps.sequence[:2] not in _PAPERS and two_rate_steps(plant, *given.values()).run() != steps.run():
         given["steps"] = listed_steps(plant, steps)
+    if 0 <= cycle_time <= LARGEST:
+        return Policy(**given, cycle_time=cycle_time)
     return Policy(**given).model_copy(update={"cycle_time": cycle_time})

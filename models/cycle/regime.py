@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from perishlot.models.notation import Value
 from perishlot.models.plant import FAST, MIDDLE, SLOW, Rate
 
@@ -26,5 +24,5 @@ def regime_code(depths: Mapping[Rate, Value], tops: Mapping[Rate, Value]) -> Val
     no_stock = sum(tops.values()) == 0
     fast = (tops.get(FAST, 0) > 0) | ((tapers | no_stock) & (depths.get(FAST, 0) > 0))
     slow, middles = used.get(SLOW, False), sum(used.get(rate, False) for rate in MIDDLE)
-    rates = np.where(middles > 0, 3 + (middles + slow + fast > 1), slow * (2 - fast))
+    rates = (middles > 0) * (3 + (middles + slow + fast > 1)) + (middles == 0) * slow * (2 - fast)
     return 2 * rates + (sum(depths.values()) > 0)

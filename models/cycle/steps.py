@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
+from operator import neg
 from typing import NamedTuple, Self
 
 from perishlot.models.notation import Plant, Value
@@ -118,15 +119,15 @@ class RateSequence(NamedTuple):
     @property
     def depth_names(self) -> list[str]:
         """What a block calls the backlog at which each rate begins."""
-        return ["peak_backlog", *(_named(rate, "backlog_switch_level") for rate in self.in_backlog[1:])]
+        return ["peak_backlog", *[_named(rate, "backlog_switch_level") for rate in self.in_backlog[1:]]]
 
     @property
     def top_names(self) -> list[str]:
         """What a block calls the stock at which each rate ends."""
-        return [*(_named(rate, "switch_level") for rate in self.in_stock[:-1]), "peak_stock"]
+        return [*[_named(rate, "switch_level") for rate in self.in_stock[:-1]], "peak_stock"]
 
     def steps(self, depths: Iterable[Value], tops: Sequence[Value], rest: Value = 0.0) -> Steps:
-        in_backlog = tuple(Step(-depth, rate) for depth, rate in zip(depths, self.in_backlog, strict=True))
+        in_backlog = tuple(map(Step, map(neg, depths), self.in_backlog))
         return Steps(in_backlog, tuple(map(Step, [0, *tops[:-1]], self.in_stock)), tops[-1], rest)
 
     def among(self, rates: Sequence[Rate]) -> "RateSequence":

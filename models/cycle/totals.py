@@ -33,14 +33,11 @@ class Totals(NamedTuple):
 
 
 def add_up(plant: Plant, flows: Sequence[Flow], base_cost: Value, changes: Value = None) -> Totals:
-    """Every unit made is sold or decays, and costs `base_cost` plus its rate's premium over that.
+    """The changes of rate are counted from the flows, unless their number is given.
 
-    The changes of rate are counted from the flows, unless their number is given.
+    A block writes its own production cost, and gives no `base_cost`.
     """
-    in_stock = [flow for flow in flows if flow.phase.in_stock]
-    running = [(flow, flow.phase.rate.unit_cost(plant)) for flow in flows if flow.phase.rate]
-    lost, sold = sum(flow.decayed for flow in flows), sum(flow.sold for flow in flows)
-    premiums = sum((cost - base_cost) * flow.made for flow, cost in running)
+    in_stock, running = [f for f in flows if f.phase.in_stock], [f for f in flows if f.phase.rate]
     durations: dict[str, Value] = {}
     for flow in flows:  # a policy that is only being priced may take a rate twice
         durations[flow.phase.name] = durations.get(flow.phase.name, 0) + flow.duration
@@ -49,16 +46,23 @@ def add_up(plant: Plant, flows: Sequence[Flow], base_cost: Value, changes: Value
     return Totals(
         durations=durations,
         time_in_stock=sum(flow.duration for flow in in_stock),
-        production_time=sum(flow.duration for flow, _ in running),
+        production_time=sum(flow.duration for flow in running),
         stock_area=sum(flow.area for flow in in_stock),
         backlog_area=sum(flow.area for flow in flows if not flow.phase.in_stock),
-        units_made=sum(flow.made for flow, _ in running),
-        units_lost=lost,
-        production_cost=base_cost * (sold + lost) + premiums,
+        units_made=sum(flow.made for flow in running),
+        units_lost=sum(flow.decayed for flow in in_stock),
+        production_cost=None if base_cost is None else _production_cost(plant, flows, base_cost),
         rate_changes=changes,
         lost_sales=sum(flow.turned_away for flow in flows),
         drawn_sales=sum(flow.drawn for flow in flows),
     )
+
+
+def _production_cost(plant: Plant, flows: Sequence[Flow], base_cost: Value) -> Value:
+    """Every unit made is sold or decays, and costs `base_cost` plus its rate's premium over that."""
+    used = sum(plant.demand_rate * f.duration + f.drawn - f.turned_away + f.decayed for f in flows)
+    premiums = ((f.phase.rate.unit_cost(plant) - base_cost) * f.made for f in flows if f.phase.rate)
+    return base_cost * used + sum(premiums)
 
 
 def _changes_made(flows: Sequence[Flow]) -> Value:

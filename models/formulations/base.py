@@ -20,15 +20,20 @@ from perishlot.models.inputs.limits import Limits, highest_stock
 from perishlot.models.notation import Block, Expression, Plant, Value
 from perishlot.models.plant import (
     FAST,
+    RATES,
     SLOW,
     Rate,
     charges,
     net_holding_cost,
-    prices,
     rates_of,
     stock_drain,
     usable_rates,
 )
+
+_HELD_BELOW = {
+    rate: f"cannot be reached; at the {name.replace('_', ' ')} rate decay holds stock below"
+    for name, rate in RATES.items()
+}
 
 
 class Ceiling(NamedTuple):
@@ -76,7 +81,7 @@ class Formulation(ABC):
     def check(self, item: Item) -> None:
         """Refuse an item that this formulation cannot describe."""
         self.engine.check(item.to_dict())
-        if not self.can_leave_out_rates and usable_rates(item) != rates_of(item):
+        if not self.can_leave_out_rates and item.slow_rate and SLOW.of(item) <= item.demand_rate:
             raise InputError(
                 f"slow_rate = {item.slow_rate:.15g}: must be greater than demand_rate = {item.demand_rate:.15g} "
                 f"{'after scrap ' * bool(item.scrap_fraction)}in the {self.name} formulation; use exact or tapered"
@@ -116,10 +121,8 @@ class Formulation(ABC):
 
     def ceilings(self, plant: Plant) -> list[Ceiling]:
         """What limits the stock that can be reached."""
-        reason = "cannot be reached; at the {} rate decay holds stock below"
         return [
-            Ceiling(rate, rate.of(plant) - plant.demand_rate, reason.format(rate.name.replace("_", " ")))
-            for rate in rates_of(plant)
+            Ceiling(rate, rate.of(plant) - plant.demand_rate, _HELD_BELOW[rate]) for rate in rates_of(plant)
         ]
 
     def reaches(self, plant: Plant, steps: Steps) -> Value:
@@ -130,7 +133,7 @@ class Formulation(ABC):
             for rate, net_rate, _ in ceilings:
                 if rate == phase.rate:
                     within = within & (
-                        (phase.start == phase.end) | (drain * np.maximum(phase.end, 0) < net_rate)
+                        (phase.start == phase.end) | (drain * (phase.end > 0) * phase.end < net_rate)
                     )
         return within
 
@@ -160,7 +163,7 @@ class Formulation(ABC):
         a, drain, holding = item.demand_rate, stock_drain(item), net_holding_cost(item, FAST.unit_cost(item))
         shortage = item.shortage_cost if sequence.has_backlog else inf
         stock_share = 1 / (1 + holding / shortage)
-        swing = sqrt(2 * prices(item).setups * a * (1 - a * FAST.slowness(item)) / (holding * stock_share))
+        swing = sqrt(2 * item.setup_cost * a * (1 - a * FAST.slowness(item)) / (holding * stock_share))
         last = (
             each for each in self.ceilings(item) if each.rate == sequence.in_stock[-1] and each.net_rate > 0
         )
@@ -172,6 +175,8 @@ class Formulation(ABC):
             deepest_backlog(item) / 2,
         )
         steps = spread_steps(item, sequence, S, Q2, 0.25)
+        if len(sequence.in_backlog) == 1:
+            return steps
         # A rate that is barely above demand gets as little of the backlog as it gets of the stock.
         most = dict(zip(sequence.in_stock[:-1], steps.tops, strict=False))
         depths = map(min, steps.depths[1:], (most.get(rate, inf) for rate in sequence.in_backlog[1:]))
@@ -204,8 +209,9 @@ def spread_steps(item: Item, sequence: RateSequence, S: Value, Q2: Value, share:
     """Steps with these peaks, which may be arrays. The outermost rates leave this share of each to the others."""
     inner, tapering = sequence.in_stock[:-1], sequence.in_backlog[:0:-1]
     tops, depths = [0.0], [0.0]
+    least, most = (np.minimum, np.maximum) if isinstance(S, np.ndarray) else (min, max)
     for n, rate in enumerate(inner, 1):
-        tops.append(np.maximum(tops[-1], share * np.minimum(S * n / len(inner), rate.ceiling(item))))
+        tops.append(most(tops[-1], share * least(S * n / len(inner), rate.ceiling(item))))
     for n, rate in enumerate(tapering, 1):
         depths.append(share * Q2 * n / len(tapering) if rate in usable_rates(item) else depths[-1])
     return sequence.steps([Q2, *depths[:0:-1]], [*tops[1:], S])

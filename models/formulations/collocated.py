@@ -33,7 +33,7 @@ from perishlot.models.laws.pieces import Grading, Piece, Timing
 from perishlot.models.laws.rates import Amounts, Moment, Rates
 from perishlot.models.laws.typical import typical_plant
 from perishlot.models.notation import Block, Expression, Plant, Value, is_zero, times
-from perishlot.models.plant import FAST, Rate, cheapest_rate, usable_rates
+from perishlot.models.plant import FAST, Rate, usable_rates
 
 # The numbers of nodes on a piece that a search goes through.
 NODES = (10, 15, 22, 33, 50, 75)
@@ -59,13 +59,13 @@ class Collocated(Exact):
         flows, H, t = list[Flow](), 0, 0
         for phase in phases(steps):
             if not self.takes_place(item, sequence, phase):
-                flows.append(Flow(phase, 0, 0, 0, 0))
+                flows.append(Flow(phase, 0, 0, 0))
                 continue
             block.add_component(variable_name(phase), variable := pyo.Var(bounds=(0, None)))
             if self.instant and phase.rate and phase.rate.of(item) == inf:
                 jump = pyo.Constraint(expr=phase.end == phase.start + variable)
                 block.add_component(f"{phase.name}_balance", jump)
-                flows.append(Flow(phase, 0, variable, 0, 0))
+                flows.append(Flow(phase, 0, variable, 0))
                 continue
             tau, m = (variable * phase.rate.slowness(block), variable) if phase.rate else (variable, 0)
             if phase.name == "run_down" and (grading := self.timing.run_down_grading):
@@ -77,8 +77,7 @@ class Collocated(Exact):
             flows.append(rates.flow(phase, tau, m, total))
             H, t = H + total.held, t + tau
 
-        c = cheapest_rate(item).unit_cost(block)
-        totals, T = add_up(block, flows, c, sequence.changes), block.cycle_time
+        totals, T = add_up(block, flows, None, sequence.changes), block.cycle_time
         block.cycle_closes = pyo.Constraint(expr=totals.cycle_time == T)
         I = block.stock_area = pyo.Expression(expr=totals.stock_area)
         B = block.backlog_area = pyo.Expression(expr=totals.backlog_area)

@@ -16,6 +16,7 @@ exponential, which is defined wherever a solver may step, and an infinite rate i
 from collections.abc import Callable
 from math import exp
 
+from perishlot.models import components as new
 from perishlot.models import engines
 from perishlot.models import lazy_pyomo as pyo
 from perishlot.models.cycle.decay import exp_remainder
@@ -41,31 +42,31 @@ class Exact(Formulation):
         flows = [self.add_phase(block, item, sequence, phase) for phase in phases(steps)]
         cheapest = cheapest_rate(item)
         a, c = block.demand_rate, cheapest.unit_cost(block)
-        totals, T = add_up(block, flows, c, sequence.changes), block.cycle_time
-        block.cycle_closes = pyo.Constraint(expr=block.cycle_time == totals.cycle_time)
+        totals, T = add_up(block, flows, None, sequence.changes), block.cycle_time
+        block.cycle_closes = new.constraint(block.cycle_time == totals.cycle_time)
 
-        I = block.stock_area = pyo.Expression(expr=totals.stock_area)
-        B = block.backlog_area = pyo.Expression(expr=totals.backlog_area)
-        D = block.units_lost = pyo.Expression(expr=totals.units_lost)
+        I = block.stock_area = new.expression(totals.stock_area)
+        B = block.backlog_area = new.expression(totals.backlog_area)
+        D = block.units_lost = new.expression(totals.units_lost)
         L, E = totals.lost_sales, totals.drawn_sales
         if not is_zero(L):
-            L = block.lost_sales = pyo.Expression(expr=L)
+            L = block.lost_sales = new.expression(L)
         # Every policy pays c·a for the demand, with c the lowest unit cost. Keeping that out of the quotient
         # stops it from drowning the part that a policy changes. P is the rest of the production cost.
-        dearer = [flow for flow in flows if flow.phase.rate and flow.phase.rate != cheapest]
-        P = c * (D + E - L) + sum(times(f.phase.rate.unit_cost(block) - c, f.made) for f in dearer)  # type: ignore[union-attr]
+        dearer = [(rate, flow.made) for flow in flows if (rate := flow.phase.rate) and rate != cheapest]
+        P = c * (D + E - L) + sum(times(rate.unit_cost(block) - c, made) for rate, made in dearer)
         totals = totals._replace(stock_area=I, backlog_area=B, units_lost=D, lost_sales=L)
         per_cycle = (
             charged(block, totals, sequence) + P
         )  # A + C1·I + C2·B + C3·D + K·n + C6·L + s·(L − E) + P
-        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # (3.26), with the general plant's terms
+        block.cost = new.expression(c * a + per_cycle / T)  # (3.26), with the general plant's terms
         return totals
 
     def add_decisions(self, block: Block, sequence: RateSequence) -> Steps:
         # The levels need no bounds to stay in order, as no phase makes less than nothing.
         for name in (*sequence.top_names, *sequence.depth_names):
-            block.add_component(name, pyo.Var())
-        block.cycle_time = pyo.Var(bounds=(0, None))
+            block.add_component(name, new.variable())
+        block.cycle_time = new.variable(lowest=0)
         tops, depths = (
             list(map(block.component, names)) for names in (sequence.top_names, sequence.depth_names)
         )
@@ -83,22 +84,21 @@ class Exact(Formulation):
 
     def add_phase(self, block: Block, item: Item, sequence: RateSequence, phase: Phase) -> Flow:
         def named(part: str, formula: Value) -> Expression:
-            block.add_component(f"{phase.name}_{part}", expression := pyo.Expression(expr=formula))
-            return expression
+            return new.added(block, f"{phase.name}_{part}", new.expression(formula))
 
         if not (phase.in_stock or sequence.has_backlog):
             if phase.rate or item.backlog_fraction:
-                return Flow(phase, 0, 0, 0, 0)
-            block.add_component(variable_name(phase), rest := pyo.Var(bounds=(0, None)))
+                return Flow(phase, 0, 0, 0)
+            block.add_component(variable_name(phase), rest := new.variable(lowest=0))
             return flow(block, phase, rest, 0, 0)  # nobody waits, so the level rests at zero
         if _levels_tell_the_time(block, phase):
             if phase.rate and not is_zero(phase.end):
-                block.switch_within_backlog = pyo.Constraint(expr=-phase.end <= -phase.start)
+                block.switch_within_backlog = new.constraint(-phase.end <= -phase.start)
             return straight_flow(block, phase, named)
-        block.add_component(variable_name(phase), variable := pyo.Var(bounds=(0, None)))
+        block.add_component(variable_name(phase), variable := new.variable(lowest=0))
         found = variable_flow(block, phase, variable, pyo.exp, named)
         balance = phase.end == phase.start + _rise(block, phase, variable, found.area)
-        block.add_component(f"{phase.name}_balance", pyo.Constraint(expr=balance))
+        block.add_component(f"{phase.name}_balance", new.constraint(balance))
         return found
 
     # The same model in numbers: to price given levels, to start a solver, and to read its answer.
@@ -114,9 +114,10 @@ class Exact(Formulation):
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
         """Near its ceiling a level no longer tells the time, so the phases' own variables are read."""
-        values = _phase_values(block, item, phases(steps))
+        values = _phase_values(block, item, cycle := phases(steps))
         depths, tops = steps.extents()
-        for phase in phases(steps):
+        taken = len(depths) + len(tops)
+        for phase in cycle:
             if phase.rate is None or phase.name not in values:
                 continue
             extents, near = (tops, phase.start) if phase.in_stock else (depths, -phase.end)
@@ -127,12 +128,13 @@ class Exact(Formulation):
             ):  # a rate barely above demand can run long and hardly move the level
                 area = variable_flow(item, phase, values[phase.name], exp).area
                 extents[phase.rate] = near + _rise(item, phase, values[phase.name], area)
-        steps = steps.sequence.at_extents(depths, tops)
+        if not taken == len(depths) + len(tops) == len(cycle) - 2:  # some rate has no length
+            cycle = phases(steps := steps.sequence.at_extents(depths, tops))
         flows = [
             variable_flow(item, phase, values[phase.name], exp)
             if phase.name in values
             else flow_between_levels(item, phase)
-            for phase in phases(steps)
+            for phase in cycle
         ]
         rest = 0.0 if item.backlog_fraction else values.get("backlog_grows", 0.0)
         return steps._replace(rest=rest), add_up(item, flows, lowest_unit_cost(item))
@@ -140,7 +142,7 @@ class Exact(Formulation):
 
 def _phase_values(block: Block, item: Item, cycle: list[Phase]) -> dict[str, float]:
     """The value of each phase's variable, where it has one. What is made is 0 if it is only rounding."""
-    variables = ((phase, block.component(variable_name(phase))) for phase in cycle)
+    variables = ((phase, vars(block).get(variable_name(phase))) for phase in cycle)
     values = {
         phase: max(0.0, each.value) for phase, each in variables if getattr(each, "ctype", None) is pyo.Var
     }
@@ -208,7 +210,7 @@ def variable_name(phase: Phase) -> str:
 def _add_papers_level(block: Block, name: str, peak: Expression) -> None:
     """Q1 or Q3, where it is no decision of its own: the peak if the slow rate goes that far, and else 0."""
     if block.component(name) is None:
-        block.add_component(name, pyo.Var() if peak is None else pyo.Expression(expr=peak))
+        block.add_component(name, new.variable() if peak is None else new.expression(peak))
         if peak is None:
             block.component(name).fix(0)
 

@@ -1,12 +1,10 @@
 """The `series` formulation: the cycle to first order in θ, with Bhowmick and Samanta's equation numbers."""
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, nextafter
 
-import numpy as np
-
+from perishlot.models import components as new
 from perishlot.models import engines
-from perishlot.models import lazy_pyomo as pyo
 from perishlot.models.cycle.divisor import Divisor
 from perishlot.models.cycle.steps import RateSequence, Steps
 from perishlot.models.cycle.totals import Totals
@@ -62,10 +60,10 @@ class Series(Formulation):
     validity_bounds = tuple(_VALIDITY_BOUNDS)
 
     def add_model(self, block: Block, item: Item, sequence: RateSequence) -> Totals:
-        Q1 = block.switch_level = pyo.Var(bounds=(0, None))
-        S = block.peak_stock = pyo.Var(bounds=(0, None))
-        Q2 = block.peak_backlog = pyo.Var(bounds=(0, None))  # which gives T ≥ t3
-        T = block.cycle_time = pyo.Var(bounds=(0, None))
+        Q1 = block.switch_level = new.variable(lowest=0)
+        S = block.peak_stock = new.variable(lowest=0)
+        Q2 = block.peak_backlog = new.variable(lowest=0)  # which gives T ≥ t3
+        T = block.cycle_time = new.variable(lowest=0)
         if item.slow_rate is None:
             Q1.fix(0)
         if item.shortage_cost == inf:
@@ -74,29 +72,29 @@ class Series(Formulation):
         a, theta, slowness = block.demand_rate, block.deterioration_rate, FAST.slowness(block)  # 1/p2
         c = cheapest_rate(item).unit_cost(block)
         totals = paper_totals(block, 0 if item.slow_rate is None else Q1, S, Q2, c)
-        I = block.stock_area = pyo.Expression(expr=totals.stock_area)
-        B = block.backlog_area = pyo.Expression(expr=totals.backlog_area)
-        D = block.units_lost = pyo.Expression(expr=totals.units_lost)
-        t3 = block.time_in_stock = pyo.Expression(expr=totals.time_in_stock)
+        I = block.stock_area = new.expression(totals.stock_area)
+        B = block.backlog_area = new.expression(totals.backlog_area)
+        D = block.units_lost = new.expression(totals.units_lost)
+        t3 = block.time_in_stock = new.expression(totals.time_in_stock)
         # The a·T + D units of a cycle each cost c besides. As in `exact`, c·a stays out of the quotient.
-        P = block.production_premium = pyo.Expression(expr=totals.production_cost)
+        P = block.production_premium = new.expression(totals.production_cost)
         totals = totals._replace(stock_area=I, backlog_area=B, units_lost=D, time_in_stock=t3)
         per_cycle = charged(block, totals, sequence) + P + c * D  # A + C1·I + C2·B + C3·D + P + c·D
-        block.cost = pyo.Expression(expr=c * a + per_cycle / T)  # (3.26)
+        block.cost = new.expression(c * a + per_cycle / T)  # (3.26)
 
-        block.cycle_closes = pyo.Constraint(expr=a * (1 - a * slowness) * (T - t3) == Q2)  # (3.28)
-        block.series_run_down = pyo.Constraint(expr=theta / a * S <= 1)
-        block.series_fast_build = pyo.Constraint(expr=theta / Divisor.difference(slowness, a) * S <= 1)
+        block.cycle_closes = new.constraint(a * (1 - a * slowness) * (T - t3) == Q2)  # (3.28)
+        block.series_run_down = new.constraint(theta / a * S <= 1)
+        block.series_fast_build = new.constraint(theta / Divisor.difference(slowness, a) * S <= 1)
         if item.slow_rate is not None:
-            block.series_slow_build = pyo.Constraint(expr=theta / (SLOW.of(block) - a) * Q1 <= 1)
-            block.switch_below_peak = pyo.Constraint(expr=Q1 <= S)
+            block.series_slow_build = new.constraint(theta / (SLOW.of(block) - a) * Q1 <= 1)
+            block.switch_below_peak = new.constraint(Q1 <= S)
         return totals
 
     def totals(self, plant: Plant, steps: Steps) -> Totals:
         return paper_totals(plant, steps.switch_level, steps.peak_stock, steps.peak_backlog)
 
     def ceilings(self, plant: Plant) -> list[Ceiling]:
-        up_to_a = np.nextafter(plant.demand_rate, inf)  # θ·S = a is still allowed
+        up_to_a = nextafter(plant.demand_rate, inf)  # θ·S = a is still allowed
         return [Ceiling(FAST, up_to_a, "the series holds only up to"), *super().ceilings(plant)]
 
     def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:
@@ -111,8 +109,11 @@ class Series(Formulation):
         yield from super().refusals(item, steps)
 
     def artefact(self, block: Block) -> str | None:
+        a, slowest = block.demand_rate(), rates_of(block)[0].of(block)()
+        if block.deterioration_rate() * block.peak_stock() < 0.9 * min(a, slowest - a):
+            return None  # far from all three bounds
         for name, bound in _VALIDITY_BOUNDS.items():
-            if hasattr(block, name) and getattr(block, name).body() > 1 - 1e-7:
+            if name in vars(block) and getattr(block, name).expr.arg(0)() > 1 - 1e-7:
                 return f"an artefact of the series, which holds only while {bound}; use the exact formulation"
         return None
 

@@ -37,7 +37,9 @@ def under_laws(
     if not (given := _laws_given(item, laws, replaced)):
         return formulation
     if type(formulation) is not Exact:
-        Engine(formulation.engine.name).check(given)  # what a subclass changes, collocation would not
+        # Collocation would not change what a subclass does, so that takes no laws, whatever its list says.
+        constant = tuple(key for key in formulation.keys if key not in given)
+        Engine(formulation.engine.name, keys=constant).check([*item.to_dict(), *given])
     if faults := [*_faults(item, functions, limits or Limits(), replaced)]:
         raise InputError(*faults)
     timing = Timing.of(item, functions, replaced)

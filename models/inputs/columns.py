@@ -15,7 +15,7 @@ from perishlot.models.inputs.item import (
 )
 from perishlot.models.inputs.record import LARGEST, SMALLEST
 from perishlot.models.notation import Plant
-from perishlot.models.plant import FAST, RATES, SLOW, lowest_unit_cost, net_holding_cost, prices
+from perishlot.models.plant import FAST, RATES, SLOW, lowest_unit_cost, net_holding_cost, prices, rates_of
 
 Columns: TypeAlias = Mapping[str, np.ndarray]
 
@@ -32,6 +32,16 @@ def plants_in(columns: Columns) -> Plant:
         if rate != FAST and (rate.key not in values or rate.cost_key not in values):
             values[rate.key] = None
     return with_values(_NO_VALUES, values)
+
+
+def with_every_rate(plant: Plant) -> Plant:
+    """The fast rate stands in for one that a row lacks, so that a phase of no length can be priced at it."""
+    values = {
+        key: np.where(np.isnan(rate.given(plant)), getattr(plant, fast), getattr(plant, key))
+        for rate in rates_of(plant)[:-1]
+        for key, fast in ((rate.key, FAST.key), (rate.cost_key, FAST.cost_key))
+    }
+    return with_values(plant, values)  # type: ignore[arg-type]
 
 
 @np.errstate(all="ignore")

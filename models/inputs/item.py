@@ -250,7 +250,7 @@ def is_set(key: str, value: Value) -> Value:
 
 
 def has_laws(item: Item) -> bool:
-    return any(getattr(item, key) != DEFAULTS[key] for key in LAW_KEYS)
+    return not item.model_fields_set.isdisjoint(LAW_KEYS) and not item.to_dict().keys().isdisjoint(LAW_KEYS)
 
 
 def with_values(item: Item, values: Mapping[str, Value]) -> Plant:

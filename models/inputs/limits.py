@@ -182,7 +182,10 @@ def implied_caps(plant: Plant, limits: Mapping[str, Value]) -> dict[str, Value]:
 
 def highest_stock(plant: Plant, caps: Mapping[str, Value]) -> Value:
     """The cap on S, for numbers or arrays. The oldest unit sold is as old as the run-down is long."""
-    age, cap = caps.get("max_age", inf), np.fmin(caps.get("max_stock", inf), inf)
+    age, cap = caps.get("max_age", inf), caps.get("max_stock", inf)
+    if type(age + cap) is float and age == inf:
+        return cap
+    cap = np.fmin(cap, inf)
     if not np.isfinite(age).any():
         return cap
     with np.errstate(invalid="ignore", over="ignore"):

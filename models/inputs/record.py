@@ -14,6 +14,8 @@ SMALLEST, LARGEST = 1e-30, 1e30
 
 def _number(*, zero: bool, infinite: bool) -> BeforeValidator:
     def check(value: Any) -> float:
+        if type(value) is float and SMALLEST <= value <= LARGEST:
+            return value
         try:
             if isinstance(value, bool | np.bool_):
                 raise TypeError

@@ -87,10 +87,7 @@ class Rates:
 
     def slope(self, p: Value, now: Amounts) -> Value:
         """dx/dt at production rate p."""
-        return p - self._sold(1, now) - now.decayed
+        return p - (self.plant.demand_rate + now.drawn - now.turned_away) - now.decayed
 
     def flow(self, phase: Phase, duration: Value, made: Value, total: Amounts) -> Flow:
-        return Flow(phase, duration, made, self._sold(duration, total), *total[:-1])
-
-    def _sold(self, duration: Value, amounts: Amounts) -> Value:
-        return self.plant.demand_rate * duration + amounts.drawn - amounts.turned_away
+        return Flow(phase, duration, made, *total[:-1])

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 from perishlot.models.cycle.never_stop import NeverStop
+from perishlot.models.cycle.policy import policy_steps
 from perishlot.models.cycle.record import Cycle
-from perishlot.models.errors import InputError
-from perishlot.models.evaluation import price_policy
+from perishlot.models.cycle.totals import costs_by_part
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.formulations.exact import EXACT
 from perishlot.solvers.inventory.solution import LABELS, Solution
@@ -37,13 +37,16 @@ def with_exact_cost(
     `exact` is the optimum with exact decay. Where that is not known, the same policy with exact decay stands in.
     """
     if not formulation.approximates_exact or solution.cycle is None:
-        return replace(solution, exact_cost=solution.cost)
-    try:
-        repriced = price_policy(solution.item, solution.cycle.policy, EXACT)
-    except InputError:
+        return (
+            solution if solution.exact_cost == solution.cost else replace(solution, exact_cost=solution.cost)
+        )
+    item, steps = solution.item, policy_steps(solution.item, solution.cycle.policy)
+    if next(EXACT.refusals(item, steps), None):
         cost, drift = None, "the line cannot really reach these levels. Use the exact formulation."
     else:
-        cost, drift = repriced.cost, _drift(solution.cycle, exact or Optimum.of(repriced))
+        T = (totals := EXACT.totals(item, steps)).cycle_time
+        cost = float(sum(costs_by_part(item, totals).values()) / T)
+        drift = _drift(solution.cycle, exact or Optimum.of(solution.cycle)._replace(cycle_time=T, cost=cost))
     warnings = (f"The {formulation.name} has drifted: {drift}",) if drift else ()
     return replace(solution, exact_cost=cost, warnings=solution.warnings + warnings)
 

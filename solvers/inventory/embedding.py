@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from pyomo.common.gc_manager import PauseGC
+
 from perishlot.models.blocks.bounds import set_implied_bounds
 from perishlot.models.blocks.closing import add_closable_cycle
 from perishlot.models.blocks.cycle import add_cycle, check_ready
@@ -56,7 +58,8 @@ def build_cycle(
 
     if open is not None:
         return add_closable_cycle(block, problem, sequence_for, parameters, open)
-    add_cycle(block, problem, sequence_for(item_at_present_values(problem, parameters)), parameters)
+    with PauseGC():  # each pass of the collector would crawl the whole of the user's model
+        add_cycle(block, problem, sequence_for(item_at_present_values(problem, parameters)), parameters)
     if hasattr(block, "limit"):
         set_implied_bounds(block)
     return block

@@ -63,7 +63,7 @@ def _solved(problem: ItemProblem, settings: SolverSettings) -> Solution:
     solution = with_exact_cost(solution, chosen, exact)
     if solution.exact_cost is None or not chosen.comparable_with_exact:
         return solution
-    if chosen == TAPERED:
+    if chosen is TAPERED:
         return replace(solution, tapered_saving=0.0 if solution.status.ok else None)
     if (tapered := optimum_in(TAPERED)) is None:
         return solution

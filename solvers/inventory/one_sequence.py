@@ -7,7 +7,8 @@ import pyomo.core as pyo
 
 from perishlot.models.blocks.constraints import set_counts
 from perishlot.models.blocks.cycle import block_structure, item_model
-from perishlot.models.blocks.values import set_variables
+from perishlot.models.blocks.values import set_own_steps
+from perishlot.models.components import set_param
 from perishlot.models.cycle.never_stop import cheapest_never_stop
 from perishlot.models.cycle.steps import RateSequence
 from perishlot.models.inputs.limits import users_limits
@@ -35,7 +36,7 @@ def cheapest_in_sequence(
     with exclusive():
         model = item_model(problem, sequence) if is_global else shared_model(problem, sequence)
         for steps, close_to_answer in starts(problem, sequence, closed_form.optimum(problem.formulation)):
-            set_variables(model, problem.item, steps)
+            set_own_steps(model, problem.item, steps)
             if is_global:
                 prepare_for_global(model, problem)
             search = settings.search(model)
@@ -56,9 +57,10 @@ def shared_model(problem: ItemProblem, sequence: RateSequence) -> Block:
             del _TEMPLATES[next(iter(_TEMPLATES))]
         _TEMPLATES[key] = item_model(problem, sequence)
         _TEMPLATES[key].del_component("scaling_factor")  # it would carry the first item's sizes to the others
+        _TEMPLATES[key].keeps_its_structure = True  # so the engine need not look for changes
     model = _TEMPLATES[key]
     for name, value in item.to_dict().items():
-        getattr(model, name).set_value(value)
+        set_param(vars(model)[name], value)
     for name, value in values.items():
         model.limit[name] = value
     return model
@@ -92,21 +94,22 @@ def judged_solution(
     model, refined, formulation = search.job.model, search.verdict.refined, problem.formulation
     if result.status is Status.UNCERTIFIED and search.run.x is not None:
         search.nlp.load(refined.point.x if refined else search.run.x)
-    solution = replace(read_block(model, problem, result, cost=result.objective), _sequence=model.sequence)
+    solution = read_block(model, problem, result, cost=result.objective)
     solution._values.update((variable.local_name, variable.value) for variable in search.nlp.variables)
     cycle, certificate = solution.cycle, solution.certificate
     if cycle and refined and (eliminated := formulation.hessian_elimination(model)):
         certificate = replace(
             certificate, hessian_eigenvalues=reduced_hessian_eigenvalues(search, *eliminated)
         )
+        solution = replace(solution, certificate=certificate)
     if not formulation.proved_by_closed_form:
-        return replace(solution, certificate=certificate)
+        return solution
     if cycle is None or not solution.status.ok:
         return replace(
             solution, certificate=replace(certificate, lower_bound=closed_form.lower_bound(formulation))
         )
     bound = closed_form.priced_bound(formulation, cycle, solution.shadow_prices)
-    return with_bound(replace(solution, certificate=certificate), bound)
+    return with_bound(solution, bound)
 
 
 def with_bound(certified: Solution, bound: float | None) -> Solution:

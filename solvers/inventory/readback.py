@@ -27,12 +27,22 @@ def read_block(
     except (InputError, ArithmeticError):  # what an uncertified point holds need not be a cycle
         cycle = None
     if cycle is None:
-        return without_cycle(problem, result)
+        return replace(without_cycle(problem, result), _sequence=holder.sequence)
     if reason := formulation.artefact(holder) or (result.status.ok and mispriced(holder, item, cycle, cost)):
-        return Solution(Status.UNCERTIFIED, reason, *facts, cycle.cost, cycle)
+        return Solution(Status.UNCERTIFIED, reason, *facts, cycle.cost, cycle, _sequence=holder.sequence)
     prices = limit_prices(block, problem, result) if result.status.ok else {}
     warnings = alternation_advice(item, limits, cycle.cost)
-    return Solution(result.status, result.message, *facts, cycle.cost, cycle, prices, warnings=warnings)
+    return Solution(
+        result.status,
+        result.message,
+        *facts,
+        cycle.cost,
+        cycle,
+        prices,
+        warnings=warnings,
+        exact_cost=None if formulation.approximates_exact else cycle.cost,
+        _sequence=holder.sequence,
+    )
 
 
 def without_cycle(problem: ItemProblem, result: Result) -> Solution:

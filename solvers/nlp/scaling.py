@@ -6,7 +6,7 @@ import numpy as np
 
 from perishlot.solvers.nlp.certificate.sizes import measure
 from perishlot.solvers.nlp.translation.data import Data
-from perishlot.solvers.nlp.translation.problem import Nlp
+from perishlot.solvers.nlp.translation.problem import Nlp, Point
 from perishlot.solvers.nlp.translation.suffixes import exported
 from perishlot.solvers.nlp.translation.types import Model
 
@@ -24,13 +24,14 @@ class Scaling(NamedTuple):
         return np.concatenate((self.rows, self.x))
 
     @classmethod
-    def at(cls, nlp: Nlp, data: Data, x: np.ndarray) -> "Scaling":
-        """Read off the model at x."""
-        point = nlp.at(data, x)
+    def at(cls, nlp: Nlp, data: Data, point: Point, is_answer: bool = False) -> "Scaling":
+        """Read off the model at this point. At an answer, values that are all clear of zero are their own sizes."""
         if not point.is_finite():
             return cls.none(nlp)
-        sizes = measure(nlp, data, point)
-        typical = np.where(sizes.guessed, 1.0, sizes.x)
+        typical = abs(point.x)
+        if not (is_answer and typical.min() > 1e-3 * typical.max()):
+            sizes = measure(nlp, data, point)
+            typical = np.where(sizes.guessed, 1.0, sizes.x)
         rows = nlp.jacobian.times(abs(point.jacobian), typical)[: nlp.m]
         stakes = np.sort(typical * (abs(point.gradient) + nlp.hessian.times(abs(point.hessian), typical)))
         stakes = stakes[stakes > 1e-14 * stakes[-1]]

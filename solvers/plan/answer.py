@@ -7,8 +7,7 @@ import pandas as pd
 
 from perishlot.models.problems.horizon import Horizon
 from perishlot.solvers.plan.ledger import Ledger
-from perishlot.solvers.plan.piecewise import NoValue
-from perishlot.solvers.plan.programme import IDLE
+from perishlot.solvers.plan.programme import IDLE, NoPlan
 from perishlot.solvers.plan.reach import Obstacle, reachable_levels
 from perishlot.solvers.plan.record import Plan
 from perishlot.solvers.plan.search import search
@@ -25,7 +24,7 @@ def solve_horizon(horizon: Horizon) -> Plan:
         return Plan(Status.INFEASIBLE, reach.message, unserved_period=reach.period + 1, _horizon=horizon)
     try:
         ledger, bound, is_proved = search(horizon, reach)
-    except NoValue:
+    except NoPlan:
         message = (
             "there is no plan: max_stock makes the line stop, and the setups then take too much of its time"
         )

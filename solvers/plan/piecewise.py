@@ -10,10 +10,6 @@ _ROUNDING = 1e-13  # of a value, as a share of it
 _SHORT_TAIL = 12  # pieces, which are not worth straightening
 
 
-class NoValue(Exception):
-    """None of the functions has a value anywhere in the range."""
-
-
 class Piecewise(NamedTuple):
     """Piece i is height[i] + slope[i]·x, from edges[i] to edges[i + 1]. At an edge the lower piece counts.
 
@@ -34,7 +30,9 @@ class Piecewise(NamedTuple):
     def lowest_value(self) -> float:
         slope = self.slope[1:-1]
         return float(
-            (self.height[1:-1] + slope * np.where(slope < 0, self.edges[2:-1], self.edges[1:-2])).min()
+            (self.height[1:-1] + slope * np.where(slope < 0, self.edges[2:-1], self.edges[1:-2])).min(
+                initial=inf
+            )
         )
 
     def ahead(self, step: float, price: float = 0.0) -> "Piecewise":
@@ -116,7 +114,7 @@ def lowest(functions: Sequence[Piecewise], low: float, high: float) -> Piecewise
     is_new = np.append(True, (height[1:] != height[:-1]) | (slope[1:] != slope[:-1]))
     edges, height, slope = np.append(left[is_new], high), height[is_new], slope[is_new]
     if not len(valued := np.flatnonzero(height < inf)):
-        raise NoValue
+        return _NOWHERE
     first, last = valued[[0, -1]].tolist()
     return _between(edges[first : last + 2], height[first : last + 1], slope[first : last + 1])
 

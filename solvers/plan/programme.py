@@ -18,6 +18,10 @@ from perishlot.solvers.plan.reach import Band
 IDLE = -1
 
 
+class NoPlan(Exception):
+    """The levels can be reached, but not with the time that the setups take."""
+
+
 class Decisions(NamedTuple):
     """What the line does in each period."""
 
@@ -60,7 +64,7 @@ def look_back(horizon: Horizon, reach: Band, detail: Detail) -> tuple[list[Outlo
         span = horizon.after_idling(t, low[t - 1]), horizon.after_idling(t, high[t - 1])
         functions = _best_choices(horizon, t, outlook, *span)
         # Values stay small, and so precise, however many periods follow.
-        taken = functions[0].lowest_value()
+        taken = next((value for f in functions if (value := f.lowest_value()) < inf), 0.0)
         functions = [f.ahead(-horizon.demand[t]).plus(-taken) for f in functions]
         constant += taken
     return outlooks[::-1], constant
@@ -68,6 +72,8 @@ def look_back(horizon: Horizon, reach: Band, detail: Detail) -> tuple[list[Outlo
 
 def _simpler(f: Piecewise, detail: Detail, t: int) -> Piecewise:
     low, high = detail.band.low[t], detail.band.high[t]
+    if len(f.height) < 3:  # it has no value: a line that stops here cannot be set up again in time
+        return f
 
     def weight(levels: np.ndarray) -> np.ndarray:
         """A plan seldom comes near the ends of the band."""
@@ -130,6 +136,8 @@ def follow(horizon: Horizon, outlooks: list[Outlook]) -> tuple[Decisions, float]
         idle = horizon.after_idling(t, level)
         choices = list(_choices(horizon, t, after, idle, running))
         least = min(choices)
+        if least.cost == inf:
+            raise NoPlan
         promised.append(least.cost)
         # Of choices that differ only by rounding, the first is the plainest.
         price = 0 if least.rate == IDLE else horizon.unit_cost[t, least.rate]

@@ -7,7 +7,6 @@ import numpy as np
 
 from perishlot.models.problems.horizon import Horizon
 from perishlot.solvers.plan.ledger import Ledger, at_chosen_rate, keeps_the_rules, replay
-from perishlot.solvers.plan.piecewise import NoValue
 from perishlot.solvers.plan.programme import Decisions, Detail, follow, look_back
 from perishlot.solvers.plan.quantities import best_quantities, without_empty_ends
 from perishlot.solvers.plan.reach import Band
@@ -31,8 +30,6 @@ def search(horizon: Horizon, reach: Band) -> Found:
     for _ in range(_ROUNDS):
         outlooks, constant = look_back(horizon, reach, detail)
         decisions, promised = follow(horizon, outlooks)
-        if promised == np.inf:
-            raise NoValue
         sizes = [len(f.height) for each in outlooks for f in (each.stopped, *each.going_on)]
         del outlooks
         bound, ledger = max(bound, constant + promised), _made_exact(horizon, decisions)

@@ -7,12 +7,27 @@ them. Dinkelbach's method repeats λ ← the cost of the policy that attains F(�
 
 import numpy as np
 
-from perishlot.solvers.proofs.optima import Optima
+from perishlot.models.engines import FREE_CHANGES
+from perishlot.models.inputs.columns import Columns, plants_in
+from perishlot.models.inputs.item import is_set
+from perishlot.solvers.proofs.free_changes import FreePlant, short_cut
+from perishlot.solvers.proofs.optima import MARGIN, Optima
 from perishlot.solvers.proofs.plants import Plants
 from perishlot.solvers.proofs.side import COST, RATES, TIME, VALUE
 
-_MARGIN = 1e-12  # each trial lies this far below the best cost, so that F ≥ 0 is clear of rounding
 _MAX_ROUNDS = 300
+
+
+@np.errstate(all="ignore")
+def optima_of(columns: Columns, tapered: np.ndarray) -> Optima:
+    """`optima` for columns of valid items and their caps, by the short cut for the rows that it can answer."""
+    if any(is_set(key, columns[key]).any() for key in columns.keys() - FREE_CHANGES.takes):
+        return optima(Plants.of(columns, tapered))
+    found = short_cut(FreePlant(plants_in(columns), columns), tapered if tapered.any() else False)
+    if len(rows := np.flatnonzero(np.isnan(found.cost))):
+        rest = Plants.of({key: values[rows] for key, values in columns.items()}, tapered[rows])
+        return found.with_rows(rows, optima(rest))
+    return found
 
 
 @np.errstate(all="ignore")
@@ -31,7 +46,7 @@ def optima(plants: Plants) -> Optima:
         best = np.minimum(best, cycle_cost / T)
         proved = (
             (cycle_cost >= trial * T)
-            & (best - trial <= 2 * _MARGIN * abs(best))
+            & (best - trial <= 2 * MARGIN * abs(best))
             & np.isfinite(path[VALUE] + best)
         )
         finished = proved | ~np.isfinite(best + path[VALUE])
@@ -53,7 +68,7 @@ def optima(plants: Plants) -> Optima:
 
 
 def _just_below(cost: np.ndarray) -> np.ndarray:
-    return cost * (1 - _MARGIN * np.sign(cost))
+    return cost * (1 - MARGIN * np.sign(cost))
 
 
 @np.errstate(all="ignore")

@@ -1,19 +1,23 @@
 """The global proof for one item under its limits."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property
 from math import isnan
 from operator import add, mul
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import RateSequence, Steps
+from perishlot.models.engines import FREE_CHANGES
 from perishlot.models.formulations.base import Formulation
 from perishlot.models.inputs.item import Item
 from perishlot.models.inputs.limits import LIMIT_RULES, Limits, PerCycle, implied_caps, rules_for
 from perishlot.models.notation import Value
 from perishlot.solvers.proofs.closed_form import optima, proves
+from perishlot.solvers.proofs.free_changes import FreePlant, short_cut
 from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
 
@@ -47,30 +51,55 @@ def item_columns(item: Item, limits: Limits, rows: int) -> dict[str, np.ndarray]
 
 
 class ClosedForm:
-    """What the closed form knows about one item. It finds the paper's cycle and the tapered one together."""
+    """What the closed form knows about one item. Nothing is worked out until it is asked for."""
 
     def __init__(self, item: Item, limits: Limits, only: RateSequence | None = None) -> None:
         """With `only`, it knows only the policies that take those rates."""
-        self._limits, self.only = rules_for(item, limits), only
-        plants = Plants.of(item_columns(item, limits, 2), tapered=np.array([False, True]))
-        self._plants = plants.within(only) if only else plants
-        self._optima = optima(self._plants)
+        self._item, self._limits, self.only = item, rules_for(item, limits), only
+        self._found: dict[bool, CappedOptimum] = {}
+        self._free: FreePlant | None = None  # once the short cut has answered
+
+    @cached_property
+    def _plants(self) -> Plants:
+        plants = Plants.of(item_columns(self._item, self._limits, 2), tapered=np.array([False, True]))
+        return plants.within(self.only) if self.only else plants
+
+    @cached_property
+    def _optima(self) -> Optima:
+        return optima(self._plants)
 
     def plant(self, formulation: Formulation) -> Plants:
         return self._plants.take(np.array([int(formulation.tapers)]))
 
     def optimum(self, formulation: Formulation) -> CappedOptimum:
         """With exact decay. For a formulation that the closed form does not prove, it is only a good start."""
-        return CappedOptimum.in_row(self._optima, int(formulation.tapers))
+        if (tapers := formulation.tapers) not in self._found:
+            self._found[tapers] = self._by_short_cut(tapers) or CappedOptimum.in_row(
+                self._optima, int(tapers)
+            )
+        return self._found[tapers]
+
+    def _by_short_cut(self, tapers: bool) -> CappedOptimum | None:
+        if not self._free and (self.only or not self._item.to_dict().keys() <= FREE_CHANGES.takes):
+            return None
+        with suppress(ArithmeticError), np.errstate(all="raise", under="ignore"):
+            free = self._free or FreePlant(self._item, implied_caps(self._item, self._limits.to_dict()))
+            found: Any = short_cut(free, tapers, self._found[False].cost if self._free and tapers else None)
+            if not isnan(found.cost):
+                self._free = free
+                return CappedOptimum(*map(float, found[:3]), Steps.of_extents(found.depths, found.tops))
+        return None
 
     @property
     def has_one_minimum(self) -> bool:
         """Whether the cost falls and then rises in the switch level, so that no other regime hides an optimum."""
+        if self._free:
+            return True
         stock = self._plants.stock
         return bool((stock.cross_slope > 0).all() and (np.diff(stock.terms.rate, axis=0) > 0).all())
 
     def lower_bound(self, formulation: Formulation) -> float | None:
-        bound = float(self._optima.lower_bound[int(formulation.tapers)])
+        bound = self.optimum(formulation).lower_bound
         return bound if formulation.proved_by_closed_form and not isnan(bound) else None
 
     def priced_bound(
@@ -95,6 +124,8 @@ def limits_penalty(
 
     It serves one cycle, or a column of them. `quantity` gives their quantities by name.
     """
+    if not prices:
+        return PerCycle()
     T, in_stock, penalty = quantity("cycle_time"), quantity("time_in_stock"), PerCycle()
     flows = quantity("waste_rate") * T, quantity("lot_size"), quantity("production_time")
     for name, price in prices.items():

@@ -8,10 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.models.cycle.law import flow_between_levels
 from perishlot.models.cycle.phases import Phase
 from perishlot.models.cycle.steps import Steps
-from perishlot.models.inputs.columns import Columns
-from perishlot.models.plant import SLOW, Rate
+from perishlot.models.cycle.totals import Totals, add_up
+from perishlot.models.inputs.columns import Columns, with_every_rate
+from perishlot.models.notation import Plant, is_zero
+from perishlot.models.plant import SLOW, Rate, lowest_unit_cost, prices
+
+MARGIN = 1e-12  # each trial lies this far below the best cost, so that a proof is clear of rounding
 
 
 class Optima(NamedTuple):
@@ -44,6 +49,28 @@ class Optima(NamedTuple):
     @property
     def backlog_switch_level(self) -> np.ndarray:
         return self.depths.get(SLOW, 0 * self.cycle_time)
+
+    def with_rows(self, rows: np.ndarray, other: "Optima") -> "Optima":
+        """With the plants of `other` at these rows. It writes into its own arrays."""
+        for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
+            ours[rows] = theirs
+        return self
+
+    def head(self, count: int) -> "Optima":
+        sides = ({rate: each[:count] for rate, each in side.items()} for side in (self.depths, self.tops))
+        cost, bound, T = (each[:count] for each in (self.cost, self.lower_bound, self.cycle_time))
+        return Optima(cost, bound, T, next(sides), next(sides), self.makes_nothing[:count])
+
+    @np.errstate(all="ignore")
+    def totals(self, plant: Plant) -> Totals:
+        """Of each plant's cycle; NaN where it has none."""
+        changes = 0 if is_zero(prices(plant).rate_changes) else self.changes()
+        every_rate = with_every_rate(plant)
+        flows = [flow_between_levels(every_rate, phase) for phase in self.phases()]
+        return add_up(every_rate, flows, lowest_unit_cost(plant), changes)
+
+    def _arrays(self) -> list[np.ndarray]:
+        return [*self[:3], *self.depths.values(), *self.tops.values(), self.makes_nothing]
 
     def steps(self, row: int) -> Steps | None:
         """None where there is no cycle."""

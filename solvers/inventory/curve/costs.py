@@ -4,13 +4,12 @@ from math import inf, nan
 
 import numpy as np
 
-from perishlot.models.cycle.law import flow_between_levels
 from perishlot.models.cycle.never_stop import cheapest_never_stop, never_stop
 from perishlot.models.cycle.policy import LEVELS
-from perishlot.models.cycle.totals import add_up, costs_by_part, quantities
+from perishlot.models.cycle.totals import costs_by_part, quantities
 from perishlot.models.inputs.item import with_values
 from perishlot.models.inputs.limits import CAPS, LIMIT_RULES, highest_stock, implied_caps
-from perishlot.models.plant import lowest_unit_cost, rates_of
+from perishlot.models.plant import rates_of
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.solvers.inventory.item_search import cheapest_cycle
 from perishlot.solvers.inventory.settings import SolverSettings
@@ -77,8 +76,7 @@ def _quantities(problem: ItemProblem, demands: np.ndarray, found: Optima) -> dic
     item, _, limits = problem
     plants = with_values(item, {"demand_rate": demands})
     with np.errstate(all="ignore"):
-        flows = [flow_between_levels(plants, phase) for phase in found.phases()]
-        totals = add_up(plants, flows, lowest_unit_cost(item), found.changes())
+        totals = found.totals(plants)
         T = totals.cycle_time
         cost = sum(costs_by_part(plants, totals).values()) / T
         shown = {key: getattr(found, key) for key in LEVELS} | {"cycle_time": T, "cost": cost}

@@ -33,9 +33,9 @@ class DenseSaddle:
         self.is_faint = bool((abs(self._curvatures) < FAINT).any())
 
     def solve(self, a: Vector, b: Vector) -> tuple[Vector, Vector]:
-        x = self._inverse @ b
-        x += self._curved @ ((a - self._H @ x) @ self._curved / self._curvatures)
-        return x, (a - self._H @ x) @ self._inverse
+        x = self._inverse.dot(b)
+        x += self._curved.dot((a - self._H.dot(x)).dot(self._curved) / self._curvatures)
+        return x, (a - self._H.dot(x)).dot(self._inverse)
 
     def rows_independent(self) -> bool:
         return bool(self._independent)

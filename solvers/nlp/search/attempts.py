@@ -78,7 +78,7 @@ def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[J
         if starts_near_answer is None and last_x is not None and np.array_equal(last_x, start):
             yield replace(given, y=last_y, scaling=last_scaling)
         elif starts_near_answer:
-            yield _with_multipliers(starting_from(given, start))
+            yield _all_but_solved(given)
     yield starting_from(given, start)
     if search.route.retries:
         # A model that our scaling keeps the solver from finishing gets the solver's own settings next, not last.
@@ -103,7 +103,11 @@ def _fresh_jobs(search: Progress, starts_near_answer: bool | None) -> Iterator[J
 def starting_from(job: Job, x: np.ndarray) -> Job:
     """The job started at x, and scaled for it."""
     with np.errstate(all="ignore"):
-        return replace(job, x=x, scaling=Scaling.at(job.nlp, job.data, x)) if job.nlp.n else job
+        return (
+            replace(job, x=x, scaling=Scaling.at(job.nlp, job.data, job.nlp.at(job.data, x)))
+            if job.nlp.n
+            else job
+        )
 
 
 def _fresh_start(job: Job) -> np.ndarray:
@@ -117,18 +121,20 @@ def _fresh_start(job: Job) -> np.ndarray:
     return fresh
 
 
-def _with_multipliers(job: Job) -> Job:
-    """For a model that starts all but solved: least-squares multipliers on the rows that touch a bound."""
+@np.errstate(all="ignore")
+def _all_but_solved(job: Job) -> Job:
+    """The job scaled for its start, with least-squares multipliers on the rows that touch a bound."""
     point, J = job.nlp.at(job.data, job.x), job.nlp.jacobian
-    units = job.scaling.units
+    scaling = Scaling.at(job.nlp, job.data, point, is_answer=True)
+    units = scaling.units
     held = touching(job.data, point, units)
-    slopes, y = Matrix(J, point.jacobian * job.scaling.x[J.columns] / units[J.rows]), np.zeros(J.height)
+    slopes, y = Matrix(J, point.jacobian * scaling.x[J.columns] / units[J.rows]), np.zeros(J.height)
     if not point.is_finite():
-        return replace(job, y=y)
+        return replace(job, y=y, scaling=scaling)
     if J.width > _DENSE_UP_TO:
-        return replace(job, y=multipliers_on(job.nlp, job.data, point, held), at_answer=True)
-    y[held] = np.linalg.lstsq(slopes.dense()[held].T, -point.gradient * job.scaling.x)[0]
-    return replace(job, y=y / units)
+        return replace(job, y=multipliers_on(job.nlp, job.data, point, held), scaling=scaling, at_answer=True)
+    y[held] = np.linalg.lstsq(slopes.dense()[held].T, -point.gradient * scaling.x)[0]
+    return replace(job, y=y / units, scaling=scaling)
 
 
 def start_point(nlp: Nlp, data: Data) -> np.ndarray:

@@ -52,7 +52,7 @@ class _Elastic:
         nlp, self._job, self.suspects, self._clock = job.nlp, job, suspects, clock
         point = nlp.at(job.data, job.x)
         with np.errstate(all="ignore"):
-            self._sizes = Scaling.at(nlp, job.data, job.x)
+            self._sizes = Scaling.at(nlp, job.data, nlp.at(job.data, job.x))
         bounds = abs(nearest_bounds(job.data, np.nan_to_num(point.values)))[: nlp.m]
         self.units = np.where(bounds > 0, bounds, self._sizes.rows)
         self._scratch = scratch = pyo.ConcreteModel()

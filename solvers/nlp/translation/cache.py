@@ -50,6 +50,9 @@ def translate(model: Model, deadline: float | None = None) -> Nlp:
     Past `deadline`, on the `perf_counter` clock, this raises `OutOfTime`. So does the NLP, when it is first
     asked for its derivatives.
     """
+    if getattr(model, "__dict__", {}).get("keeps_its_structure") and (kept := vars(model).get(_ATTRIBUTE)):
+        kept.nlp.deadline.moment = deadline
+        return kept.nlp
     structure = Structure.of(model)
     for lower, higher in structure.ascending:
         if not lower() < higher():

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from math import isfinite
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -46,7 +47,7 @@ class Point(NamedTuple):
 
     def is_finite(self) -> bool:
         parts = (self.gradient, self.values, self.jacobian, self.hessian)
-        return bool(np.isfinite(self.objective) and np.isfinite(np.concatenate(parts)).all())
+        return isfinite(self.objective) and bool(np.isfinite(np.concatenate(parts)).all())
 
 
 class _NoObjective(ScalarObjective):

@@ -121,7 +121,7 @@ class _PriceSearch:
         """Solve the items apart at these multipliers. Returns by how much they then pass each limit."""
         prices = (multipliers @ self.rows.matrix).reshape(-1, len(self.items))
         found = optima(self.items.priced(Usage(*prices)))
-        usage = self.items.usage(self.items.totals(found))
+        usage = self.items.usage(found.totals(self.items.plant))
         if (no_cycle := np.isnan(usage).any(axis=0)).any():
             ways = np.array(self.endless)
             costs = np.nan_to_num(ways[:, -1] + (prices * ways).sum(axis=1), nan=inf)

@@ -1,6 +1,6 @@
 """The items of one line as columns, and what each uses when it is planned alone at given prices."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
@@ -8,17 +8,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from perishlot.models.cycle.law import deepest_backlog, flow_between_levels
+from perishlot.models.cycle.law import deepest_backlog
 from perishlot.models.cycle.never_stop import never_stop
-from perishlot.models.cycle.totals import Totals, add_up, costs_by_part
+from perishlot.models.cycle.totals import Totals, costs_by_part
 from perishlot.models.inputs.columns import Columns, plants_in
-from perishlot.models.inputs.item import can_lose_sales, with_values
+from perishlot.models.inputs.item import can_lose_sales
 from perishlot.models.inputs.limits import PerCycle, highest_stock, implied_caps
 from perishlot.models.notation import Plant, Value
-from perishlot.models.plant import FAST, lowest_unit_cost, rates_of
+from perishlot.models.plant import rates_of
 from perishlot.models.problems.members import Members
 from perishlot.models.problems.portfolio import Resource
-from perishlot.solvers.proofs.optima import Optima
 from perishlot.solvers.proofs.plants import Plants
 
 
@@ -106,13 +105,6 @@ class LineItems:
         return plants.priced(PerCycle(*prices[: len(PerCycle._fields)]))
 
     @np.errstate(all="ignore")
-    def totals(self, found: Optima) -> Totals:
-        """Of each item's cycle; NaN where it has none."""
-        flows = [flow_between_levels(self._with_every_rate, phase) for phase in found.phases()]
-        changes = found.changes() if "rate_change_cost" in self.columns else 0
-        return add_up(self._with_every_rate, flows, lowest_unit_cost(self.plant), changes)
-
-    @np.errstate(all="ignore")
     def usage(self, totals: Totals) -> np.ndarray:
         """`Usage.stacked` for these cycles."""
         T, in_stock = totals.cycle_time, totals.time_in_stock
@@ -140,14 +132,3 @@ class LineItems:
                     )
                 )
         return (np.where(can, usage.stacked(size), nan) for can, usage in ways)
-
-    @cached_property
-    def _with_every_rate(self) -> Plant:
-        """The fast rate stands in for one that an item lacks. Its phases have no length."""
-        plant = self.plant
-        values: Mapping[str, np.ndarray] = {
-            key: np.where(np.isnan(rate.given(plant)), getattr(plant, fast), getattr(plant, key))
-            for rate in rates_of(plant)
-            for key, fast in ((rate.key, FAST.key), (rate.cost_key, FAST.cost_key))
-        }
-        return with_values(plant, values)  # type: ignore[arg-type]

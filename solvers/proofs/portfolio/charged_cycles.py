@@ -119,7 +119,7 @@ class ChargedItems:
         zeros = np.zeros(len(trial))
         depths, tops = plants.extents(net, taken)
         levels = Optima(trial, trial, zeros, depths, tops, zeros > 0)
-        totals, plant = self.items.totals(levels), self.items.plant
+        totals, plant = levels.totals(self.items.plant), self.items.plant
         T = np.where(totals.cycle_time > 0, totals.cycle_time, np.nan)
         cost = sum(costs_by_part(plant, totals).values()) / T
         found = quantities(plant, totals, T, cost) | {"cost": cost, "cycle_time": T}

@@ -114,3 +114,9 @@ def test_files_of_the_first_format_open_whole():
     )
     assert list(portfolio.items.iloc[0]) == ["007", *VALUES.values(), 12, 1.5, 0.5, "=1+1"]
     assert list(portfolio.items.iloc[1][["name", "fast_rate", "note"]]) == ["NA", math.inf, "Crème, 1 l"]
+
+
+def test_a_case_of_format_4_opens():
+    case = pl.load_case(DATA / "format-4" / "case.toml")
+    assert (case.item.scrap_fraction, case.item.setup_time) == (0.1, 2)
+    assert pl.solve(case).cost == pytest.approx(63.07971024)
