@@ -1,5 +1,6 @@
 """A portfolio: several items that share resources, a cycle or a line."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import field_validator
@@ -57,7 +58,10 @@ class Portfolio(Input):
     Attributes:
         items: a pandas table with one item a row.
         common_cycle: every item has the same cycle time.
-        one_line: a common cycle that also holds every item's production time and `setup_time` (a column).
+        one_line: a common cycle that also holds every item's production time and `setup_time`.
+        lines: the column that names each item's line, where there are several.
+        changeovers: what a setup takes on top, by the item before it. A table with `from`, `to`, and `time` or `cost`
+            or both; a list of such rows; or matrices, as `{"time": times, "cost": costs}`.
         units: labels for time, quantity and money.
     """
 
@@ -68,6 +72,11 @@ class Portfolio(Input):
     common_cycle: bool = False
     one_line: bool = False
     units: Units = Units()
+    lines: str | None = None
+    changeovers: Any = None
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        return ((key, value) for key, value in super().__repr_args__() if value is not None)
 
     @property
     def shares_a_cycle(self) -> bool:
