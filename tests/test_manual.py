@@ -61,13 +61,9 @@ def test_docstrings_run():
 
 
 def test_the_api_page_lists_every_public_name():
-    listed = set(
-        re.findall(
-            r"^\| `(\w+)",
-            (ROOT / "docs" / "api.md").read_text(encoding="utf-8").partition("## The command")[0],
-            re.MULTILINE,
-        )
-    )
+    sections = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("\n## ")
+    of_names = "".join(each for each in sections if "\n| name |" in each)
+    listed = set(re.findall(r"^\| `(\w+)", of_names, re.MULTILINE))
     assert listed == set(pl.__all__)
     assert all(getattr(pl, name).__doc__ for name in listed)
 

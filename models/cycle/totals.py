@@ -1,6 +1,7 @@
 """A cycle's totals, and the costs and quantities that follow from them."""
 
 from collections.abc import Collection, Sequence
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -96,14 +97,15 @@ def costs_by_part(plant: Plant, totals: Totals, also: Collection[str] = ()) -> d
 def quantities(plant: Plant, totals: Totals, T: Value, cost: Value) -> dict[str, Value]:
     """What a cycle of length T shows to the model around it, besides its levels and its cost per unit time."""
     a, beyond_demand = plant.demand_rate, totals.drawn_sales - totals.lost_sales
+    made = totals.units_made  # 0 for an item that rests for a whole common cycle
     return {
-        "lot_size": totals.units_made,
+        "lot_size": made,
         "production_time": totals.production_time,
         "idle_time": T - totals.production_time,
         "average_stock": totals.stock_area / T,
         "fill_rate": totals.time_in_stock / T,
         "waste_rate": totals.units_lost / T,
-        "waste_fraction": totals.units_lost / totals.units_made,
+        "waste_fraction": nan if is_zero(made) else totals.units_lost / made,
         "setup_rate": 1 / T,
         "time_in_stock": totals.time_in_stock,
         "max_age_sold": totals.durations["run_down"],  # the oldest stock is sold first

@@ -1,7 +1,9 @@
 """The `series` formulation: the cycle to first order in θ, with Bhowmick and Samanta's equation numbers."""
 
 from collections.abc import Iterator
-from math import inf, nextafter
+from math import inf
+
+import numpy as np
 
 from perishlot.models import components as new
 from perishlot.models import engines
@@ -94,7 +96,7 @@ class Series(Formulation):
         return paper_totals(plant, steps.switch_level, steps.peak_stock, steps.peak_backlog)
 
     def ceilings(self, plant: Plant) -> list[Ceiling]:
-        up_to_a = nextafter(plant.demand_rate, inf)  # θ·S = a is still allowed
+        up_to_a = np.nextafter(plant.demand_rate, inf)  # θ·S = a is still allowed
         return [Ceiling(FAST, up_to_a, "the series holds only up to"), *super().ceilings(plant)]
 
     def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:

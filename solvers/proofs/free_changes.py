@@ -5,7 +5,7 @@ it would turn or a faster one overtakes it. The same arithmetic serves one plant
 It answers NaN where never stopping comes near or the rates go in another order, and the full closed form takes over.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import combinations
 from math import inf, nan
@@ -37,7 +37,8 @@ class FreePlant:
 
     def __init__(self, plant: Plant, caps: Mapping[str, Value]) -> None:
         self.is_many = isinstance(plant.demand_rate, np.ndarray)
-        self.least, self.most = (np.fmin, np.fmax) if self.is_many else (min, max)
+        self.least: Callable[[Value, Value], Value] = np.fmin if self.is_many else min
+        self.most: Callable[[Value, Value], Value] = np.fmax if self.is_many else max
         (self.a, self.drain), pays = law(plant, in_stock=True), prices(plant)
         self.rates, self.setup_cost = rates_of(plant), pays.setups
         p = [rate.of(plant) for rate in self.rates]

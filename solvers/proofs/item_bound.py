@@ -87,7 +87,10 @@ class ClosedForm:
             found: Any = short_cut(free, tapers, self._found[False].cost if self._free and tapers else None)
             if not isnan(found.cost):
                 self._free = free
-                return CappedOptimum(*map(float, found[:3]), Steps.of_extents(found.depths, found.tops))
+                steps = Steps.of_extents(found.depths, found.tops)
+                return CappedOptimum(
+                    float(found.cost), float(found.lower_bound), float(found.cycle_time), steps
+                )
         return None
 
     @property

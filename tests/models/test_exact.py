@@ -105,15 +105,17 @@ def test_never_stopping():
     assert (run.rate, run.stock_level, run.cost, solution.cost) == pytest.approx((3.05, 1, 45.1, 45.1))
 
 
-def test_a_certified_point_that_misses_the_bound_is_not_called_optimal(monkeypatch):
-    closed_form = item_bound.optima
+@pytest.mark.parametrize(("proof", "rate_change_cost"), [("short_cut", 0), ("optima", 1)])
+def test_a_certified_point_that_misses_the_bound_is_not_called_optimal(monkeypatch, proof, rate_change_cost):
+    closed_form, item = getattr(item_bound, proof), EXAMPLE.replace(rate_change_cost=rate_change_cost)
+    assert pl.solve(item).status == "optimal"
 
-    def too_low(plants):
-        found = closed_form(plants)
+    def too_low(*arguments):
+        found = closed_form(*arguments)
         return found._replace(lower_bound=found.lower_bound * (1 - 1e-7))
 
-    monkeypatch.setattr(item_bound, "optima", too_low)
-    assert pl.solve(EXAMPLE).status == "locally_optimal"
+    monkeypatch.setattr(item_bound, proof, too_low)
+    assert pl.solve(item).status == "locally_optimal"
 
 
 def test_a_poor_first_start_is_followed_by_better_ones(monkeypatch):
