@@ -59,7 +59,7 @@ def set_implied_bounds(block: Block) -> None:
 
 
 def _is_inf_or_zero(bound: Expression) -> bool:
-    """The bound that leaves a rate out at high demand."""
+    """Whether this is the bound, inf or 0, that stops a rate from being used once demand reaches it."""
     return isinstance(bound, NPV_Expr_ifExpression) and bound.args[1:] == (inf, 0)
 
 

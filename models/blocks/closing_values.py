@@ -31,7 +31,7 @@ def stands_for_never_stopping(cycle: Block) -> bool:
 
 @contextmanager
 def idle_freedom_fixed(model: Block) -> Iterator[None]:
-    """The `freedom` of a cycle that is not in use affects nothing. Fixed, it leaves no ties to be certified."""
+    """Fix the `freedom` variables of unused cycles meanwhile. They affect nothing, so no minimum is unique in them."""
     cycles = (
         each for each in model.block_data_objects(active=True) if {"in_use", "freedom"} <= vars(each).keys()
     )

@@ -28,7 +28,7 @@ def add_equations(
 
 
 def add_scaling(block: Block) -> None:
-    """By the variables' present values."""
+    """Give the block a `scaling_factor` suffix that scales each variable's present value to 1."""
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     factors = block.scaling_factor
     for component in [each for each in vars(block).values() if isinstance(each, pyo.Var)]:

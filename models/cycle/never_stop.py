@@ -13,7 +13,7 @@ from perishlot.models.notation import Plant
 from perishlot.models.plant import RATES, Rate, charges, running_cost, stock_drain, usable_rates
 
 IDLE = "idle"
-# Making nothing is what ever rarer runs come to, and each of those can be of any size.
+# Making nothing is the limit of ever rarer runs. Those can be of any size, so it keeps these limits.
 _MET_BY_RARE_RUNS = dict.fromkeys(("min_lot_size", "min_run_time", "lot_multiple"))
 
 

@@ -115,7 +115,7 @@ class Collocated(Exact):
         return _summed(block, phase.name, accrued)
 
     def add_run_down_by_level(self, block: Block, rates: Rates, grading: Grading, began: Value) -> Amounts:
-        """Where sales fade with the stock, the level hardly tells when it is gone. So the time is the unknown."""
+        """The run-down with time as a function of the level, for sales that fade to 0 as the stock does."""
         rule, S = gauss_rule(self.nodes), block.peak_stock
         block.run_down_clock = pyo.Var(range(1, self.nodes + 1))
         clock, slopes, accrued = [0, *block.run_down_clock.values()], [], []
@@ -135,7 +135,7 @@ class Collocated(Exact):
     def keep_rate_above_demand(
         self, block: Block, rates: Rates, phase: Phase, began: Value, tau: Value
     ) -> None:
-        """Or the rate is not used. Next to level zero, the level would otherwise cross it and come back."""
+        """Require a phase next to level zero to have a rate above demand, or no length. Else it could cross zero."""
         if is_zero(phase.start) if phase.in_stock else is_zero(phase.end):
             demand = rates.demand(began + 1e-20 if phase.in_stock else abs(began + tau) + 1e-20, 0.0)
             rises = pyo.Constraint(expr=tau / block.cycle_time * (demand - phase.rate.of(block)) <= 0)  # type: ignore[union-attr]

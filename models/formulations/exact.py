@@ -113,7 +113,7 @@ class Exact(Formulation):
         return values | {"cycle_time": sum(flow.duration for flow in flows)}
 
     def read(self, block: Block, item: Item, steps: Steps) -> tuple[Steps, Totals]:
-        """Near its ceiling a level no longer tells the time, so the phases' own variables are read."""
+        """From the phases' own variables, since stock near its ceiling barely moves and gives no accurate duration."""
         values = _phase_values(block, item, cycle := phases(steps))
         depths, tops = steps.extents()
         taken = len(depths) + len(tops)
@@ -195,7 +195,10 @@ def straight_flow(plant: Plant, phase: Phase, named: Namer) -> Flow:
 
 
 def _levels_tell_the_time(block: Block, phase: Phase) -> bool:
-    """The phase then needs no variable. They do not at a slower rate, whose net rate may be 0."""
+    """Whether a phase's duration follows from its levels, so that it needs no variable of its own.
+
+    That holds in a backlog where everyone waits, but not at a slower rate, whose net rate may be 0.
+    """
     all_wait = is_zero(1 - optional(block, "backlog_fraction")) and is_zero(
         optional(block, "cancellation_rate")
     )

@@ -36,7 +36,10 @@ def _followed(integrator: Integrator, cycle: list[Phase], t: float = 0.0) -> lis
 
 
 def _until_its_level(integrator: Integrator, phase: Phase, began: float) -> Leg:
-    """The phase ends when it first gets there. The wait shapes the whole backlog, so there only its end counts."""
+    """Integrate a phase until it first reaches its end level.
+
+    A growing backlog depends throughout on when the line restarts, so there only the final level is matched.
+    """
     gap, is_wait = phase.end - phase.start, not (phase.rate or phase.in_stock)
 
     def leg(amount: float) -> Leg:

@@ -22,7 +22,8 @@ from perishlot.models.notation import Value, is_zero
 LEAST_SHAPE = 0.1  # below it, much of the decay happens at times too small for a double
 _DELAY = None  # stands for the plant's `decay_delay` among the breaks
 _HAIR = 1e-20
-# A model has each break this much later. Round numbers often end a phase just on one, where nothing can be certified.
+# Breaks in a law are moved later by this factor. With round data, a phase often ends exactly on such a kink,
+# where no optimum can be certified.
 _LATE = 1 + 1e-10
 
 

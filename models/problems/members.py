@@ -188,7 +188,7 @@ def _names(frame: pd.DataFrame) -> list[str]:
     else:
         cells = frame["name"].astype(object)
         names = list(map(str, cells.where(cells.notna(), "").tolist()))
-    # A second round is for a name that happens to be what another item is called after the first.
+    # Blank or repeated names get their row added. That can clash with another item's name, hence two rounds.
     for _ in range(2):
         if len(counts := Counter(names)) < len(names) or "" in counts:
             names = [

@@ -43,7 +43,7 @@ def cheapest_in_sequence(
             found.append(judged_solution(search, search.solve(close_to_answer), problem, closed_form))
             if search.stopped or is_global or _is_final(found[-1], problem, closed_form):
                 break
-    # Every start but the first keeps the limits, so one of those refutes a verdict of infeasible.
+    # Later starts keep the limits, so any result from them outranks a first result of "infeasible".
     return min(found, key=rank)
 
 

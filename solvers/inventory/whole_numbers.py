@@ -26,7 +26,7 @@ _FAR_DEARER = 100  # than the answer without whole numbers. Beyond that, only a 
 
 
 class _Branch(NamedTuple):
-    """`least` is the least that it is known to cost. Only `bound` is proved."""
+    """A node of the branch and bound. `bound` is a proved lower bound on its cost, and `least` may be unproved."""
 
     limits: Limits
     least: float

@@ -65,7 +65,7 @@ def without_length(problem: ItemProblem) -> Solution | None:
 
 
 def _no_length(item: Item, limits: Limits, stock_limit: str) -> Conflict | None:
-    """A cycle without stock lives on its backlog, so it conflicts with whatever rules that out."""
+    """The conflict between what forbids stock and what forbids a backlog: a cycle needs one of the two."""
     if implied_caps(item, limits.to_dict())["max_stock"] != 0:
         return None
     if not can_have_backlog(item):

@@ -17,7 +17,7 @@ Options: TypeAlias = Mapping[str, OptionValue]
 
 
 class Outcome(Enum):
-    """A solver's own account. At best it earns its point a look from the certificate."""
+    """How a solver says that it ended. Success is not taken on trust: the certificate still checks the point."""
 
     CONVERGED = auto()
     INFEASIBLE = auto()

@@ -1,8 +1,8 @@
 """The closed form's short cut for the paper's kind of plant: changes of rate are free, and every customer waits.
 
-No path need be searched there (see side.py). Each level simply takes its cheapest rate, so a rate runs outward until
-it would turn or a faster one overtakes it. The same arithmetic serves one plant in numbers, and many in arrays.
-It answers NaN where never stopping comes near or the rates go in another order, and the full closed form takes over.
+No sequence of rates need be searched there (see side.py). Each level takes its cheapest rate: going away from zero,
+a rate is used until it pays to stop or a faster one is cheaper. The same arithmetic serves numbers and arrays.
+It answers NaN where never stopping may be best or the rates go in another order, and the full closed form takes over.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,7 +20,9 @@ from perishlot.models.plant import law, prices, rates_of, running_cost
 from perishlot.solvers.proofs.optima import MARGIN, Optima
 
 _MOST_ROUNDS = 12
-_STRAIGHT_ROUNDS = 2  # in which stock is taken not to bend. They are cheap, and save exact rounds
+_STRAIGHT_ROUNDS = (
+    2  # first rounds that take the level as linear in time. They are cheap, and save exact ones
+)
 
 
 class _Cycle(NamedTuple):
@@ -50,7 +52,7 @@ class FreePlant:
         self.max_backlog = self.where(
             pays.backlog_area > 0, self.least(caps.get("max_backlog", inf), inf), 0.0
         )
-        # A rate that cannot be used turns before it begins, and overtakes no other.
+        # A rate at or below demand gets an infinite cost at level zero, so it is never chosen.
         self.net_rate = [self.where(ok, each - self.a, 1.0) for ok, each in zip(usable, p, strict=True)]
         self.premium = [self.where(ok, each - base, 0.0) for ok, each in zip(usable, c, strict=True)]
         self.at_zero = [
@@ -117,7 +119,10 @@ class FreePlant:
         return time, 0.5 * (start + end) * time
 
     def beats_never_stopping(self, trial: Value) -> Value:
-        """Holding a rate for ever would cost less than the trial just where that rate would turn past its ceiling."""
+        """Whether the rates are in order, and no rate held for ever costs less than `trial`.
+
+        One does exactly when the best level at which to stop it lies beyond the stock that it can reach.
+        """
         beats = self.is_in_order
         for at_zero, slope, net_rate in zip(self.at_zero, self.slope, self.net_rate, strict=True):
             beats = beats & (self.least((trial - at_zero) / slope, self.max_stock) * self.drain < net_rate)

@@ -26,7 +26,7 @@ def ruled_out(plants: Plants, limits: Limits, cost: float) -> np.ndarray:
     rows, n = np.flatnonzero(~proved), len(excesses)
     if not excesses.any():
         return proved
-    # A price is its weight over what is left of 1, so that a small ball holds them all, however high.
+    # The search is over weights w, with prices w/(1 − Σw), so that a unit ball covers prices of any size.
     centres, shapes = np.full((len(rows), n), 0.5 / n), np.tile(np.eye(n), (len(rows), 1, 1))
     for _ in range(min(_ROUNDS_PER_PAIR * n * n, _MOST_ROUNDS)):
         if not len(rows):

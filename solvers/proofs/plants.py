@@ -15,7 +15,7 @@ from perishlot.models.notation import Value
 from perishlot.models.plant import FAST, Rate, law, prices, rates_of, running_cost
 from perishlot.solvers.proofs.side import COST, VALUE, Side, Terms, cheapest, only_where
 
-_IN_BACKLOG = 256  # times a rate's bit, so that one number tells the rates that a path takes on both sides
+_IN_BACKLOG = 256  # shifts the bits of the rates used in backlog, so one integer holds both sides' rates
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,10 @@ _AT_ONCE = 1000  # choices for which prices are searched
 
 class Rivals:
     def __init__(self, plant: Plants, limits: Limits) -> None:
-        """`plant` has one row. Every policy is among those of a choice that charges it no more than it costs."""
+        """List every choice of rates for `plant`, which has one row.
+
+        Each policy falls under some choice that does not overcharge it, so bounding all choices bounds all policies.
+        """
         self._limits, self._penalty = limits, PerCycle()
         K, (below, above) = plant.change_cost[0], (_bits(side) for side in (plant.backlog, plant.stock))
         self._taken = _subsets([*below, *above])[1:] if K else np.array([sum(below) + sum(above)])

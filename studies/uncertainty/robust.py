@@ -49,7 +49,7 @@ def robust_case(
 
 
 def _merit(case: WorstCase) -> float:
-    """The worst cost, if it keeps the limits. No fixed levels keep a whole-number rule as the rates move."""
+    """The worst cost, or inf if a limit is broken. Whole-number rules are exempt: no fixed levels can keep them."""
     return inf if case.worst_cost is None or case.broken_limits.keys() - MULTIPLES else case.worst_cost
 
 

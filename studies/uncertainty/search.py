@@ -31,7 +31,7 @@ def first_points(count: int, points: int) -> tuple[np.ndarray, bool]:
 def climb(
     merit: Merit, point: np.ndarray, value: float, points: int, looks_far: bool
 ) -> tuple[float, np.ndarray]:
-    """By compass steps. If it `looks_far`, it also tries `points` along the whole of each axis, as no grid has."""
+    """Maximise by compass search. With `looks_far`, for use without a grid, it also tries `points` on each axis."""
     count, step = len(point), 0.5 / (points - 1)
     compass = np.r_[np.eye(count), -np.eye(count)]
     along, places = (
@@ -57,14 +57,14 @@ def climb(
 
 
 def _falls_inward(merit: Merit, corner: np.ndarray, value: float) -> bool:
-    """Then no step is worth trying between the last one and the shortest."""
+    """Whether no small step inward from this corner improves it, so that the climb can skip to its shortest step."""
     return bool(
         merit(abs(corner - 100 * _SHORTEST * np.eye(len(corner)))).max() <= value + 1e-13 * abs(value)
     )
 
 
 def remembering(merit: Merit) -> Merit:
-    """Climbs tend to meet, and a point may cost a solve."""
+    """`merit` with a cache, since searches often visit the same points and each may cost a solve."""
     known: dict[bytes, float] = {}
 
     def remembered(points: np.ndarray) -> np.ndarray:

@@ -61,7 +61,9 @@ def outcome(plan: Plan, box: Box, formulation: Formulation, quantity: str, colum
             value = quantities_at_levels(plants, steps, formulation)[quantity]
             # The level rests at zero only where nobody waits.
             possible = (steps.rest == 0) | (optional(plants, "backlog_fraction") == 0)
-    if quantity == "idle_time":  # it is held against the longest setup, which this plant need not have
+    if (
+        quantity == "idle_time"
+    ):  # the limit is the longest setup in the ranges, so shift to match this plant's
         return value + box.ends("setup_time")[1] - optional(plants, "setup_time")
     return np.where(possible & ~np.isnan(value), value, inf) if quantity == "cost" else value
 

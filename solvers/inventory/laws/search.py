@@ -133,7 +133,7 @@ def _with(
 
 
 def _typical_optimum(problem: ItemProblem, plant: Item) -> Steps | None:
-    """Only ever a start: the closed form is given the like plant, and never the item."""
+    """The closed form's optimum for a similar plant with constant rates. It is a start, and never a bound."""
     with suppress(InputError):
         closed_form = ClosedForm(plant.replace(), problem.limits)
         return closed_form.optimum(TAPERED if problem.formulation.tapers else EXACT).steps

@@ -178,7 +178,7 @@ class SequenceSearch:
         return found if _order(found)[0] <= most else None
 
     def _tolerance(self, found: Solution, longest: float) -> float:
-        """A cycle that is not going to be the answer only has to show the way."""
+        """The integration error allowed. It is looser for a cycle that only guides the search."""
         if not found.cost or not _lasts(found, longest):
             return TOLERANCE / 4  # the errors in the levels add to that in the cost
         above_rival = 0.0 if self._rival_cost is None else (found.cost - self._rival_cost) / abs(found.cost)

@@ -59,7 +59,7 @@ class PortfolioSearch:
         best = min(self._plans, key=lambda plan: plan.rank)
         if best.readings or self._plans[-1].stopped:
             return best
-        # That some sequences fail says nothing of the others, so the verdict is that on the full ones.
+        # A failure in shorter sequences proves nothing, so the result reported is that of the full ones.
         full = self._kinds.full_sequences()
         best = next((plan for plan in self._plans if plan.choice.sequences == full), best)
         # Only a model with a block for each item can be searched for a conflict.
@@ -179,7 +179,7 @@ class PortfolioSearch:
                     f"{name} never stops in this plan, which may not be best at these prices",
                 )
                 return
-        # An item that should never stop, and has a block, only stands in for that with a vast cycle.
+        # Not optimal if an item that should never stop was given a cycle: a very long one only approximates that.
         if priced.endless.keys() <= endless.keys() and gap <= GLOBAL_TOLERANCE:
             status = Status.OPTIMAL if len(endless) < len(self._members) else Status.NO_CYCLE
             plan.judge(status, "certified, and no plan costs less")

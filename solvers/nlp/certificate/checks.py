@@ -98,7 +98,7 @@ def _is_within(refined: Refined, x: Vector, typical: Vector | None, reach: float
     distance = abs(point.x - x)
     if typical is not None:
         return bool((distance <= reach * np.maximum(sizes.x, typical)).all())
-    # Near zero, only a move too small for the objective to register is no move.
+    # A variable near zero has no relative scale, so allow it only a move too small to change the objective.
     H = nlp.hessian
     unseen = 1e-8 * np.sqrt(abs(point.objective) / H.row_sums(abs(point.hessian) * (H.rows == H.columns)))
     unseen = np.clip(np.nan_to_num(unseen, posinf=0.0), 1e-15, reach)

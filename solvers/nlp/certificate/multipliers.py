@@ -66,7 +66,7 @@ def multipliers_on(nlp: Nlp, data: Data, point: Point, rows: Mask) -> Vector:
 
 
 def guess_active(nlp: Nlp, data: Data, point: Point, typical: np.ndarray | None, bold: bool) -> np.ndarray:
-    """The rows whose multiplier is more telling than their slack.
+    """Guess the active set: equalities, and rows whose relative slack is small beside their multiplier's share.
 
     Beside a bound of zero no slack looks small, so a `bold` guess adds those whose slack costs next to nothing.
     """

@@ -115,7 +115,7 @@ class _Newton:
                 self._release(~self.equality & (self.y == 0))
                 return True
         if gap > max(1e3 * step, 100 * _EXACT) and self.side[self.active].any():
-            # More rows are held than can all be met. Keep those that the point breaks, and not those that it clears.
+            # The active rows cannot all hold as equalities. Keep the violated ones, and release those with slack.
             self.y = fewest_multipliers(system, self.y, self.side, slack=-self.side * gaps)
             wrong = self.active & ~self.equality & (self.y == 0)
         if wrong.any():

@@ -46,9 +46,9 @@ def second_order(data: Data, refined: Refined, on_bounds: Mask) -> SecondOrder:
 
 
 def _ties(data: Data, system: System) -> bool:
-    """An equation with no price, such as one that only defines a costless variable, need not be followed.
+    """Whether the flat direction is a real tie, if need be after dropping equations whose multiplier is 0.
 
-    A minimum without it is a minimum with it, and the tie is then often straight where it was sharply bent.
+    A minimum without them is a minimum with them, and without them a curved tie is often straight and easier to test.
     """
     if is_real_tie(data, system):
         return True

@@ -54,7 +54,7 @@ def measure(nlp: Nlp, data: Data, point: Point, least: np.ndarray | None = None)
     np.maximum.at(inverse, J.columns, slopes * (solid * _reciprocal(totals + constants))[J.rows])
     np.maximum.at(inverse, H.columns, curvatures * _reciprocal(gradient)[H.rows])
     inverse = np.where(inverse > 0, inverse, _reciprocal(x))
-    # No variable is larger than what would change the objective by the most that any has at stake.
+    # Cap each size, so that a move of that size changes the objective by at most the largest |gradient × value|.
     stake = (gradient * x).max(initial=0.0)
     guessed = (inverse == 0) & (stake == 0)
     diagonal = H.row_sums(curvatures * (H.rows == H.columns))

@@ -50,7 +50,7 @@ def _solution(job: Job, point: Point, symbols: SymbolMap) -> Solution:
         price, pull = prices[nlp.m + i], y[nlp.m + i]
         lower, upper = (price if pull < 0 else 0.0), (price if pull > 0 else 0.0)
         variables[f"v{i}"] = {"Value": value, "ipopt_zL_out": lower, "ipopt_zU_out": upper}
-    # A constraint that is open at both ends is none.
+    # Constraints with no finite bound are left out.
     rows = np.flatnonzero((np.isfinite(data.lower) | np.isfinite(data.upper))[: nlp.m]).tolist()
     for i in rows:
         constraints[f"c{i}"] = {"Dual": prices[i]}

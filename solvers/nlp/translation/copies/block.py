@@ -71,7 +71,7 @@ class CopiedBlock:
         self.links = np.tile(ca.DM(slopes).nonzeros(), self.count)
 
     def function(self, outputs: Sequence[Graph], inputs: int) -> Function:
-        """Of the first so many of x, p, the objective's weight and the rows' weights. It gives the nonzeros."""
+        """The outputs' nonzeros, as a function of the first `inputs` of: x, p, objective weight, row weights."""
         columns = [ca.vertcat(ca.SX(0, 1), *each.nonzeros()) for each in outputs]
         return ca.Function("block", self._inputs[:inputs], columns, {"cse": True})
 

@@ -151,7 +151,7 @@ def _joined(x: Graph, p: Graph, w: Graph) -> tuple[Graph, Graph]:
 
 
 def _blocks(left: Graph, right: Graph) -> Indices:
-    """A product is a sum of column × row. These are their sizes."""
+    """The nonzeros in each outer product, column k × row k, of which `left @ right` is the sum."""
     return np.diff(left.sparsity().colind()) * np.diff(right.sparsity().T.colind())
 
 

@@ -40,7 +40,7 @@ _OPERATORS: dict[str, Callable[..., Graph]] = {
     "<= <": lambda a, b, c: (a <= b) * (b < c),
     "<= <=": lambda a, b, c: (a <= b) * (b <= c),
 }
-_STEEP = {"sqrt", "asin", "acos", "acosh"}  # infinitely so, at a point where they have a value
+_STEEP = {"sqrt", "asin", "acos", "acosh"}  # their slope is infinite at some point where they are defined
 _SHORT = 20  # nodes in a sum; testing whether a longer one cancels to zero would mean working it out twice
 _PARTIAL = {*_STEEP, "log", "log10", "atanh"}
 
@@ -110,12 +110,12 @@ class _Node:
         return value
 
     def _anywhere(self, value: Graph) -> Graph:
-        """A value that the variables have no say in, with them taken out of its formula."""
+        """Remove the variables from a formula whose value does not depend on them, by setting them to 1."""
         return ca.substitute(value, self._x, ca.SX.ones(self._x.numel()))
 
     @cached_property
     def steady(self) -> Graph:
-        """The condition on the parameters under which the variables have no say in this node."""
+        """The condition on the parameters under which this node does not depend on the variables."""
         name, arguments = self.name, self.arguments
         if not self.degree or name is VARIABLE:
             return ca.SX(not self.degree)

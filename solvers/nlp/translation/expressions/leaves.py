@@ -49,7 +49,7 @@ class Leaves:
 
     @contextmanager
     def on_trial(self) -> Iterator[None]:
-        """If the reading within is given up, what it met need not be watched."""
+        """If the enclosed code raises, stop watching the nodes that it registered."""
         count = len(self._watched)
         try:
             yield
