@@ -1,7 +1,5 @@
 """Making `block.pprint()` short enough to read."""
 
-from functools import partial
-
 from pyomo.core.base.expression import ScalarExpression
 
 from perishlot.models.notation import Block, Expression
@@ -14,11 +12,18 @@ def print_expressions_by_name(block: Block) -> None:
     """
     for expression in vars(block).values():
         if type(expression) is ScalarExpression:
-            expression._to_string = partial(_name_or_body, expression)
+            expression._to_string = _NameOrBody(expression)
 
 
-def _name_or_body(expression: Expression, values: list[str], verbose: bool, symbols: object) -> str:
-    """Writers of GAMS and BARON files pass a map of symbols, and need the body."""
-    if verbose or symbols is not None or expression.parent_block() is None:
-        return type(expression)._to_string(expression, values, verbose, symbols)
-    return expression.name
+class _NameOrBody:
+    """One object for the garbage collector to visit, where a `partial` is three."""
+
+    def __init__(self, expression: Expression) -> None:
+        self.expression = expression
+
+    def __call__(self, values: list[str], verbose: bool, symbols: object) -> str:
+        """Writers of GAMS and BARON files pass a map of symbols, and need the body."""
+        expression = self.expression
+        if verbose or symbols is not None or expression.parent_block() is None:
+            return type(expression)._to_string(expression, values, verbose, symbols)
+        return expression.name

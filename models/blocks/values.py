@@ -92,7 +92,7 @@ def mispriced(block: Block, item: Item, cycle: Cycle, cost: float | None = None)
     cost = pyo.value(block.cost) if cost is None else cost
     # A block pays for every change of rate in its sequence, even one that its cycle skips.
     skipped = max(block.sequence.changes - max(len(cycle.steps) - 1, 0), 0)
-    priced = cycle.cost + skipped * prices(item).rate_changes / cycle.cycle_time
+    priced = cycle.cost + (skipped and skipped * prices(item).rate_changes / cycle.cycle_time)
     if abs(cost - priced) <= _AGREEMENT * sum(map(abs, cycle.costs.values())):
         return None
     return (

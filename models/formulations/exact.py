@@ -142,7 +142,7 @@ class Exact(Formulation):
 
 def _phase_values(block: Block, item: Item, cycle: list[Phase]) -> dict[str, float]:
     """The value of each phase's variable, where it has one. What is made is 0 if it is only rounding."""
-    components: dict[str, Expression] = vars(block)
+    components = vars(block)
     variables = ((phase, components[name]) for phase in cycle if (name := variable_name(phase)) in components)
     values = {phase: max(0.0, each.value) for phase, each in variables if each.ctype is pyo.Var}
     noise, usable = 1e-12 * sum(value for phase, value in values.items() if phase.rate), usable_rates(item)

@@ -1,7 +1,7 @@
 """The `series` formulation: the cycle to first order in θ, with Bhowmick and Samanta's equation numbers."""
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, nextafter
 
 import numpy as np
 
@@ -96,7 +96,8 @@ class Series(Formulation):
         return paper_totals(plant, steps.switch_level, steps.peak_stock, steps.peak_backlog)
 
     def ceilings(self, plant: Plant) -> list[Ceiling]:
-        up_to_a = np.nextafter(plant.demand_rate, inf)  # θ·S = a is still allowed
+        a: Value = plant.demand_rate
+        up_to_a = nextafter(a, inf) if type(a) is float else np.nextafter(a, inf)  # θ·S = a is still allowed
         return [Ceiling(FAST, up_to_a, "the series holds only up to"), *super().ceilings(plant)]
 
     def refusals(self, item: Item, steps: Steps) -> Iterator[tuple[str, float, str]]:

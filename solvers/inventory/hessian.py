@@ -23,5 +23,5 @@ def reduced_hessian_eigenvalues(
     hessian[H.rows, H.columns] = nlp.at(search.data, point.x, multipliers).hessian
     along = np.eye(nlp.n)
     along[column] = -normal / normal[column]
-    along = np.delete(along, column, axis=1)
+    along = along[:, np.arange(nlp.n) != column]
     return tuple(np.linalg.eigvalsh(along.T @ hessian @ along).tolist())

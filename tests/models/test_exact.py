@@ -130,14 +130,15 @@ def test_a_poor_first_start_is_followed_by_better_ones(monkeypatch):
     )
     limits = pl.Limits(max_stock=0.66, max_backlog=1)
     best = pl.solve(item, limits=limits)
-    closed_form = item_bound.optima
+    closed_form, spoiled = item_bound.optima, []
 
     def other_end(plants):
-        found = closed_form(plants)
+        spoiled.append(found := closed_form(plants))
         return found._replace(tops={SLOW: found.tops[FAST], FAST: found.tops[SLOW]})
 
     monkeypatch.setattr(item_bound, "optima", other_end)
     again = pl.solve(item, limits=limits)
+    assert spoiled, "the short cut answered, so the start was a good one"
     assert (again.status, again.regime) == ("optimal", best.regime)
     assert again.cost == pytest.approx(best.cost, rel=1e-10)
 
