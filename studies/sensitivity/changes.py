@@ -1,8 +1,9 @@
 """Solving again with parameters changed: one at a time, as in the paper's Tables 1-3, or over a grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from concurrent.futures import Executor
 from math import isclose, prod
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,9 @@ def sensitivity(
 
 
 def check_steps(steps: Sequence[float]) -> None:
-    if not len(steps) or not np.isfinite(steps).all():
+    if not isinstance(steps, Sized):
+        raise InputError(f"steps: expected a list of percentages, not {type(steps).__name__}")
+    if not len(steps) or not all(isinstance(step, Real) and np.isfinite(float(step)) for step in steps):
         raise InputError(f"steps = {list(steps)}: give one or more finite percentages")
 
 

@@ -35,7 +35,11 @@ class Box:
     """An item whose parameters lie within ranges, and are valid everywhere in them."""
 
     def __init__(self, item: Item, ranges: Mapping[str, Sequence[float]]) -> None:
-        self.item, self.ranges = item, Case(item=item).replace(ranges=dict(ranges)).ranges
+        try:
+            ranges = dict(ranges)
+        except (TypeError, ValueError):
+            raise InputError('ranges: expected a dict, such as {"demand_rate": [2.7, 3.3]}') from None
+        self.item, self.ranges = item, Case(item=item).replace(ranges=ranges).ranges
         RANGES.check(keys_set({key: np.array(ends) for key, ends in self.ranges.items()}))
         if not self.ranges:
             raise InputError(

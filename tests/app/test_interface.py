@@ -102,6 +102,20 @@ def test_an_argument_of_the_wrong_type_is_an_input_error_that_names_it(name):
                 )
 
 
+@pytest.mark.parametrize(
+    ("call", "fault"),
+    [
+        (lambda: pl.sensitivity(EXAMPLE, steps=["10"]), "steps = .* finite percentages"),
+        (lambda: pl.sensitivity(EXAMPLE, steps=iter([10])), "steps: expected a list"),
+        (lambda: pl.uncertainty(EXAMPLE, [2.7, 3.3]), "ranges: expected a dict"),
+        (lambda: pl.sweep(EXAMPLE, {"setup_cost": [1]}, laws=pl.Laws()), "laws: sweep takes no functions"),
+    ],
+)
+def test_an_argument_that_is_nearly_right_is_an_input_error_too(call, fault):
+    with pytest.raises(pl.InputError, match=fault):
+        call()
+
+
 def test_the_public_functions_can_be_sent_to_another_process():
     assert pickle.loads(pickle.dumps(pl.solve)) is pl.solve
 
