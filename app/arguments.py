@@ -75,6 +75,12 @@ _KINDS = {
     **dict.fromkeys(("draws", "count"), _WHOLE),
     **dict.fromkeys(("title", "encoding", "date_order", "output", "measure", "start"), _TEXT),
     "seed": _WHOLE,
+    "carry_over": _Kind(("bool", "bool_"), "True or False"),
+    "stock": _Kind(
+        (str, PathLike, Iterable, "Table"), "a table of batches, a list of them, or a file's path"
+    ),
+    "running": _Kind((Real, Mapping, "Series"), 'what each run has made so far, as in {"milk": 12}'),
+    "last_made": _Kind((str, Iterable), "a list of items' names"),
     "solver": _Kind((str, _Solver), 'its name, such as "ipopt", or a Pyomo solver object'),
 }
 _PLANNED = _Kind(
@@ -83,6 +89,7 @@ _PLANNED = _Kind(
 # Where a function takes more, or something else, under the same name.
 _OWN_KINDS = {
     "plan": {"item": _PLANNED},
+    "build_plan": {"item": _PLANNED},
     "sensitivity": {
         "item": _Kind(("Item", "Case", "Portfolio"), f"{_AN_ITEM}, or a Portfolio"),
         "parameters": _Kind((str, Iterable), "a list of names"),
@@ -114,6 +121,10 @@ def with_arguments_checked(function: Callable[..., Any]) -> Callable[..., Any]:
                 continue
             if not checks[name].allows(value):
                 raise InputError(f"{name}: expected {checks[name].what_to_pass}, not {type(value).__name__}")
+        if "laws" in named and "laws" not in parameters:
+            raise InputError(
+                f"laws: {function.__name__} takes no functions of time; solve, evaluate, appraise and build_cycle do"
+            )
         return function(*positional, **named)
 
     checked.__module__ = "perishlot"  # where pickle will look for it

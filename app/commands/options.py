@@ -37,6 +37,7 @@ Solver = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Give the solver no longer than this.")
 ]
+Effort = Annotated[float, typer.Option(help="How long to search, as a multiple of the usual.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 
 
@@ -54,7 +55,8 @@ class Reading:
             metavar="KEY=VALUE",
             help="Give an item's key or a limit this value, in every row of a table; none removes it. rates and"
             " unit_costs take lists, as in rates=4,5,6. For a"
-            " portfolio also capacity (or RESOURCE.capacity), one_line and common_cycle. Repeatable.",
+            " portfolio also capacity (or RESOURCE.capacity), one_line, common_cycle, lines and changeovers."
+            " Repeatable.",
         ),
     ] = None
     encoding: Annotated[
@@ -131,7 +133,7 @@ class Workers:
     """Where to run work that takes many solves."""
 
     jobs: Annotated[
-        int, typer.Option(min=1, max=1024, help="Processes for work that takes many IPOPT solves.")
+        int, typer.Option(min=1, max=1024, help="Processes for a long search, or for many IPOPT solves.")
     ] = 1
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Send that work to this Dask scheduler.")

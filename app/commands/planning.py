@@ -11,9 +11,10 @@ from perishlot.models.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
 
+    from perishlot.files.factories.state import Opening
     from perishlot.files.forecasts.reader import ForecastOptions
+    from perishlot.files.settings import Settings
     from perishlot.models.problems.case import Case
     from perishlot.models.problems.portfolio import Portfolio
 
@@ -27,7 +28,8 @@ class ForecastReading:
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Give an item's key or a cap this value; none removes it. Repeatable.",
+            help="Give an item's key, a limit, safety_stock or safety_cost this value; none removes it. For a"
+            " portfolio also RESOURCE.capacity. Repeatable.",
         ),
     ] = None
     columns: Annotated[
@@ -35,7 +37,7 @@ class ForecastReading:
         typer.Option(
             "--column",
             metavar="KEY=HEADER",
-            help="Read demand, date, name, available, closed or a cost from this column of the forecast. Repeatable.",
+            help="Read a key, such as demand, date, name or available, from this column of the forecast. Repeatable.",
         ),
     ] = None
     sheet: Annotated[
@@ -56,21 +58,99 @@ class ForecastReading:
 
     def items(self, source: str) -> "tuple[Case | Portfolio, list[Path]]":
         """A case, a portfolio, or a table of items as a portfolio; and the files that it came from."""
-        from perishlot.files.headers import Wanted
+        from perishlot.files.cases import read_problem, read_table_as_portfolio
         from perishlot.files.output import TABLE_SUFFIXES
-        from perishlot.files.portfolios import with_items_read
-        from perishlot.files.settings import parse_settings
+        from perishlot.files.settings import Changes, Purpose
         from perishlot.files.shipped import locate
-        from perishlot.models.problems.portfolio import Portfolio
 
-        path = locate(opt.one_file(source))
-        if path.suffix.lower() not in {*TABLE_SUFFIXES, ".xlsm", ".xls", ".ods"} - {".json"}:
-            return opt.Reading(assignments=self.assignments, encoding=self.encoding).problem(source)
-        wanted, empty = (
-            Wanted(values=parse_settings(self.assignments or ())),
-            Portfolio(name=path.stem, items=None),
-        )
-        return with_items_read(empty, path, wanted, None, self.encoding), [path]
+        assignments = [each for each in self.assignments or () if not _is_safety(each)]
+        changes = Changes(assignments, encoding=self.encoding, purpose=Purpose.PLAN)
+        path = locate(source := opt.one_file(source))
+        if path.suffix.lower() in {*TABLE_SUFFIXES, ".xlsm", ".xls", ".ods"} - {".json"}:
+            return read_table_as_portfolio(path, changes)
+        return read_problem(source, changes)
+
+    def safety(self) -> "Settings":
+        """What --set says of safety stock, which is no key of a case."""
+        from perishlot.files.settings import parse_settings
+        from perishlot.models.inputs.planned_item import SAFETY_KEYS
+
+        return parse_settings(list(filter(_is_safety, self.assignments or ())), SAFETY_KEYS)
+
+
+def _is_safety(assignment: str) -> bool:
+    from perishlot.files.keys import match_key
+    from perishlot.models.inputs.planned_item import SAFETY_KEYS
+
+    return bool(match_key(assignment.partition("=")[0], SAFETY_KEYS))
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Which items share a line, in place of what the file says."""
+
+    lines: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of the items that names each one's line.")
+    ] = None
+    one_line: Annotated[bool, typer.Option("--one-line", help="All items share one line.")] = False
+    changeovers: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A table with from, to, time and cost, or a matrix of either."),
+    ] = None
+
+    def applied_to(self, portfolio: "Portfolio") -> "Portfolio":
+        """Its changeovers are still to be read."""
+        from perishlot.files.settings import ChangeoverFile
+
+        if self.lines is not None and self.one_line:
+            raise InputError("--lines and --one-line: give one or the other")
+        if self.lines is not None or self.one_line:
+            portfolio = portfolio.replace(lines=self.lines, one_line=self.one_line)
+        if self.changeovers is None:
+            return portfolio
+        if portfolio.lines is None and not portfolio.one_line:
+            raise InputError(
+                "--changeovers: they are between items that share a line; add --one-line or --lines COLUMN"
+            )
+        return portfolio.replace(changeovers=[ChangeoverFile(_located(self.changeovers))])
+
+
+@dataclass(frozen=True)
+class Today:
+    """The plant before the first period."""
+
+    opening_level: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]X",
+            help="Fresh stock before the first period, below 0 for a backlog; 0 by default. Repeatable, by name.",
+        ),
+    ] = None
+    stock: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The batches on hand: name, quantity, and age or the date it expires."
+        ),
+    ] = None
+    running: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME=]X", help="A run under way, and what it has made so far. Repeatable."),
+    ] = None
+    last_made: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The item that a line made last. Repeatable.")
+    ] = None
+
+    def opening(self) -> "Opening":
+        from perishlot.files.factories.state import Opening
+
+        level, running = _amounts("opening_level", self.opening_level), _amounts("running", self.running)
+        return Opening(level, self.stock and opt.one_file(self.stock), running, self.last_made)
+
+
+def _located(source: str) -> Path:
+    from perishlot.files.shipped import locate
+
+    return locate(opt.one_file(source))
 
 
 def plan(
@@ -84,38 +164,60 @@ def plan(
         str,
         typer.Argument(metavar="FORECAST", help="A table with the demand in each period, or - for stdin."),
     ],
-    opening_level: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[NAME=]X",
-            help="The stock before the first period, below 0 for a backlog; 0 by default. Repeatable, by name.",
-        ),
-    ] = None,
     period: Annotated[
         float | None, typer.Option(help="The length of a period, in the case's unit of time; 1 by default.")
     ] = None,
+    no_carry_over: Annotated[
+        bool,
+        typer.Option("--no-carry-over", help="Every period needs a setup, as on a line washed each night."),
+    ] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop the search then, with the best plan so far.")
+    ] = None,
+    seed: opt.Seed = 0,
+    effort: opt.Effort = 1.0,
     *,
+    today: Today,
+    sharing: Sharing,
     reading: ForecastReading,
+    workers: opt.Workers,
     output: opt.Output,
     pictures: opt.Pictures,
 ) -> None:
-    """Turn a forecast and today's stock into dated runs."""
-    from perishlot.files.shipped import locate
-
-    if case == forecast == "-":
-        raise InputError("CASE and FORECAST cannot both be standard input")
+    """Turn a forecast and today's stock into dated runs, for one item or a whole factory."""
+    files = {"CASE": case, "FORECAST": forecast, "--stock": today.stock, "--changeovers": sharing.changeovers}
+    if len(piped := [name for name, source in files.items() if source == "-"]) > 1:
+        raise InputError(f"{piped[0]} and {piped[1]} cannot both be standard input")
     problem, inputs = reading.items(case)
-    inputs.append(locate(forecast := opt.one_file(forecast)))
+    inputs += [
+        _located(source) for source in (forecast, today.stock, sharing.changeovers) if source is not None
+    ]
     output.check(inputs)
     pictures.check(inputs)
-    from perishlot.planning import plan_forecast
-    from perishlot.views.plans.tables import show_plan
+    from perishlot.files.changeovers import with_changeovers_read
+    from perishlot.files.factories.reader import Request
+    from perishlot.models.problems.portfolio import Portfolio
+    from perishlot.planning import plan_request
+    from perishlot.views.plans.sheets import plan_sheets
+    from perishlot.views.plans.terminal import show_plan
 
-    result = plan_forecast(problem, forecast, reading.options(), None, _levels(opening_level or []), period)
-
-    def tables() -> "dict[str, DataFrame]":
-        found = {"periods": result.periods, "runs": result.runs, "items": result.items}
-        return {name: table for name, table in found.items() if table is not None}
+    for_copies = None
+    if isinstance(problem, Portfolio):
+        problem = with_changeovers_read(sharing.applied_to(problem), reading.encoding)[0]
+    elif sharing != Sharing():
+        for_copies = sharing.applied_to(Portfolio(name=problem.name, items=None, units=problem.units))
+    request = Request(
+        problem,
+        opt.one_file(forecast),
+        opening=today.opening(),
+        period=period,
+        carry_over=not no_carry_over,
+        options=reading.options(),
+        safety=reading.safety(),
+        sharing=for_copies,
+    )
+    with workers.executor() as executor:
+        result = plan_request(request, time_limit=time_limit, effort=effort, seed=seed, executor=executor)
 
     def figure() -> "Figure":
         from perishlot.views.plans.figure import plot_plan
@@ -123,26 +225,28 @@ def plan(
         return plot_plan(result, title=problem.name, units=problem.units)
 
     def page() -> str:
-        from perishlot.views.plans.figure import plan_page
+        from perishlot.views.plans.page import plan_page
 
         return plan_page(problem.name, result, problem.units)
 
-    pictures.deliver(figure if len(result.periods) else None, page)
-    output.deliver(result, tables, lambda: show_plan(problem.name, result, problem.units))
+    pictures.deliver(figure if len((result.least_unserved or result).periods) else None, page)
+    output.deliver(
+        result, lambda: plan_sheets(result), lambda: show_plan(problem.name, result, problem.units)
+    )
     raise typer.Exit(result.status.exit_code)
 
 
-def _levels(given: list[str]) -> float | dict[str, float] | None:
-    """One level for every item, or a level by name."""
+def _amounts(key: str, given: list[str] | None) -> float | dict[str, float] | None:
+    """One number without a name, or a number for each name."""
     from perishlot.files.numbers import parse_number
 
-    levels = {}
-    for each in given:
+    flag, amounts = f"--{key.replace('_', '-')}", {}
+    for each in given or ():
         name, _, text = each.rpartition("=")
-        if name in levels or (len(given) > 1 and not name):
-            raise InputError(f"--opening-level {each}: give one level for all items, or NAME=X once for each")
+        if name in amounts or (len(given or ()) > 1 and not name):
+            raise InputError(f"{flag} {each}: give one number, or NAME=X once for each item")
         try:
-            levels[name] = parse_number(text, "opening_level", set())
+            amounts[name] = parse_number(text, key, set())
         except ValueError as error:
-            raise InputError(f"--opening-level {each}: {error}") from None
-    return levels.get("", levels or None)
+            raise InputError(f"{flag} {each}: {error}" + "; write NAME=X" * (not name)) from None
+    return amounts.get("", amounts or None)

@@ -20,7 +20,10 @@ def schedule(
     solver: opt.Solver = "ipopt",
     time_limit: opt.TimeLimit = None,
     seed: opt.Seed = 0,
-    effort: Annotated[float, typer.Option(help="How long to search, as a multiple of the usual.")] = 1.0,
+    effort: opt.Effort = 1.0,
+    line: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which line, where the portfolio has several.")
+    ] = None,
     *,
     reading: opt.TableReading,
     workers: opt.Workers,
@@ -36,7 +39,7 @@ def schedule(
 
     with workers.executor() as executor:
         found = schedule_portfolio(
-            problem, solver, seed=seed, effort=effort, time_limit=time_limit, executor=executor
+            problem, solver, line=line, seed=seed, effort=effort, time_limit=time_limit, executor=executor
         )
     if pictures.figure or pictures.report:
         from perishlot.views.schedules.figures import plot_schedule, schedule_page
@@ -52,7 +55,7 @@ def schedule(
 
 
 def _read_line(reading: opt.TableReading, case: str) -> "tuple[Portfolio, list[Path]]":
-    """The column setup_time is read only for a portfolio that is on one line, so the file need not say that it is."""
+    """As one line, whatever the file says. A misspelt setup_time is then refused, and not just warned of."""
     try:
         return replace(reading, assignments=[*(reading.assignments or ()), _ON_ONE_LINE]).portfolio(case)
     except InputError as error:

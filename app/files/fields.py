@@ -4,14 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from math import nan
+from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
 from perishlot.files.documents import TypedFloat, Value
 from perishlot.files.keys import VALUE_KEYS, explain_unknown_key, match_key, twice
 from perishlot.files.numbers import ambiguity, is_unsure, marks_shown, parse_number
-from perishlot.files.settings import (
-    Settings,
-)
+from perishlot.files.settings import ChangeoverFile, Settings
 from perishlot.files.text import warn
 from perishlot.models.cycle.practice import Practice
 from perishlot.models.errors import InputError
@@ -24,6 +23,8 @@ from perishlot.models.problems.case import Case
 from perishlot.models.problems.portfolio import QUANTITIES, Portfolio, Resource
 
 _SECTIONS = {"item": (*ITEM_KEYS, *RATE_LISTS), "limits": LIMIT_KEYS, "ranges": ITEM_KEYS}
+_WORDS = ("name", "sheet", "columns", "units", "lines", "from", "to", "file")  # keys that hold no figures
+_KINDS = ("time", "cost")
 _Record = TypeVar("_Record", bound=Input)
 
 
@@ -38,9 +39,7 @@ class AboutTable(NamedTuple):
 def _figures(value: Value) -> Iterator[str | TypedFloat]:
     """The values that may show a decimal mark."""
     if isinstance(value, dict):
-        value = [
-            entry for key, entry in value.items() if not match_key(key, ["name", "sheet", "columns", "units"])
-        ]
+        value = [entry for key, entry in value.items() if not match_key(key, _WORDS)]
     if isinstance(value, list):
         yield from (figure for entry in value for figure in _figures(entry))
     elif isinstance(value, str | TypedFloat):
@@ -115,7 +114,7 @@ class Fields:
             raise InputError(*self._faults)
         return built
 
-    def case(self, document: Value, default_name: str, settings: Settings) -> Case:
+    def case(self, document: Value, default_name: str, settings: Settings, kind: type[Case] = Case) -> Case:
         values = self._keys(document, Case.model_fields)
         sections = {}
         for section, known in _SECTIONS.items():
@@ -136,7 +135,7 @@ class Fields:
                 )
         if stated := self._keys(values.pop("policy", {}), Practice.model_fields, "policy."):
             sections["policy"] = {key: self._number(value, key, "policy.") for key, value in stated.items()}
-        return self._build(Case, {**values, **sections, **self._units(values)}, default_name)
+        return self._build(kind, {**values, **sections, **self._units(values)}, default_name)
 
     def _with_lists_spread(self, item: dict[str, Value]) -> dict[str, Value]:
         """So that `--set fast_rate=8` changes the last of `rates`. Faulty lists are left for `Item` to explain."""
@@ -159,8 +158,8 @@ class Fields:
             {"units": self._keys(values["units"], Units.model_fields, "units.")} if "units" in values else {}
         )
 
-    def portfolio(self, document: Value, default_name: str) -> tuple[Portfolio, AboutTable]:
-        """The portfolio has the table's path as its `items`."""
+    def portfolio(self, document: Value, default_name: str, folder: Path) -> tuple[Portfolio, AboutTable]:
+        """The portfolio has the table's path as its `items`. Its files of changeovers are not read yet either."""
         values = self._keys(document, [*Portfolio.model_fields, *AboutTable._fields])
         if not isinstance(values.get("items"), str):
             self._faults.append("items: must be the path of a table, relative to this file")
@@ -181,7 +180,36 @@ class Fields:
                 for key, value in shared.items()
             },
         )
-        return self._build(Portfolio, values | self._units(values), default_name), about
+        sharing: dict[str, object] = {"lines": str(values["lines"]).strip()} if "lines" in values else {}
+        if "changeovers" in values:
+            sharing["changeovers"] = self._changeovers(values["changeovers"], folder)
+        return self._build(Portfolio, {**values, **self._units(values), **sharing}, default_name), about
+
+    def _changeovers(self, value: Value, folder: Path) -> list[ChangeoverFile] | list[dict[str, Value]]:
+        """The pairs themselves, one file, or a file for each of time and cost."""
+        if isinstance(value, list):
+            return [self._pair(entry, f"changeovers.{number}.") for number, entry in enumerate(value)]
+        if isinstance(value, dict) and any(match_key(key, _KINDS) for key in value):
+            files = self._keys(value, _KINDS, "changeovers.").items()
+            return [
+                self._file(entry, folder, f"changeovers.{kind}")._replace(kind=kind) for kind, entry in files
+            ]
+        return [self._file(value, folder, "changeovers")]
+
+    def _pair(self, entry: Value, where: str) -> dict[str, Value]:
+        cells = self._keys(entry, ("from", "to", *_KINDS), where).items()
+        return {key: self._number(cell, key, where) if key in _KINDS else cell for key, cell in cells}
+
+    def _file(self, value: Value, folder: Path, where: str) -> ChangeoverFile:
+        said = (
+            self._keys(value, ("file", "sheet"), f"{where}.") if isinstance(value, dict) else {"file": value}
+        )
+        if not (isinstance(path := said.get("file"), str) and path.strip()):
+            self._faults.append(
+                f'{where}: must be the path of a table, relative to this file, or {{ file = "…", sheet = "…" }}'
+            )
+        sheet = str(said["sheet"]) if "sheet" in said else None
+        return ChangeoverFile(folder / str(path).replace("\\", "/"), sheet)
 
     def _resource(self, entry: Value, where: str) -> dict[str, Value]:
         fields = {

@@ -16,12 +16,14 @@ from perishlot.files.keys import (
     nearest_key,
     twice,
 )
+from perishlot.files.settings import Purpose
 from perishlot.files.synonyms import looks_like_a_limit, naming_header, synonym_key
 from perishlot.files.text import warn
 from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError, by_interface
 from perishlot.models.inputs.item import REQUIRED_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.inputs.planned_item import SAFETY_KEYS
 from perishlot.models.inputs.rate_lists import RATE_LISTS
 from perishlot.models.plant import MIDDLE
 
@@ -44,6 +46,7 @@ class Wanted:
     mapping: Mapping[str, str] = field(default_factory=dict)  # the header for a key; "" for none
     values: Mapping[str, float | None] = field(default_factory=dict)  # for every row; None removes the key
     amounts: Sequence[str] = ()  # further columns that must hold numbers
+    purpose: Purpose = Purpose.CYCLE
 
 
 def clean_mapping(mapping: Mapping[str, str | None], amounts: Sequence[str] = ()) -> dict[str, str]:
@@ -128,8 +131,11 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
         if key != "name" and key not in (*present, *wanted.values, *wanted.mapping)
     ]
     required = [key for key in REQUIRED_KEYS if key not in present and key not in wanted.values]
+    if wanted.purpose is not Purpose.CYCLE:
+        required = [key for key in required if key != "demand_rate"]
+        absent = [key for key in absent if key != "demand_rate" or wanted.purpose is Purpose.EITHER]
     # A later key must not shut out a stored table, so only a slip for one of the first keys is refused.
-    guarded = [key for key in absent if key in (*FIRST_KEYS, *wanted.amounts)]
+    guarded = [key for key in absent if key in (*FIRST_KEYS, *wanted.amounts) and key not in SAFETY_KEYS]
     is_lenient = bool(wanted.mapping) or set(present) >= _OUR_RESULTS
     faults = []
     for header in unused:

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
+from typing import NamedTuple
 
 from perishlot.files.keys import VALUE_KEYS, explain_unknown_key, fold, match_key
 from perishlot.files.numbers import parse_number
@@ -14,14 +17,23 @@ from perishlot.models.problems.portfolio import Portfolio
 
 Settings = Mapping[str, float | None]  # values that replace the file's; None removes one
 _SWITCHES = ("one_line", "common_cycle")
+_TEXTS = ("lines", "changeovers")
 _CAPACITY = re.compile(r"(?i)(?:resources?\.)?(?:capacity(?:[.:\[](.+?)\]?)?|(.+)[. _]capacity)")
-_ELSEWHERE = dict.fromkeys(("capacity", *_SWITCHES), "only a portfolio has this")
+_ELSEWHERE = dict.fromkeys(("capacity", *_SWITCHES, *_TEXTS), "only a portfolio has this")
 _ELSEWHERE["formulation"] = "give --formulation"
 _ELSEWHERE |= {
     key: f"this is part of a policy; give evaluate --{key.replace('_', '-').replace('steps', 'step')}"
     for key in Practice.model_fields
     if key != "rate"
 }
+
+
+class Purpose(Enum):
+    """What items are read for. A plan needs less of them than a cycle does, and has a few columns of its own."""
+
+    CYCLE = auto()
+    PLAN = auto()
+    EITHER = auto()  # not yet known, as in load_portfolio
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,15 @@ class Changes:
     columns: Sequence[str] = ()
     sheet: str | None = None
     encoding: str | None = None
+    purpose: Purpose = Purpose.CYCLE
+
+
+class ChangeoverFile(NamedTuple):
+    """Where a portfolio's changeovers are, until they are read. `kind` is what a matrix is said to hold."""
+
+    path: Path
+    sheet: str | None = None
+    kind: str | None = None
 
 
 def parse_settings(assignments: Sequence[str], amounts: Sequence[str] = ()) -> Settings:
@@ -101,6 +122,7 @@ def parse_columns(assignments: Sequence[str]) -> dict[str, str]:
 def change_portfolio(portfolio: Portfolio, assignments: Sequence[str]) -> tuple[Portfolio, list[str]]:
     """The portfolio with the `--set` values that are its own, and the assignments that are left for its items."""
     left, changed = [], set()
+    weights = [resource.weight for resource in portfolio.resources if resource.weight]
     for assignment in assignments:
         given, _, text = assignment.rpartition("=")
         try:
@@ -108,6 +130,8 @@ def change_portfolio(portfolio: Portfolio, assignments: Sequence[str]) -> tuple[
                 portfolio = portfolio.replace(**{target: text.strip()})
             elif (target := _resource_named(portfolio, given)) is not None:
                 portfolio = _with_capacity(portfolio, target, text)
+            elif (target := match_key(given, _TEXTS)) and not match_key(given, weights):
+                portfolio = portfolio.replace(**{target: _text_value(target, text.strip())})
             else:
                 left.append(assignment)
                 continue
@@ -117,6 +141,14 @@ def change_portfolio(portfolio: Portfolio, assignments: Sequence[str]) -> tuple[
             raise InputError(f"--set {assignment}: {error}") from None
         changed.add(target)
     return portfolio, left
+
+
+def _text_value(key: str, text: str) -> str | list[ChangeoverFile] | None:
+    if not text:
+        raise InputError(f"give {'a column' if key == 'lines' else 'a file'}, or none")
+    if text.lower() == "none":
+        return None
+    return text if key == "lines" else [ChangeoverFile(Path(text))]
 
 
 def _resource_named(portfolio: Portfolio, given: str) -> str | None:

@@ -21,7 +21,7 @@ from perishlot.files.keys import COLUMN_KEYS, TEXT_KEYS, VALUE_KEYS
 from perishlot.files.numbers import tidy
 from perishlot.files.rows.sifting import Cells, sift_rows, totals_among
 from perishlot.files.rows.units import as_shares, clashing_units, is_percent
-from perishlot.files.settings import Settings, clean_values
+from perishlot.files.settings import Purpose, Settings, clean_values
 from perishlot.files.shipped import locate
 from perishlot.files.text import name_rows, naming, warn
 from perishlot.models.errors import InputError
@@ -99,11 +99,11 @@ def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | No
         return Table(frame, {int(ranks[at]): faults[at] for at in faults if is_item[at]})
 
 
-def clean_frame(frame: pd.DataFrame, amounts: Sequence[str] = ()) -> Table:
+def clean_frame(frame: pd.DataFrame, amounts: Sequence[str] = (), purpose: Purpose = Purpose.CYCLE) -> Table:
     """The same for a pandas table, whose rows and other columns are left as they are."""
     if not isinstance(frame, pd.DataFrame):
         check_columns(frame)
-    titles, wanted = [str(header) for header in frame.columns], Wanted(amounts=amounts)
+    titles, wanted = [str(header) for header in frame.columns], Wanted(amounts=amounts, purpose=purpose)
     keys = list(assign_columns(titles, wanted, frame.attrs.get(_READ_HEADERS, "").split("\0")))
     known = (*COLUMN_KEYS, *amounts)
     frame = frame.set_axis(

@@ -9,6 +9,7 @@ from perishlot.models.errors import InputError, suggest
 from perishlot.models.formulations.table import DEFAULT_FORMULATION, known_formulations, unknown_formulation
 from perishlot.models.inputs.item import ITEM_KEYS, Item
 from perishlot.models.inputs.limits import NO_LIMITS, Limits
+from perishlot.models.inputs.planned_item import PlannedItem
 from perishlot.models.inputs.record import Input, NonNegative
 from perishlot.models.inputs.units import Units
 
@@ -51,6 +52,12 @@ class Case(Input):
         if faults:
             raise InputError(*faults)
         return {key: ranges[key] for key in ITEM_KEYS if key in ranges}  # seeded draws follow this order
+
+
+class PlannedCase(Case):
+    """A case file as the command plan reads it."""
+
+    item: PlannedItem
 
 
 def unpacked(

@@ -104,6 +104,24 @@ def read_members(portfolio: Portfolio, engine: Engine = PORTFOLIO) -> Members:
         for key, values in columns.items():
             values[position] = read.get(key, np.nan)
 
+    weights, found = resource_weights(portfolio)
+    faults += found
+    # On a shared line the setups are the line's to fit in, and that leaves each item idle for long enough.
+    setups = np.nan_to_num(columns.pop("setup_time", 0.0) if portfolio.one_line else 0.0) + np.zeros(
+        len(frame)
+    )
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    known = {name: find_formulation(name) for name in set(formulations)}
+    return Members(
+        item_names(frame), [known[name] for name in formulations], dict(_set(columns)), weights, setups
+    )
+
+
+def resource_weights(portfolio: Portfolio) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Each item's weight by resource, and the faults in them."""
+    frame, faults = portfolio.items, []
+
     def amounts(column: str) -> np.ndarray:
         if column not in frame:
             faults.append(f"column {column}: missing; {suggest(column, map(str, frame.columns))}")
@@ -119,16 +137,7 @@ def read_members(portfolio: Portfolio, engine: Engine = PORTFOLIO) -> Members:
         each.name: amounts(each.weight) if each.weight else np.ones(len(frame))
         for each in portfolio.resources
     }
-    # On a shared line the setups are the line's to fit in, and that leaves each item idle for long enough.
-    setups = np.nan_to_num(columns.pop("setup_time", 0.0) if portfolio.one_line else 0.0) + np.zeros(
-        len(frame)
-    )
-    if faults:
-        raise InputError(*dict.fromkeys(faults))
-    known = {name: find_formulation(name) for name in set(formulations)}
-    return Members(
-        _names(frame), [known[name] for name in formulations], dict(_set(columns)), weights, setups
-    )
+    return weights, faults
 
 
 def _refuse_unmodelled(columns: dict[str, np.ndarray], formulations: np.ndarray, engine: Engine) -> None:
@@ -182,7 +191,7 @@ def _plainly_valid_limit(key: str, values: np.ndarray) -> np.ndarray:
     return valid
 
 
-def _names(frame: pd.DataFrame) -> list[str]:
+def item_names(frame: pd.DataFrame) -> list[str]:
     if "name" not in frame:
         names = [f"({row_label(frame, position)})" for position in range(len(frame))]
     else:

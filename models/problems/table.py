@@ -1,6 +1,6 @@
 """A pandas table with one item a row."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -15,10 +15,10 @@ from perishlot.models.problems.item_problem import ItemProblem
 _Part = TypeVar("_Part")
 
 
-def check_columns(frame: object) -> None:
+def check_columns(frame: object, optional: Collection[str] = ()) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame with one item a row, not {type(frame).__name__}")
-    if missing := [key for key in REQUIRED_KEYS if key not in frame]:
+    if missing := [key for key in REQUIRED_KEYS if key not in frame and key not in optional]:
         raise InputError(*(f"column {key}: missing" for key in missing))
 
 
@@ -42,21 +42,32 @@ def number_columns(frame: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def read_row(cells: Mapping[str, object], formulation: str | None) -> ItemProblem:
     """One row, validated. Raises `InputError` with all its faults."""
+    item, limits, faults = item_and_limits(cells, Item)
+    own = None if pd.isna(cell := cells.get("formulation")) else cell
+    try:
+        chosen = find_formulation(formulation or str(own or DEFAULT_FORMULATION))
+    except InputError as error:
+        raise InputError(*faults, *error.faults) from None
+    if item is None or limits is None:
+        raise InputError(*faults)
+    return ItemProblem.of(item, chosen.name, limits)
+
+
+def item_and_limits(
+    cells: Mapping[str, object], kind: type[Item]
+) -> tuple[Item | None, Limits | None, list[str]]:
+    """Each is None if it has faults, which follow."""
     given = {key: cell for key, cell in cells.items() if not pd.isna(cell)}
     faults: list[str] = []
 
-    def attempt(build: Callable[..., _Part], *names: str, keys: Sequence[str] = ()) -> _Part | None:
+    def attempt(build: Callable[..., _Part], keys: Sequence[str]) -> _Part | None:
         try:
-            return build(*names, **{key: given[key] for key in keys if key in given})
+            return build(**{key: given[key] for key in keys if key in given})
         except InputError as error:
             faults.extend(error.faults)
             return None
 
-    item, limits = attempt(Item, keys=ITEM_KEYS), attempt(Limits, keys=LIMIT_KEYS)
-    chosen = attempt(find_formulation, formulation or str(given.get("formulation") or DEFAULT_FORMULATION))
-    if item is None or limits is None or chosen is None:
-        raise InputError(*faults)
-    return ItemProblem.of(item, chosen.name, limits)
+    return attempt(kind, ITEM_KEYS), attempt(Limits, LIMIT_KEYS), faults
 
 
 def records(frame: pd.DataFrame, positions: Sequence[int] | slice = slice(None)) -> list[dict[str, object]]:

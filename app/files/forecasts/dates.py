@@ -12,7 +12,7 @@ from anyascii import anyascii
 from perishlot.files.advice import option
 from perishlot.files.forecasts.spacing import is_even, spacing_of
 from perishlot.files.text import warn
-from perishlot.models.errors import InputError
+from perishlot.models.errors import ON_COMMAND_LINE, InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _LONGEST = 80  # characters
@@ -165,8 +165,13 @@ def _all_in_figures(numbers: list[str], text: str) -> dict[str, tuple[str, str, 
     return {}
 
 
-def settle_dates(cells: Sequence[Written], texts: Sequence[str], order: str | None) -> list[datetime]:
-    """A column's dates. `texts` says where each cell is and what it holds, for a message."""
+def settle_dates(
+    cells: Sequence[Written], texts: Sequence[str], order: str | None, *, are_periods: bool = True
+) -> list[datetime]:
+    """A column's dates. `texts` says where each cell is and what it holds, for a message.
+
+    Periods follow each other evenly, which may tell day from month. Other dates say nothing by their gaps.
+    """
     orders = [each for each in ([order] if order else DATE_ORDERS) if all(each in c.readings for c in cells)]
     if not orders:
         raise _no_one_order(cells, texts, order)
@@ -178,7 +183,7 @@ def settle_dates(cells: Sequence[Written], texts: Sequence[str], order: str | No
         columns.pop("ymd", None)
     first, *others = columns.values()
     if others and others[0] != first and not all(cell.is_dotted for cell in cells):
-        first = _the_even_one(first, others[0], texts)
+        first = _the_even_one(first, others[0], texts, are_periods)
     return _in_one_zone(first, cells)
 
 
@@ -201,14 +206,16 @@ def _no_one_order(cells: Sequence[Written], texts: Sequence[str], order: str | N
 
 
 def _the_even_one(
-    day_first: list[datetime], month_first: list[datetime], texts: Sequence[str]
+    day_first: list[datetime], month_first: list[datetime], texts: Sequence[str], are_periods: bool
 ) -> list[datetime]:
     at = next(at for at, day in enumerate(day_first) if day != month_first[at])
     spelt = [f"{dates[at].day} {dates[at]:%B %Y}" for dates in (day_first, month_first)]
-    if is_even(day_first) == is_even(month_first):
+    if not are_periods or is_even(day_first) == is_even(month_first):
+        # In Python, only a forecast has a reader that takes the order.
+        has_option = are_periods or ON_COMMAND_LINE.get()
         raise InputError(
             f"{texts[at]}: day and month are ambiguous: {spelt[0]} or {spelt[1]}? Write the dates as"
-            f" {day_first[at]:%Y-%m-%d}, or give {option('date_order', 'dmy')} or mdy"
+            f" {day_first[at]:%Y-%m-%d}" + f", or give {option('date_order', 'dmy')} or mdy" * has_option
         )
     chosen = 0 if is_even(day_first) else 1
     warn(f"{texts[at]}: read as {spelt[chosen]}, since the other order of day and month would leave gaps")

@@ -12,14 +12,16 @@ from perishlot.files.forecasts.dates import parse_date
 from perishlot.files.grids.grid import MAX_COLUMNS, Cell, NoTableError, is_empty
 from perishlot.files.grids.header_row import HEADER_WITHIN, Header
 from perishlot.files.headers import mapped_places
-from perishlot.files.keys import VALUE_KEYS, fold, match_column, match_key, nearest_key, twice
+from perishlot.files.keys import VALUE_KEYS, fold, is_money, match_column, match_key, nearest_key, twice
 from perishlot.files.numbers import parse_number
 from perishlot.files.synonyms import naming_header, synonym_key
 from perishlot.files.text import warn
 from perishlot.models.errors import InputError, suggest
-from perishlot.models.inputs.forecast import COST_KEYS
+from perishlot.models.inputs.forecast import COST_KEYS, RULE_KEYS
 
-FORECAST_KEYS = ("date", "name", "demand", "available", "closed", *COST_KEYS)
+FORECAST_KEYS = ("date", "name", "demand", "available", "closed", *COST_KEYS, *RULE_KEYS)
+_MONEY = [key for key in FORECAST_KEYS if is_money(key)]
+_OTHER_KEYS = [key for key in FORECAST_KEYS if not is_money(key)]
 # The likeliest first. A column under one of these names serves if none has the key's own.
 _OTHER_NAMES = {
     "date": "dates|datum|fecha|data|ds|datetime|timestamp|(forecast|delivery|demand|due|order|start) date|"
@@ -37,7 +39,7 @@ _NO_DEMAND = re.compile(
 )
 
 
-def _words_of(title: str) -> str:
+def words_of(title: str) -> str:
     """In lower-case ASCII, and without a unit."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])|[_.-]", " ", anyascii(title[:100])).lower()
     return " ".join(re.sub(r"[(\[/%*:].*|\bper \w+$", "", spaced).split())
@@ -46,13 +48,13 @@ def _words_of(title: str) -> str:
 @lru_cache(maxsize=4096)
 def key_of(title: str) -> str | None:
     """The key that a header spells. A unit may follow it, except after a cost, which nothing would convert."""
-    return match_key(_words_of(title), FORECAST_KEYS[:5]) or match_key(title, COST_KEYS)
+    return match_key(words_of(title), _OTHER_KEYS) or match_key(title, _MONEY)
 
 
 def _rank(title: str, key: str) -> int | None:
     """Where a header stands among the key's other names."""
     names = re.split(r"\|(?![^(]*\))", _OTHER_NAMES[key])
-    return next((at for at, name in enumerate(names) if re.fullmatch(name, _words_of(title))), None)
+    return next((at for at, name in enumerate(names) if re.fullmatch(name, words_of(title))), None)
 
 
 @lru_cache(maxsize=4096)
@@ -62,7 +64,7 @@ def _is_hint(title: str) -> bool:
 
 def may_be_demand(title: str) -> bool:
     """False for the calendar, flags and prices that stand beside the items of a wide table."""
-    return not _NO_DEMAND.search(_words_of(title))
+    return not _NO_DEMAND.search(words_of(title))
 
 
 def is_date(cell: Cell) -> bool:
@@ -182,6 +184,10 @@ def _stand_in(key: str, spare: Mapping[int, str]) -> int | None:
     return found
 
 
+def _near_a_rule(title: str) -> str | None:
+    return "firm" if "firm" in words_of(title).split() else nearest_key(title, RULE_KEYS[1:], 0.85)
+
+
 def _review(title: str, settled: Collection[str]) -> str | None:
     """The fault in a column that holds no key. One that is only suspicious gets a warning."""
     absent = [key for key in ("available", *COST_KEYS) if key not in settled]
@@ -191,11 +197,11 @@ def _review(title: str, settled: Collection[str]) -> str | None:
     meant = None if title == "setup" else synonym_key(title)  # a plan's own table has that column
     if key := meant if meant in absent else None if meant else nearest_key(title, absent, 0.85):
         return f"column {title!r}: did you mean {key}? If so, {map_column(key, title)}; if not, {ignore_column(key)}"
-    if re.search(r"\b(opening|initial|starting)\b|on hand", _words_of(title)):
+    if re.search(r"\b(opening|initial|starting)\b|on hand", words_of(title)):
         warn(f"column {title!r} is not used; give today's stock with {option('opening_level')}")
-    elif not {"available", "closed"} & set(settled) and (
-        found := re.search(_ABOUT_OPENING, _words_of(title))
-    ):
+    elif (key := _near_a_rule(title)) and key not in settled:
+        warn(f"column {title!r} is not used. If it is {key}, {map_column(key, title)}")
+    elif not {"available", "closed"} & set(settled) and (found := re.search(_ABOUT_OPENING, words_of(title))):
         key = "available" if found[0] in ("open", "working", "workday", "capacity") else "closed"
         warn(f"column {title!r} is not used. If it says when the line is {key}, {map_column(key, title)}")
     return None

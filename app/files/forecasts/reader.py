@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from perishlot.files.advice import map_column
+from perishlot.files.advice import ignore_column, map_column
 from perishlot.files.conventions import Numbers, read_numbers
 from perishlot.files.forecasts.dates import DATE_ORDERS
 from perishlot.files.forecasts.headers import assign_keys, clean_forecast_mapping, is_date, may_be_demand
@@ -21,7 +21,7 @@ from perishlot.files.rows.units import is_percent
 from perishlot.files.shipped import locate
 from perishlot.files.text import naming, warn
 from perishlot.models.errors import InputError
-from perishlot.models.inputs.forecast import COST_KEYS, MAX_PERIODS, Forecast
+from perishlot.models.inputs.forecast import COST_KEYS, MAX_PERIODS, RULE_KEYS, Forecast
 from perishlot.models.inputs.record import LARGEST
 
 # A path, a DataFrame, a Series, a list or array of demands, or a dict of columns.
@@ -64,7 +64,7 @@ def read_forecast(
         pd.DataFrame(
             ({"name": each.name} if each.name else {})
             | ({"date": each.dates} if each.dates else {"period": each.labels} if each.labels else {})
-            | {"demand": each.demand, "available": each.available, **each.costs}
+            | {"demand": each.demand, "available": each.available, **each.costs, **each.rules}
         )
         for each in load_forecasts(path, ForecastOptions(columns or {}, sheet, encoding, date_order))
     ]
@@ -112,8 +112,14 @@ def _forecasts(
     series = {"": places["demand"]} if "demand" in places else _wide_columns(raw, places, items)
     if len(series) * len(raw.columns[0].filled) > MAX_FORECAST_ROWS:
         raise InputError(f"has more than the limit of {MAX_FORECAST_ROWS:,} periods for all items together")
+    if len(series) > 1 and "firm" in places and raw.columns[places["firm"]].filled.any():
+        raise InputError(
+            f"column {raw.titles[places['firm']]!r}: there are {len(series):,} items, and it does not say whose"
+            " amounts are firm; give each item its own rows, under the columns name, demand and firm. To leave the"
+            f" column out, {ignore_column('firm')}"
+        )
     numeric = {f"demand{name and ' of '}{name}": place for name, place in series.items()}
-    numeric |= {key: places[key] for key in (*_WORDS, *COST_KEYS) if key in places}
+    numeric |= {key: places[key] for key in (*_WORDS, *COST_KEYS, *RULE_KEYS) if key in places}
     numbers = read_numbers(
         {key: raw.columns[at] for key, at in numeric.items()}, set(raw.marks), raw.has_stored
     )
@@ -125,7 +131,7 @@ def _forecasts(
     if (longest := max(map(len, groups.values()))) > MAX_PERIODS:
         raise InputError(f"has {longest:,} periods, past the limit of {MAX_PERIODS:,} for an item")
     available = _available(raw, places, numbers)
-    _refuse([*_cell_faults(raw, numbers, rows)])
+    refuse([*cell_faults(raw, numbers, rows)])
     calendar = read_calendar(raw, places.get("date"), rows.tolist(), order)
     where, forecasts, faults = [raw.where(at) for at in rows], [], []
     for group, members in groups.items():
@@ -142,14 +148,15 @@ def _forecasts(
                 calendar.dates and [calendar.dates[member] for member in members],
                 calendar.labels and [calendar.labels[member] for member in members],
                 " ".join(filter(None, (group, name))),
+                {key: numbers.values[key][at] for key in RULE_KEYS if key in places},
             )
             for name, place in series.items()
         ]
-    _refuse(faults)
+    refuse(faults)
     return forecasts
 
 
-def _refuse(faults: Sequence[str], shown: int = 20) -> None:
+def refuse(faults: Sequence[str], shown: int = 20) -> None:
     if faults:
         raise InputError(*faults[:shown], *[f"and {len(faults) - shown:,} more"] * (len(faults) > shown))
 
@@ -204,7 +211,7 @@ def _rows_by_name(raw: Raw, place: int | None, rows: np.ndarray) -> dict[str, li
     texts = raw.texts(place) if place is not None else []
     if not any(texts):
         return {"": list(range(len(rows)))}
-    _refuse([f"{raw.where(at)}: the item's name is blank" for at in rows if not texts[at]])
+    refuse([f"{raw.where(at)}: the item's name is blank" for at in rows if not texts[at]])
     spellings: dict[str, str] = {}
     groups = defaultdict(list)
     for member, at in enumerate(rows.tolist()):
@@ -224,11 +231,13 @@ def _available(raw: Raw, places: Mapping[str, int], numbers: Numbers) -> np.ndar
     return np.ones(len(raw.columns[0].filled))
 
 
-def _cell_faults(raw: Raw, numbers: Numbers, rows: np.ndarray) -> Iterator[str]:
+def cell_faults(raw: Raw, numbers: Numbers, rows: np.ndarray) -> Iterator[str]:
     yield from (f"{raw.where(at)}: {raw.faults[at]}" for at in rows.tolist() if at in raw.faults)
     for key, values in numbers.values.items():
-        highest = 1 if key in _WORDS else np.inf if key == "shortage_cost" else LARGEST
-        is_bad = (values < 0) | (values > highest) | (np.isnan(values) & key.startswith("demand"))
+        highest = 1 if key in _WORDS else np.inf if key in ("shortage_cost", "safety_cost") else LARGEST
+        is_bad = (
+            (values < 0) | (values > highest) | (np.isnan(values) & key.startswith(("demand", "quantity")))
+        )
         is_bad[list(numbers.faults[key])] = True
         for at in rows[is_bad[rows]].tolist():
             if at in numbers.faults[key]:

@@ -19,7 +19,7 @@ MAX_FORECAST_ROWS = 200_000
 
 def cells_of_file(path: Path, sheet: str | None, encoding: str | None, known: Collection[str]) -> Raw:
     """`known` has the headers that the user has mapped, and the items' names."""
-    return _raw(read_grid(path, sheet, encoding, Forecasts(known)))
+    return cells_of_grid(read_grid(path, sheet, encoding, Forecasts(known)))
 
 
 def cells_of_object(source: object) -> Raw:
@@ -35,7 +35,7 @@ def cells_of_object(source: object) -> Raw:
         )
     columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
     columns = [each.dt.start_time if isinstance(each.dtype, pd.PeriodDtype) else each for each in columns]
-    return _raw(Grid(list(frame.columns), columns, 1, marks=frozenset()))._replace(is_file=False)
+    return cells_of_grid(Grid(list(frame.columns), columns, 1, marks=frozenset()))._replace(is_file=False)
 
 
 def _as_frame(source: object) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def _check_length(rows: int) -> None:
         raise InputError(f"has more than the limit of {MAX_FORECAST_ROWS:,} rows for a forecast")
 
 
-def _raw(grid: Grid) -> Raw:
+def cells_of_grid(grid: Grid) -> Raw:
     _check_length(len(grid.columns[0]) if grid.columns else 0)
     dated = [place for place, cell in enumerate(grid.header) if is_date(cell)]
     if len(dated) > 2:
@@ -124,4 +124,4 @@ def _turned(grid: Grid, first: int) -> Raw:
         marks=grid.marks,
         is_text=grid.is_text,
     )
-    return _raw(turned)._replace(noun="column")
+    return cells_of_grid(turned)._replace(noun="column")

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, YELLOW, GREY = PALETTE = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#666666",
 )  # fmt: skip
+SETUP, CLOSED = "#333333", "#e8eef3"
 RATE_COLOURS = (
     BLUE,
     GREEN,

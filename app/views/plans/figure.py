@@ -1,4 +1,4 @@
-"""A plan as a figure, and as a page."""
+"""A plan as a figure. That of a factory is in gantt.py."""
 
 from datetime import timedelta
 from math import ceil, inf
@@ -14,26 +14,45 @@ from perishlot.models.errors import InputError
 from perishlot.models.inputs.units import Units
 from perishlot.models.plant import RATES
 from perishlot.solvers.plan.record import Plan
-from perishlot.views.common.page import render_page
-from perishlot.views.common.style import GREY, RATE_COLOURS, VERMILION, NotebookFigure, legend, literal
+from perishlot.views.common.style import (
+    CLOSED,
+    GREY,
+    RATE_COLOURS,
+    VERMILION,
+    NotebookFigure,
+    legend,
+    literal,
+)
 from perishlot.views.common.wording import Wording
-from perishlot.views.plans import tables as plan_tables
-from perishlot.views.plans.tables import horizon_of, shown_in_full
+from perishlot.views.plans.factory_tables import is_shared
+from perishlot.views.plans.gantt import MARKS, factory_figure
+from perishlot.views.plans.tables import SHORT, fallback, horizon_of, is_short, shown_in_full, total
 
-_CLOSE_UP = 42  # periods at the start of a long plan, which its page also draws by themselves
-_MOST_BARS = 120  # a longer plan has several periods in a bar
+MOST_BARS = 120  # a longer plan has several periods in a bar
 
 
 def plot_plan(plan: Plan, *, title: str = "Production plan", units: Units | None = None) -> Figure:
-    """What is made in each period against its demand, and under it the level. Several items stand in a column."""
-    if not (plans := shown_in_full(plan)):
+    """What is made in each period against its demand, and under it the level. Several items stand in a column.
+
+    Items that share lines or rooms get a Gantt chart, with the loads and the rooms under it. Where there is no plan,
+    the one that leaves least unserved is drawn, and marked as such.
+    """
+    shown, words = fallback(plan), Wording(units or plan._units)
+    if shown.periods.empty:
         raise InputError(f"there is no plan to draw: {plan.status}: {plan.message}")
-    return _figure(plans, title, Wording(units or plan._units))
+    if is_shared(shown):
+        return factory_figure(shown, marked(title, shown), words)
+    return items_figure(shown_in_full(shown), marked(title, shown), words)
 
 
-def _figure(plans: dict[str, Plan], title: str, words: Wording, first: int | None = None) -> Figure:
+def marked(title: str, plan: Plan) -> str:
+    """A figure travels without its message, so its title must say if demand is left unserved."""
+    return literal(title, 70) + f"\n{SHORT}" * is_short(plan)
+
+
+def items_figure(plans: dict[str, Plan], title: str, words: Wording, first: int | None = None) -> Figure:
     figure = NotebookFigure(figsize=(7.5, 1.6 + 3.4 * len(plans)), layout="constrained")
-    figure.suptitle(literal(title, 70), x=0.01, ha="left", fontweight="bold", fontsize=12)
+    figure.suptitle(title, x=0.01, ha="left", fontweight="bold", fontsize=12)
     panels, shown = figure.subplots(2 * len(plans)).reshape(-1, 2), dict[str, Artist]()
     for (name, plan), (upper, lower) in zip(plans.items(), panels, strict=True):
         edges = _edges(plan)[: first and first + 1]
@@ -64,7 +83,7 @@ def _edges(plan: Plan) -> np.ndarray:
 
 def _periods_in_a_bar(plan: Plan, count: int) -> int:
     """Days go together in whole weeks, so that the weekends do not show as noise."""
-    size = ceil(count / _MOST_BARS)
+    size = ceil(count / MOST_BARS)
     return 7 * ceil(size / 7) if size > 1 and horizon_of(plan).forecast.days_apart == 1 else size
 
 
@@ -88,6 +107,13 @@ def _draw_production(
     shown[label] = axes.stairs(demand, edges, baseline=None, color="black", linewidth=1.3)
     if size == 1 and (starts := periods["setup"].to_numpy()).any():
         (shown["run starts"],) = axes.plot(middles[starts], top[starts], marker=7, linestyle="", color=GREY)
+    for column, (label, marker) in MARKS.items():
+        if (
+            total(plan, column)
+            and (found := (amounts := periods[column].groupby(bars).mean().to_numpy()) > 0).any()
+        ):
+            (shown[label],) = axes.plot(middles[found], amounts[found], marker, color=VERMILION, markersize=5)
+            top = np.maximum(top, amounts)
     axes.set_ylim(0, 1.12 * max(top.max(), demand.max()) or 1)
     return shown
 
@@ -95,13 +121,15 @@ def _draw_production(
 def _draw_level(axes: Axes, plan: Plan, edges: np.ndarray) -> dict[str, Artist]:
     horizon, shown = horizon_of(plan), dict[str, Artist]()
     level = np.append(horizon.opening_level, plan.periods["level"])[: len(edges)]
-    axes.plot(edges, level, color="black", linewidth=1.3 if len(edges) <= _MOST_BARS else 0.6)
+    axes.plot(edges, level, color="black", linewidth=1.3 if len(edges) <= MOST_BARS else 0.6)
     for label, side, colour in (("stock", level > 0, GREY), ("backlog", level < 0, VERMILION)):
         if side.any():
             shown[label] = axes.fill_between(
                 edges, level, where=side, interpolate=True, color=colour, alpha=0.35, linewidth=0
             )
     axes.axhline(0, color="black", linewidth=0.8)
+    if (safety := horizon.safety_stock[: len(edges) - 1]).any():
+        (shown["safety stock"],) = axes.plot(edges[1:], safety, color="black", linestyle=":", linewidth=1)
     # A cap that is far out of reach would flatten the rest.
     for cap in (horizon.max_stock, -horizon.max_backlog.max()):
         if 0 < abs(cap) <= 2 * abs(level).max():
@@ -111,10 +139,10 @@ def _draw_level(axes: Axes, plan: Plan, edges: np.ndarray) -> dict[str, Artist]:
 
 def _shade_closed(axes: Axes, plan: Plan, edges: np.ndarray) -> Artist | None:
     is_closed = horizon_of(plan).forecast.available[: len(edges) - 1] == 0
-    if not is_closed.any() or len(is_closed) > _MOST_BARS:
+    if not is_closed.any() or len(is_closed) > MOST_BARS:
         return None
     spans = list(zip(edges[:-1][is_closed], np.diff(edges)[is_closed], strict=True))
-    return axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color="#e8eef3", zorder=0)
+    return axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=CLOSED, zorder=0)
 
 
 def _label_periods(axes: Axes, plan: Plan, edges: np.ndarray) -> None:
@@ -131,15 +159,3 @@ def _label_periods(axes: Axes, plan: Plan, edges: np.ndarray) -> None:
         axes.xaxis.set_major_formatter(
             lambda x, _: literal(labels[int(x) - 1], 10) if 1 <= x <= len(labels) else ""
         )
-
-
-def plan_page(name: str, plan: Plan, units: Units) -> str:
-    words = Wording(units)
-
-    def figures(own: Plan) -> tuple[Figure, Figure | None]:
-        if len(own.periods) <= _MOST_BARS:
-            return _figure({"": own}, "Production and stock", words), None
-        close_up = _figure({"": own}, f"The first {_CLOSE_UP} periods", words, _CLOSE_UP)
-        return close_up, _figure({"": own}, "The whole horizon", words)
-
-    return render_page("plans/page.html", name, units, plan=plan, tables=plan_tables, figures=figures)

@@ -1,26 +1,39 @@
 """A plan in words and tables, as a planner reads it. The terminal and the page share them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from math import floor, inf, log10
 from typing import NamedTuple
 
 from perishlot.models.inputs.forecast import date_text
-from perishlot.models.inputs.units import Units
 from perishlot.models.problems.horizon import Horizon
 from perishlot.solvers.plan.record import Plan
-from perishlot.views.common.console import show_lines, show_table, show_verdict
 from perishlot.views.common.wording import Wording, number, spaced
 
 DIGITS = 12  # the figures are already rounded, each column to the same places
-_ITEMS_SHOWN = 12
-_ROWS_FOR_EACH = 15  # of several items' runs, in the terminal
+ITEMS_SHOWN = 12
+SHORT = "This plan does not serve all the demand"
+# The ways in which units fail to be sold, by their columns in `Plan.periods`.
+LOSSES = ("unserved", "lost", "expired", "decayed")
 
 
 class Listing(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+
+    def without_blanks(self) -> "Listing":
+        """Without the columns in which no row has anything."""
+        kept = [at for at in range(len(self.header)) if any(row[at] not in (None, "") for row in self.rows)]
+        return Listing([self.header[at] for at in kept], [[row[at] for at in kept] for row in self.rows])
+
+
+def total(plan: Plan, column: str) -> float:
+    """A column that only some plans have counts as 0 in the others."""
+    return float(plan.periods[column].sum()) if column in plan.periods else 0.0
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def horizon_of(plan: Plan) -> Horizon:
@@ -28,7 +41,7 @@ def horizon_of(plan: Plan) -> Horizon:
     return plan._horizon
 
 
-def _when(horizon: Horizon, period: int) -> str | int:
+def when(horizon: Horizon, period: int) -> str | int:
     """A period by its date, and by its weekday too where that says something."""
     forecast = horizon.forecast
     if not forecast.dates:
@@ -37,21 +50,25 @@ def _when(horizon: Horizon, period: int) -> str | int:
     return f"{day:%a} {date_text(day)}" if (forecast.days_apart or 1) < 7 else date_text(day)
 
 
-def _rounded(value: float, size: float, digits: int = 3) -> float:
+def rounded(value: float, size: float, digits: int = 3) -> float:
     """To the place that leaves a figure of this size with these digits, and at most to a whole number."""
     return round(value, max(digits - 1 - floor(log10(size or 1)), 0))
+
+
+def span(horizon: Horizon, words: Wording) -> str:
+    text = f"{counted(len(horizon), 'period')} of {words.time(horizon.period)}"
+    if horizon.forecast.dates or horizon.forecast.labels:
+        text += f", {when(horizon, 1)} to {when(horizon, len(horizon))}"
+    return text
 
 
 def summary(plan: Plan, words: Wording) -> list[str]:
     """The plan for one item, in a few sentences."""
     horizon, periods = horizon_of(plan), plan.periods
     level, count, size = periods["level"], int(periods["setup"].sum()), horizon.demand.max()
-    span = f"{len(horizon):,} period{'s' * (len(horizon) > 1)} of {words.time(horizon.period)}"
-    if horizon.forecast.dates or horizon.forecast.labels:
-        span += f", {_when(horizon, 1)} to {_when(horizon, len(horizon))}"
 
     def amount(value: float) -> str:
-        return words.quantity(_rounded(value, size), DIGITS)
+        return words.quantity(rounded(value, size), DIGITS)
 
     opening = (
         f"{'a backlog of ' * (horizon.opening_level < 0)}{words.quantity(abs(horizon.opening_level), 6)}"
@@ -63,11 +80,36 @@ def summary(plan: Plan, words: Wording) -> list[str]:
     stock += f" (max_stock is {number(horizon.max_stock)})" * (horizon.max_stock < inf)
     short = int((level < 0).sum())
     backlog = f"{short:,} period{'s end' if short > 1 else ' ends'} with a backlog, of at most {amount(-level.min())}"
+    losses = [
+        text.format(amount(total(plan, column)))
+        for column, text in (
+            ("expired", "Expiry takes {}."),
+            ("lost", "Sales of {} are lost."),
+            ("unserved", "Demand for {} is not served."),
+        )
+        if total(plan, column)
+    ]
+    if "under_safety" in periods and (under := int((periods["under_safety"] > 0).sum())):
+        losses.append(f"The stock is under its safety level in {counted(under, 'period')}.")
     return [
-        f"{span}, opening with {opening}.",
+        f"{span(horizon, words)}, opening with {opening}.",
         f"{runs}{made} for a demand of {amount(horizon.demand.sum())}{decay}.",
         f"{stock}. {backlog if short else 'No period ends with a backlog'}.",
+        " ".join([_age(plan, words), *losses]),
     ]
+
+
+def _age(plan: Plan, words: Wording) -> str:
+    if not plan.oldest_age:
+        return "The oldest stock is sold in the period that makes it."
+    life = shelf_life(horizon_of(plan))
+    limit = "" if life is None else f", and its shelf life is {words.time(life)}"
+    return f"The oldest stock gets {words.time(plan.oldest_age)} old{limit}."
+
+
+def shelf_life(horizon: Horizon) -> float | None:
+    """`max_age`, cut to whole periods."""
+    return horizon.life * horizon.period if horizon.life < inf else None
 
 
 def run_listing(plan: Plan, words: Wording) -> Listing:
@@ -77,12 +119,12 @@ def run_listing(plan: Plan, words: Wording) -> Listing:
     rows = [
         (
             None if is_change else run.run,
-            _when(horizon, run.first_period),
-            _when(horizon, run.last_period),
+            when(horizon, run.first_period),
+            when(horizon, run.last_period),
             "instant" if instant else run.rate,
-            None if instant else _rounded(run.time_used, horizon.period),
-            _rounded(run.made, size),
-            _rounded(run.level, size),
+            None if instant else rounded(run.time_used, horizon.period),
+            rounded(run.made, size),
+            rounded(run.level, size),
         )
         for run, is_change, instant in zip(
             plan.runs.itertuples(), plan.runs["run"].duplicated(), is_instant, strict=True
@@ -93,14 +135,15 @@ def run_listing(plan: Plan, words: Wording) -> Listing:
 
 def period_listing(plan: Plan, words: Wording) -> Listing:
     horizon, size = horizon_of(plan), horizon_of(plan).demand.max()
-    amounts = [words.label(name, "quantity") for name in ("made", "demand", "decayed", "level")]
+    columns = ["demand", *(each for each in LOSSES if each == "decayed" or total(plan, each)), "level"]
+    amounts = [words.label(name, "quantity") for name in ("made", *columns)]
     rows = [
         (
-            _when(horizon, row.period),
+            when(horizon, row.period),
             "starts" if row.setup else "runs on" if row.rate else "" if row.available else "closed",
             "instant" if row.rate == inf else row.rate or None,
-            _rounded(row.made, size) or None,
-            *(_rounded(value, size) for value in (row.demand, row.decayed, row.level)),
+            rounded(row.made, size) or None,
+            *(rounded(getattr(row, column), size) for column in columns),
         )
         for row in plan.periods.itertuples()
     ]
@@ -108,26 +151,28 @@ def period_listing(plan: Plan, words: Wording) -> Listing:
 
 
 def cost_listing(plan: Plan, words: Wording) -> Listing:
-    assert plan.cost is not None and plan.lower_bound is not None and plan.controllable_cost is not None
-    figures = {spaced(part): cost for part, cost in plan.costs.items() if cost}
+    """A plan that leaves demand unserved has no bound."""
+    assert plan.cost is not None
+    figures: dict[str, float | None] = {spaced(part): cost for part, cost in plan.costs.items() if cost}
     figures |= {"total": plan.cost, "lower bound": plan.lower_bound, "controllable": plan.controllable_cost}
-    rows = [(name, _rounded(value, plan.cost, 6)) for name, value in figures.items()]
+    rows = [(name, rounded(value, plan.cost, 6)) for name, value in figures.items() if value is not None]
     return Listing(["part", words.label("cost", "money")], rows)
 
 
 def item_listing(plan: Plan, words: Wording) -> Listing:
     def row(name: str, own: Plan) -> tuple[object, ...]:
         if own.cost is None:
-            return name, own.status.value, None, None, None, None
-        first = str(_when(horizon_of(own), own.runs["first_period"].iloc[0])) if len(own.runs) else ""
-        made = _rounded(own.periods["made"].sum(), horizon_of(own).demand.max())
+            return name, own.status.value, None, None, None, None, None
+        first = str(when(horizon_of(own), own.runs["first_period"].iloc[0])) if len(own.runs) else ""
+        made = rounded(own.periods["made"].sum(), horizon_of(own).demand.max())
         return (
             name,
             own.status.value,
             own.periods["setup"].sum(),
             first,
             made,
-            _rounded(own.cost, own.cost, 6),
+            own.oldest_age,
+            rounded(own.cost, own.cost, 6),
         )
 
     header = [
@@ -136,6 +181,7 @@ def item_listing(plan: Plan, words: Wording) -> Listing:
         "runs",
         "first run",
         words.label("made", "quantity"),
+        words.label("oldest stock", "time"),
         words.label("cost", "money"),
     ]
     return Listing(header, [row(name, own) for name, own in plan.plans.items()])
@@ -144,35 +190,37 @@ def item_listing(plan: Plan, words: Wording) -> Listing:
 def shown_in_full(plan: Plan) -> dict[str, Plan]:
     """The items that have a plan, as many as a reader can take in. One item by itself has no name."""
     planned = [(name, own) for name, own in (plan.plans or {"": plan}).items() if own.cost is not None]
-    return dict(planned[:_ITEMS_SHOWN])
+    return dict(planned[:ITEMS_SHOWN])
 
 
 def items_left_out(plan: Plan) -> int:
-    return max(sum(own.cost is not None for own in plan.plans.values()) - _ITEMS_SHOWN, 0)
+    return max(sum(own.cost is not None for own in plan.plans.values()) - ITEMS_SHOWN, 0)
 
 
-def show_plan(name: str, plan: Plan, units: Units) -> None:
-    words = Wording(units)
+def fallback(plan: Plan) -> Plan:
+    """What there is to show: the plan, or else the one that leaves least unserved."""
+    return plan.least_unserved or plan
 
-    def show(title: str, listing: Listing) -> None:
-        show_table(title, listing.rows, listing.header, DIGITS)
 
-    if failed := [f"{item}: {own.message}" for item, own in plan.plans.items() if own.cost is None]:
-        show_verdict(name, replace(plan, message=f"no plan for {len(failed):,} of {len(plan.plans):,} items"))
-        show_lines(*failed[:_ITEMS_SHOWN])
-    else:
-        show_verdict(name, plan)
-    if plan.plans:
-        show("Items", item_listing(plan, words))
-    elif plan.cost is not None:
-        show_lines("", *summary(plan, words))
-    for item, own in shown_in_full(plan).items():
-        header, rows = run_listing(own, words)
-        most = _ROWS_FOR_EACH if item else len(rows)
-        show(f"Runs of {item}" if item else "Runs", Listing(header, rows[:most]))
-        if len(rows) > most:
-            show_lines(f"  and {len(rows) - most:,} more rows; --out writes them all")
-    if left_out := items_left_out(plan):
-        show_lines("", f"--out writes the runs of the other {left_out:,} items too")
-    if plan.cost is not None:
-        show("Cost over the horizon", cost_listing(plan, words))
+def is_short(plan: Plan) -> bool:
+    return "unserved" in plan.periods
+
+
+def shortfall_listing(plan: Plan, words: Wording) -> Listing:
+    if (rows := plan.shortfalls).empty or plan._factory is None:
+        return Listing([], [])
+    horizons, has_lines = plan._factory.horizons, names_lines(plan)
+    return Listing(
+        ["period", "item", "line", words.label("unserved", "quantity")],
+        [
+            (when(horizons[name], period), name, line if has_lines else "", rounded(unserved, unserved))
+            for period, name, line, unserved in rows.sort_values("period", kind="stable")[
+                ["period", "name", "line", "unserved"]
+            ].itertuples(index=False)
+        ],
+    ).without_blanks()
+
+
+def names_lines(plan: Plan) -> bool:
+    """Whether the lines have names of their own, and are several."""
+    return plan._factory is not None and plan._factory.has_lines and len(plan._factory.lines) > 1
