@@ -106,6 +106,7 @@ def schedule_line(
     portfolio: Portfolio,
     solver: "Solver" = "ipopt",
     *,
+    line: str | None = None,
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -119,16 +120,17 @@ def schedule_line(
     another sequence could save.
 
     Args:
+        line: which line to schedule, where the portfolio's `lines` names several.
         seed, effort: of the search. `effort` is its length, as a multiple of the usual.
         time_limit: seconds, over everything. A search that it cuts short depends on the machine's speed.
         executor: spreads the search, and does not change the answer.
     """
     from perishlot.studies.scheduling import schedule_portfolio
 
-    line = with_items_cleaned(portfolio.replace(one_line=True))
     schedule = schedule_portfolio(
-        line,
+        with_items_cleaned(portfolio.replace(one_line=True)),
         solver,
+        line=line,
         seed=seed,
         effort=effort,
         time_limit=time_limit,

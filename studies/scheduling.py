@@ -20,6 +20,7 @@ def schedule_portfolio(
     portfolio: Portfolio,
     solver: Solver = "ipopt",
     *,
+    line: str | None = None,
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -32,6 +33,4 @@ def schedule_portfolio(
     if not (isinstance(effort, Real) and 0 <= effort <= _MOST_EFFORT):
         raise InputError(f"effort = {effort!r}: must be a number from 0 to {_MOST_EFFORT}")
     spread = partial(run_all, executor=executor, progress=progress, chunk=1, noun="searches")
-    return find_schedule(
-        portfolio.replace(one_line=True), solver, options, time_limit, SearchSettings(seed, effort, spread)
-    )
+    return find_schedule(portfolio, solver, options, time_limit, SearchSettings(seed, effort, spread), line)

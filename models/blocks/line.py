@@ -4,7 +4,8 @@ A run's block lasts from the moment its item runs out until it does so again:
 
     runs out ── backlog grows ── start ── recovery, build ── end ── run-down ── runs out
 
-So its `lot_size`, and every other quantity that a limit can name, is that run's own.
+So its `lot_size`, and every other quantity that a limit can name, is that run's own. Its setup includes
+the time and the cost of the changeover from the run before it.
 """
 
 from collections.abc import Iterable, Sequence
@@ -38,10 +39,11 @@ def build_line(line: Line, names: Sequence[str], sequences: Sequence[RateSequenc
     """`names` and `sequences` give each run's item and its rates. The resources are added apart."""
     model = pyo.ConcreteModel(name="perishlot")
     runs, last = range(len(names)), len(names) - 1
-    model.line, model.names = line, list(names)
+    setups = line.setups(names)
+    model.line, model.names, model.setups = line, list(names), setups
     model.run = run = pyo.Block(runs)
     for k in runs:
-        add_cycle(run[k], line.problems[names[k]], sequences[k])
+        add_cycle(run[k], setups[k].problem, sequences[k])
 
     model.cycle_time = T = pyo.Var(bounds=(0, None))
     model.start, model.end, model.runs_out = start, end, runs_out = (
@@ -50,14 +52,14 @@ def build_line(line: Line, names: Sequence[str], sequences: Sequence[RateSequenc
         pyo.Var(runs),
     )
     model.lasts, model.covers, model.follows, model.no_overlap = (pyo.Constraint(runs) for _ in range(4))
-    start[0].fix(line.setup_times[names[0]])
+    start[0].fix(setups[0].time)
     previous = {name: k for k, name in enumerate(names)}
     for k, name in enumerate(names):
         ran_out = start[k] - time_waited(run[k])
         model.lasts[k] = end[k] == start[k] + run[k].production_time
         model.covers[k] = runs_out[k] == ran_out + run[k].cycle_time
         model.follows[k] = ran_out == runs_out[previous[name]] - (T if previous[name] >= k else 0)
-        model.no_overlap[k] = (end[k - 1] if k else end[last] - T) + line.setup_times[name] <= start[k]
+        model.no_overlap[k] = (end[k - 1] if k else end[last] - T) + setups[k].time <= start[k]
         previous[name] = k
 
     # As in a cycle's own cost, what every schedule pays for the demand is kept out of the quotient.

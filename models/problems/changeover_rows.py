@@ -13,7 +13,9 @@ from perishlot.models.problems.table import row_label
 
 KINDS = ("time", "cost")
 COLUMNS = ("from", "to", *KINDS)
+NOT_A_NUMBER = "must be a number; to forbid the changeover, write inf"
 _NOT_LISTED = ("", "-", "–", "—")
+_NOUNS = ("item", "product", "family", "sku", "name", "code", "id", "change", "changeover")
 _SHAPES = 'a table with from, to, time and cost, a list of such rows, or {"time": matrix, "cost": matrix}'
 
 
@@ -62,8 +64,8 @@ def kind_named(*texts: object) -> str | None:
 
 def column_named(header: object) -> str | None:
     """Which of `COLUMNS` a header such as "From product" or "Changeover time (days)" stands for."""
-    ends = [end for end in ("from", "to") if end in _words(header)]
-    return kind_named(header) or (ends[0] if len(ends) == 1 else None)
+    rest = " ".join(word for word in _words(header) if word not in _NOUNS)
+    return rest if rest in ("from", "to") else kind_named(header)
 
 
 def lists_pairs(headers: Iterable[object]) -> bool:
@@ -160,7 +162,7 @@ def _amount(cell: Any) -> float:
             raise TypeError
         amount = float(cell)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError("must be a number; to forbid the changeover, write inf") from None
+        raise ValueError(NOT_A_NUMBER) from None
     if amount < 0:
         raise ValueError("must not be negative")
     if LARGEST < amount < np.inf:

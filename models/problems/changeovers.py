@@ -1,18 +1,23 @@
 """Which line makes each item, and what it takes to change a line from one item to another."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable
 from difflib import get_close_matches
+from itertools import product
+from math import isnan
 
 import numpy as np
 import pandas as pd
 
+from perishlot.models.engines import Engine
 from perishlot.models.errors import InputError, by_interface, suggest
 from perishlot.models.problems.changeover_rows import KINDS, Entry, entries_of, name_in
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.models.problems.table import row_label
 
 ONE_LINE = "line"  # its name, under `one_line`
-_BY_FAMILY, _BY_NAME = 1, 2  # how closely a name in the changeovers points at an item
+MOST_ITEMS = 3_000  # with changeovers, which are held for every pair
+_MOST_NAMED = 20
 
 
 def line_names(portfolio: Portfolio) -> list[str] | None:
@@ -31,7 +36,7 @@ def line_names(portfolio: Portfolio) -> list[str] | None:
             *(f"{row_label(frame, at)}: {column} is blank; name the item's line" for at in blank)
         )
     spelt: dict[str, str] = {}
-    return [spelt.setdefault(_folded(cell), cell) for cell in cells]
+    return [spelt.setdefault(folded(cell), cell) for cell in cells]
 
 
 def changeover_matrices(portfolio: Portfolio, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -48,54 +53,87 @@ def changeover_matrices(portfolio: Portfolio, names: list[str]) -> tuple[np.ndar
         )
         raise InputError(f"changeovers: they are between items that share a line; {advice}")
     try:
-        return matrices_of(portfolio, names)
+        return matrices_of(portfolio.changeovers, names, families_of(portfolio))
     except InputError as error:
         raise InputError(*(f"changeovers: {fault}" for fault in error.faults)) from None
 
 
-def matrices_of(portfolio: Portfolio, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The same, whether or not the lines are known yet."""
-    entries = entries_of(portfolio.changeovers)
-    closeness = _closeness(entries, names, _column(portfolio.items, "family") or [""] * len(names))
-    listed = [entry for entry in entries if not np.isnan(entry.amount)]
-    time, cost = (_matrix([each for each in listed if each.kind == kind], closeness, names) for kind in KINDS)
+def refuse_lines(portfolio: Portfolio, engine: Engine) -> None:
+    """For an engine that does not put runs in order."""
+    if given := [key for key in ("lines", "changeovers") if getattr(portfolio, key) is not None]:
+        without = by_interface(
+            " ".join(f"--set {key}=none" for key in given),
+            f"portfolio.replace({', '.join(f'{key}=None' for key in given)})",
+        )
+        takers = by_interface("plan and schedule", "plan and schedule_line")
+        raise InputError(
+            f"{' and '.join(given)}: {engine.name} cannot take them; {takers} can. To do without them, give {without}"
+        )
+
+
+def families_of(portfolio: Portfolio) -> list[str]:
+    """Each item's family; "" for none."""
+    return _column(portfolio.items, "family") or [""] * len(portfolio.items)
+
+
+def matrices_of(changeovers: object, names: list[str], families: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """As `changeover_matrices`, whether or not the lines are known yet."""
+    if len(names) > MOST_ITEMS:
+        raise InputError(f"they are for at most {MOST_ITEMS:,} items, and the table has {len(names):,}")
+    entries = entries_of(changeovers)
+    meanings = _Meanings(entries, names, families)
+    listed = [entry for entry in entries if not isnan(entry.amount)]
+    time, cost = (_matrix([each for each in listed if each.kind == kind], meanings, names) for kind in KINDS)
     forbidden = np.isinf(time) | np.isinf(cost)
     return np.where(forbidden, 0.0, time), np.where(forbidden, np.inf, cost)
 
 
-def _column(frame: pd.DataFrame, header: str) -> list[str] | None:
-    places = _places(header, [str(each) for each in frame.columns])
-    return [name_in(cell) for cell in frame.iloc[:, places[0]].tolist()] if places else None
-
-
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return "".join(name.split()).casefold()
 
 
-def _places(name: str, among: Sequence[str]) -> list[int]:
-    """Case and spaces matter only where they tell two names apart."""
-    exact = [place for place, each in enumerate(among) if each == name]
-    return exact or [place for place, each in enumerate(among) if _folded(each) == _folded(name)]
+def _column(frame: pd.DataFrame, header: str) -> list[str] | None:
+    place = _finder([str(each) for each in frame.columns])(header)
+    return None if place is None else [name_in(cell) for cell in frame.iloc[:, place].tolist()]
 
 
-def _closeness(entries: Iterable[Entry], names: list[str], families: list[str]) -> dict[str, np.ndarray]:
-    """For each name in the changeovers, how closely it points at each item; 0 for not at all."""
-    first_seen: dict[str, str] = {}
-    for entry in entries:
-        first_seen.setdefault(entry.before, entry.where)
-        first_seen.setdefault(entry.after, entry.where)
-    folded = np.array([_folded(family) for family in families])
-    items = {name: _places(name, names) for name in first_seen}
-    members = {name: folded == _folded(name) for name in first_seen}
-    if unknown := [name for name in first_seen if not (items[name] or members[name].any())]:
-        raise InputError(*(f"{first_seen[name]}: {_unknown(name, names, families)}" for name in unknown))
-    # An item may be called after its family. In a table of items alone, that name then means only the item.
-    of_items_alone = all(items.values()) and not all(each.any() for each in members.values())
-    closeness = {name: members[name] * (0 if of_items_alone else _BY_FAMILY) for name in first_seen}
-    for name, places in items.items():
-        if not (closeness[name].any() and closeness[name][places].all() and members[name].sum() > 1):
-            closeness[name][places] = _BY_NAME
-    return closeness
+def _finder(names: list[str]) -> Callable[[str], int | None]:
+    """From a name to its place. Case and spaces matter only where they tell two names apart."""
+    exact, counts = {name: place for place, name in enumerate(names)}, Counter(map(folded, names))
+    loose = {folded(name): place for name, place in exact.items() if counts[folded(name)] == 1}
+    return lambda name: exact.get(name, loose.get(folded(name)))
+
+
+class _Meanings:
+    """The names in the changeovers, numbered so that two spellings of one name have one number.
+
+    Attributes:
+        own, family: for each item, the number of its own name and of its family's; −1 if that is not listed.
+    """
+
+    def __init__(self, entries: list[Entry], names: list[str], families: list[str]) -> None:
+        first_seen: dict[str, str] = {}
+        for entry in entries:
+            first_seen.setdefault(entry.before, entry.where)
+            first_seen.setdefault(entry.after, entry.where)
+        find, of_item = _finder(names), np.array([folded(family) for family in families])
+        items = {name: place for name in first_seen if (place := find(name)) is not None}
+        groups = set(of_item.tolist())
+        kin = {name for name in first_seen if folded(name) in groups}
+        if unknown := [name for name in first_seen if name not in items and name not in kin]:
+            raise InputError(*(f"{first_seen[name]}: {_unknown(name, names, families)}" for name in unknown))
+        # An item may be called after its family. The name then means the family, unless only items are listed.
+        if kin < items.keys():
+            kin = set()
+        self.numbers: dict[str, int] = {}
+        self.own, self.family = np.full((2, len(names)), -1)
+        numbered: dict[str | int, int] = {}
+        for name in first_seen:
+            members = np.flatnonzero(of_item == folded(name)) if name in kin else ()
+            number = numbered.setdefault(folded(name) if name in kin else items[name], len(numbered))
+            self.numbers[name], self.family[list(members)] = number, number
+            if name in items and items[name] not in members:
+                self.own[items[name]] = number
 
 
 def _unknown(name: str, names: list[str], families: list[str]) -> str:
@@ -106,31 +144,35 @@ def _unknown(name: str, names: list[str], families: list[str]) -> str:
     return f"no item{' or family' * any(families)} is called {name!r}; {hint}"
 
 
-def _matrix(entries: list[Entry], closeness: dict[str, np.ndarray], names: list[str]) -> np.ndarray:
+def _matrix(entries: list[Entry], meanings: _Meanings, names: list[str]) -> np.ndarray:
     """Each pair of items takes the entry that names it most closely."""
-    amounts, ranks = np.zeros((2, len(names), len(names)))
-    sources = np.zeros(amounts.shape, dtype=int)
-    named = {name: np.flatnonzero(each).tolist() for name, each in closeness.items()}
-    clashes: dict[tuple[int, int], tuple[Entry, Entry]] = {}
-    for number, entry in enumerate(entries):
-        for pair in ((i, j) for i in named[entry.before] for j in named[entry.after]):
-            rank = closeness[entry.before][pair[0]] + closeness[entry.after][pair[1]]
-            if pair[0] == pair[1] and rank < 2 * _BY_NAME:
-                continue  # within a family, a changeover is to another of its items
-            if rank > ranks[pair]:
-                amounts[pair], ranks[pair], sources[pair] = entry.amount, rank, number
-                clashes.pop(pair, None)
-            elif rank == ranks[pair] and entry.amount != amounts[pair]:
-                clashes[pair] = entries[sources[pair]], entry
-    if clashes:
-        one_each = {both: pair for pair, both in reversed(clashes.items())}
-        raise InputError(*(_clash(*both, names[i], names[j]) for both, (i, j) in reversed(one_each.items())))
-    return amounts
+    by_pair: dict[tuple[int, int], Entry] = {}
+    faults = []
+    for entry in entries:
+        first = by_pair.setdefault((meanings.numbers[entry.before], meanings.numbers[entry.after]), entry)
+        if first.amount != entry.amount:
+            faults.append(f"{_clash(entry.before, entry.after, first, entry)}; keep one")
+    listed = np.full((len(meanings.numbers) + 1,) * 2, np.nan)  # the last row and column are for −1
+    for pair, entry in by_pair.items():
+        listed[pair] = entry.amount
+    own, family = meanings.own, meanings.family
+    both, before, after, neither = (
+        listed[np.ix_(rows, columns)] for rows, columns in product((own, family), repeat=2)
+    )
+    for by_family in (before, after, neither):
+        np.fill_diagonal(by_family, np.nan)  # within a family, a changeover is to another of its items
+    for i, j in np.argwhere(np.isnan(both) & ((before < after) | (before > after)))[:_MOST_NAMED].tolist():
+        clash = _clash(names[i], names[j], by_pair[own[i], family[j]], by_pair[family[i], own[j]])
+        faults.append(f"{clash}; list those two items as a pair")
+    if faults:
+        raise InputError(*faults)
+    for wider in (before, after, neither, 0.0):
+        both = np.where(np.isnan(both), wider, both)
+    return both
 
 
-def _clash(first: Entry, second: Entry, before: str, after: str) -> str:
-    is_repeat = _folded(first.before) == _folded(second.before)
+def _clash(before: str, after: str, first: Entry, second: Entry) -> str:
     return (
         f"from {before} to {after}, the {first.kind} is both {first.amount:g} ({first.where}) and"
-        f" {second.amount:g} ({second.where}); {'keep one' if is_repeat else 'list those two items as a pair'}"
+        f" {second.amount:g} ({second.where})"
     )

@@ -5,6 +5,7 @@ from perishlot.models.blocks.portfolio import build_portfolio
 from perishlot.models.engines import Engine
 from perishlot.models.notation import Block
 from perishlot.models.problems.case import Case
+from perishlot.models.problems.changeovers import refuse_lines
 from perishlot.models.problems.item_problem import ItemProblem
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
@@ -18,5 +19,6 @@ def problem_model(problem: Case | Portfolio | Block, engine: Engine) -> Block:
         return item_model(one, best_sequence(one))
     if not isinstance(problem, Portfolio):
         return problem
+    refuse_lines(problem, engine)
     members = read_members(problem, engine)
     return build_portfolio(problem, members, {name: best_sequence(row) for name, row in members.rows.items()})

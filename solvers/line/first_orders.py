@@ -1,10 +1,12 @@
 """Sequences to start the search from: how often each item runs, and where its runs go."""
 
+from bisect import bisect, insort
 from collections.abc import Iterator
 
 import numpy as np
 
-from perishlot.solvers.line.sketch import Order, Sketch
+from perishlot.solvers.line.sketch import Sketch
+from perishlot.solvers.line.tours import Order, bridged
 
 _GOLDEN = (5**0.5 - 1) / 2
 _LENGTHS = 400  # of the whole cycle, that are tried
@@ -16,6 +18,13 @@ def first_orders(sketch: Sketch, each_size: int) -> list[Order]:
     orders = [_spread(sketch, np.ones(len(sketch), dtype=int))]
     for ladder, place in ((2 ** np.arange(10), _packed), (np.arange(1, 513), _spread)):
         orders += [place(sketch, counts) for counts in _frequencies(sketch, ladder, each_size)]
+    if sketch.sequencing:
+        _, weights, tour = sketch.sequencing
+        rounds = [
+            _in_rounds(sketch, counts, tour) for counts in _frequencies(sketch, 2 ** np.arange(10), each_size)
+        ]
+        first, *others = (bridged(order, weights) for order in (tour, *rounds, *orders))
+        orders = [first, *filter(sketch.allows, others)]
     return list(dict.fromkeys(orders))
 
 
@@ -58,6 +67,29 @@ def _packed(sketch: Sketch, counts: np.ndarray) -> Order:
         used[first::step] += lengths[item]
         for period in periods[first::step]:
             period.append(item)
+    return tuple(item for period in periods for item in period)
+
+
+def _in_rounds(sketch: Sketch, counts: np.ndarray, tour: Order) -> Order:
+    """As `_packed`, but each period goes round the tour, and an item joins those in which it adds least changeover."""
+    assert sketch.sequencing is not None
+    weights, T = sketch.sequencing.weights, np.median(counts * sketch.interval)
+    weights = np.minimum(weights, 10 * weights[weights < np.inf].max())
+    lengths, used = sketch.setup_time + sketch.load * T / counts, np.zeros(counts.max())
+    # A period that is too long by d costs each item that runs in all of them about holding·d².
+    unevenness = 2 * sketch.holding[counts == counts.max()].sum()
+    ranks, periods = np.argsort(tour), [list[int]() for _ in used]
+    for item in np.lexsort((ranks, -counts)).tolist():
+        step, added = len(used) // counts[item], np.zeros(len(used))
+        for at, period in enumerate(periods):
+            if period:
+                place = bisect(period, ranks[item], key=ranks.__getitem__)
+                before, after = period[place - 1], period[place % len(period)]
+                added[at] = weights[before, item] + weights[item, after] - weights[before, after]
+        first = int((added + unevenness * lengths[item] * used).reshape(-1, step).sum(axis=0).argmin())
+        used[first::step] += lengths[item]
+        for period in periods[first::step]:
+            insort(period, item, key=ranks.__getitem__)
     return tuple(item for period in periods for item in period)
 
 

@@ -1,6 +1,7 @@
 """From the items as they would run at some prices to a sketch of the line, and from that to IPOPT's start."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from math import copysign, inf
 from typing import NamedTuple
 
@@ -13,10 +14,11 @@ from perishlot.models.inputs.item import can_have_backlog, can_lose_sales
 from perishlot.models.notation import Value
 from perishlot.models.plant import Rate, charges, lowest_unit_cost, net_holding_cost
 from perishlot.models.problems.item_problem import ItemProblem
-from perishlot.models.problems.line import ROOM, Line
+from perishlot.models.problems.line import ROOM, Changeovers, Line
 from perishlot.solvers.inventory.starts import first_sequence, first_start
-from perishlot.solvers.line.sketch import Room, Sketch, Trial
+from perishlot.solvers.line.sketch import Room, Sequencing, Sketch, Trial
 from perishlot.solvers.line.timing import Draft
+from perishlot.solvers.line.tours import cheap_tour, short_tour
 from perishlot.solvers.proofs.closed_form import optima
 from perishlot.solvers.proofs.item_bound import CappedOptimum
 from perishlot.solvers.proofs.line.bound import LineBound
@@ -98,7 +100,31 @@ class Guide:
             size if self.line.once_each else int(min(60 + 5 * size, _MOST_RUNS, max(most_runs, 2 * size)))
         )
         rooms = tuple(self._rooms())
-        return Sketch(setup_cost, holding, items.setup_time, load, tau, shortest, longest, rooms, most_runs)
+        return Sketch(
+            setup_cost,
+            holding,
+            items.setup_time,
+            load,
+            tau,
+            shortest,
+            longest,
+            rooms,
+            most_runs,
+            self._sequencing,
+        )
+
+    @cached_property
+    def _sequencing(self) -> Sequencing | None:
+        line, names = self.line, self.items.names
+        if line.changeovers is None:
+            return None
+        time, cost = changeovers = line.changeovers.take(line.positions(names))
+        beyond = Changeovers(
+            time + [line.setup_times[name] for name in names] - self.items.setup_time,
+            cost + [line.problems[name].item.setup_cost for name in names] - self.items.plant.setup_cost,
+        )
+        weights = changeovers.priced(self.prices.time_price)
+        return Sequencing(beyond, weights, cheap_tour(weights).order or short_tour(weights))
 
     def _limits_on_intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each limited quantity is taken to grow in proportion to τ."""

@@ -9,11 +9,14 @@ import numpy as np
 from perishlot.models.cycle.never_stop import NeverStop, ways_to_never_stop
 from perishlot.models.inputs.item import can_lose_sales
 from perishlot.models.plant import FAST, rates_of
-from perishlot.models.problems.line import ROOM, Line
+from perishlot.models.problems.line import ROOM, Changeovers, Line
 from perishlot.solvers.line.guide import Guide, stand_in
 from perishlot.solvers.line.search import first_trials
+from perishlot.solvers.line.tours import bridged, short_tour
 from perishlot.solvers.proofs.line.bound import PRICED_QUANTITIES, LineBound, line_bound
+from perishlot.solvers.proofs.line.changeovers import least_changeovers
 from perishlot.solvers.proofs.line.items import LineItems, SharedLimit, Usage
+from perishlot.solvers.proofs.line.load import least_load
 from perishlot.solvers.proofs.line.waits import with_runs_that_fit
 
 _ROUNDS = 3
@@ -21,7 +24,7 @@ _EASED = 1.12
 _ROUGHLY = 5e-5
 
 
-def _ways_without_runs(line: Line, name: str) -> list[NeverStop]:
+def ways_without_runs(line: Line, name: str) -> list[NeverStop]:
     item, _, limits = line.problems[name]
     return [way for way in ways_to_never_stop(item) if way.keeps(limits)]
 
@@ -32,7 +35,7 @@ def without_needless_runs(line: Line, bound: LineBound) -> Line:
     endless = {
         name: way
         for row, name in enumerate(line.problems)
-        for way in (_ways_without_runs(line, name) if usage.setups[row] <= 0 else ())
+        for way in (ways_without_runs(line, name) if usage.setups[row] <= 0 else ())
         if abs(way.quantity("units_made") - usage.units_made[row])
         <= 1e-9 * line.problems[name].item.demand_rate
     }
@@ -46,7 +49,7 @@ def without_weakest_item(line: Line, bound: LineBound, gap: float) -> Line | Non
     losses = [
         (way.cost + Usage(*bound.prices).time_short[row] - priced[row], name, way)
         for row, name in enumerate(line.problems)
-        for way in (() if name in line.endless else _ways_without_runs(line, name))
+        for way in (() if name in line.endless else ways_without_runs(line, name))
         if not way.rate
     ]
     loss, name, way = min(losses, key=lambda each: each[0], default=(inf, "", None))
@@ -67,7 +70,10 @@ def guide_for(line: Line, everything: LineItems, deadline: float) -> Guide | Non
     on the average stock, weighted by how the two compare in the runs so far.
     """
     made = np.flatnonzero([name not in line.endless for name in everything.names])
-    items = with_runs_that_fit(_with_backlogs_that_clear(everything.take(made)))
+    items = _with_backlogs_that_clear(everything.take(made))
+    if line.changeovers:
+        items = _with_typical_changeovers(items, line.changeovers.take(made))
+    items = with_runs_that_fit(items)
     if not isfinite((prices := line_bound(items, _ROUGHLY)).lower_bound):
         return None
     guide = Guide(line, items, prices)
@@ -85,6 +91,19 @@ def guide_for(line: Line, everything: LineItems, deadline: float) -> Guide | Non
             if np.allclose(guide.interval, before.interval, rtol=0.02, atol=0):
                 break
     return guide
+
+
+def _with_typical_changeovers(items: LineItems, changeovers: Changeovers) -> LineItems:
+    """Each setup takes its item's least changeover, and an even share of what a good order takes beyond those."""
+    least = least_changeovers(changeovers)
+    if least_load(charged := items.with_longer_setups(*least)).total >= 1:
+        return items
+    weights = changeovers.priced(line_bound(charged, _ROUGHLY).time_price)
+    taken = changeovers.along(bridged(short_tour(weights), weights))
+    typical = items.with_longer_setups(
+        *(own + max(tour.sum() - own.sum(), 0.0) / len(items) for own, tour in zip(least, taken, strict=True))
+    )
+    return typical if least_load(typical).total < 1 else charged
 
 
 @np.errstate(all="ignore")

@@ -7,12 +7,14 @@ import pandas as pd
 from perishlot.models.display import ShownInNotebooks
 from perishlot.models.inputs.units import Units
 from perishlot.models.json_values import Json, to_json_value
+from perishlot.models.problems.line import Setup
 from perishlot.solvers.line.timetable import Run, Timetable
 from perishlot.solvers.nlp.certificate.record import Certificate
 from perishlot.solvers.nlp.search.result import SolverInfo
 from perishlot.solvers.status import Status
 
 _RUN_COLUMNS = ["name", "setup_start", "start", "end", "start_level", "made", "end_level", "steps", "rates"]
+_CHANGEOVER_COLUMNS = ["changeover_time", "changeover_cost"]
 _ITEM_QUANTITIES = ["cost", "average_stock", "peak_stock", "peak_backlog", "fill_rate", "waste_rate"]
 
 
@@ -26,7 +28,8 @@ class Schedule(ShownInNotebooks):
     Attributes:
         runs: in order. Each has the item's `name`; the times `setup_start`, `start` and `end`; `start_level`, which is
             negative in backlog, `made` and `end_level`; and the rates that it takes, as [level, rate] in `steps`
-            and as [time, rate] in `rates`.
+            and as [time, rate] in `rates`. With changeovers, it also has the `changeover_time` and `changeover_cost`
+            that are part of its setup.
         items: for each item, its number of `runs`, its cost, and how its stock fares.
         common_cycle_cost: of making every item once a cycle, as `solve_portfolio` does; None if that has no answer.
         busy: the share of the time in which the line makes something or is set up.
@@ -58,18 +61,22 @@ class Schedule(ShownInNotebooks):
 
 
 def run_table(timetable: Timetable | None) -> pd.DataFrame:
-    rows = [_run_row(timetable, run) for run in timetable.runs] if timetable else []
-    return pd.DataFrame(rows, columns=_RUN_COLUMNS)
+    if timetable is None:
+        return pd.DataFrame([], columns=_RUN_COLUMNS)
+    table = pd.DataFrame(list(map(_run_row, timetable.runs, timetable.setups)), columns=_RUN_COLUMNS)
+    for column in _CHANGEOVER_COLUMNS if timetable.line.changeovers else ():
+        table[column] = [getattr(setup, column) for setup in timetable.setups]
+    return table
 
 
-def _run_row(timetable: Timetable, run: Run) -> list[object]:
-    item, setup_time = timetable.line.problems[run.name].item, timetable.line.setup_times[run.name]
+def _run_row(run: Run, setup: Setup) -> list[object]:
+    item = setup.problem.item
     rates: list[list[float]] = []
     for phase, begin, duration in run.timed_phases():
         p = phase.rate.given(item) if phase.rate and (duration or phase.end > phase.start) else None
         if p and not (rates and rates[-1][1] == p):
             rates.append([begin if rates else run.start, p])
-    times = run.start - setup_time, run.start, run.end
+    times = run.start - setup.time, run.start, run.end
     amounts = 0.0 - run.steps.peak_backlog, run.cycle.lot_size, float(run.steps.peak_stock)
     return [run.name, *times, *amounts, run.cycle.steps, rates]
 

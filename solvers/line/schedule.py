@@ -5,14 +5,14 @@ from math import inf, sqrt
 from time import time
 
 from perishlot.models.engines import SCHEDULE
-from perishlot.models.problems.line import Line, check_size
+from perishlot.models.problems.line import Line, check_size, on_one_line
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.portfolio.solve import solve_together
 from perishlot.solvers.inventory.settings import Solver, SolverSettings
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.line import verdict
-from perishlot.solvers.line.common_cycle import timing_of
+from perishlot.solvers.line.common_cycle import common_cycles, timing_of
 from perishlot.solvers.line.guide import Guide, Pattern
 from perishlot.solvers.line.pricing import (
     at_fast_rates,
@@ -20,6 +20,7 @@ from perishlot.solvers.line.pricing import (
     without_needless_runs,
     without_weakest_item,
 )
+from perishlot.solvers.line.reachable import has_an_order, why_no_order, within_reach
 from perishlot.solvers.line.record import Schedule
 from perishlot.solvers.line.search import SearchSettings, best_trials
 from perishlot.solvers.line.sketch import Trial
@@ -29,6 +30,7 @@ from perishlot.solvers.nlp.routes.registry import find_route
 from perishlot.solvers.nlp.search.clock import Clock
 from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.proofs.line.bound import LineBound, line_bound
+from perishlot.solvers.proofs.line.changeovers import bound_with_changeovers, with_unavoidable_changeovers
 from perishlot.solvers.proofs.line.items import LineItems
 from perishlot.solvers.proofs.line.load import least_load, overload
 from perishlot.solvers.status import Status
@@ -51,26 +53,40 @@ def find_schedule(
     options: Mapping[str, object] | None,
     time_limit: float | None,
     search: SearchSettings,
+    line_name: str | None = None,
 ) -> Schedule:
     Clock(time_limit)  # refuses a limit of 0 or less
     settings = SolverSettings(find_route(solver), options, time_limit)
+    portfolio, shared = on_one_line(portfolio, line_name)
     check_size(portfolio)
     members = read_members(portfolio, SCHEDULE)
     line, items = Line.of(portfolio, members), LineItems.of(members, portfolio.resources)
-    if reason := overload(items, portfolio.common_cycle):
-        return verdict.infeasible(f"one_line: {reason}")
+    if reason := why_no_order(line):
+        return verdict.infeasible(f"changeovers: {reason}")
+    slowed = with_unavoidable_changeovers(items, line.changeovers)
+    if reason := overload(slowed, portfolio.common_cycle):
+        counted = " The setups include the shortest changeovers." * (slowed is not items)
+        return verdict.infeasible(f"one_line: {reason}{counted}")
     bound = line_bound(items)
-    if answer := verdict.why_none_exists(line, items, bound, solver):
+    if answer := verdict.why_none_exists(line, slowed, bound, solver):
         return answer
 
-    scheduler, common = _Scheduler(items, bound, settings, search), None
+    least = bound_with_changeovers(items, line.changeovers, bound) if line.changeovers else bound.lower_bound
+    scheduler, commons = _Scheduler(items, bound, least, settings, search), []
     leaner = without_needless_runs(line, bound)
+    leaner = leaner if has_an_order(leaner) else within_reach(line)
     if len(leaner.endless) < len(items) and least_load(items, common_cycle=True).total <= 1:
-        left = None if time_limit is None else max(scheduler.deadline(0.5) - time(), 1e-3)
-        common = timing_of(solve_together(portfolio, solver, options=options, time_limit=left), line)
+        deadline = scheduler.deadline(0.5)
+        for each in common_cycles(portfolio, line, bound.time_price):
+            left = None if time_limit is None else max(deadline - time(), 1e-3)
+            commons.append(timing_of(solve_together(each, solver, options=options, time_limit=left), line))
+    common = min(filter(None, commons), key=lambda each: each.cost, default=None)
     scheduler.search_all(leaner)
+    bound = bound._replace(lower_bound=least)
     notes = ["Each item runs once a cycle, as common_cycle asks."] * line.once_each
-    notes += ["The table has no setup_time, so setups take no time."] * ("setup_time" not in portfolio.items)
+    if "setup_time" not in portfolio.items and not (line.changeovers and line.changeovers.time.any()):
+        notes.append("The table has no setup_time, so setups take no time.")
+    notes += [f"What other lines use of {name} is not counted." for name in shared]
     best, cut_short = scheduler.best(common), scheduler.cut_short or settings.out_of_time
     if best is None:
         return verdict.none_found(bound, cut_short, scheduler.awkward)
@@ -78,12 +94,18 @@ def find_schedule(
 
 
 class _Scheduler:
-    """`found` has the timetables so far that keep every limit."""
+    """`found` has the timetables so far that keep every limit. `bound` ignores changeovers, and `least` does not."""
 
     def __init__(
-        self, items: LineItems, bound: LineBound, settings: SolverSettings, search: SearchSettings
+        self,
+        items: LineItems,
+        bound: LineBound,
+        least: float,
+        settings: SolverSettings,
+        search: SearchSettings,
     ) -> None:
         self.items, self.bound, self.settings, self.search = items, bound, settings, search
+        self.least = least
         self.found: list[Timing] = []
         self.awkward: list[str] = []  # the items and resources whose limits seem hardest to keep
         self.cut_short = False
@@ -111,7 +133,7 @@ class _Scheduler:
         return min((each.cost for each in self.found), default=inf)
 
     def _may_improve(self, worth: float = _WORTH_ANOTHER_SEARCH) -> bool:
-        gap = self.cost - self.bound.lower_bound
+        gap = self.cost - self.least
         return gap >= worth * abs(self.cost) and not self.settings.out_of_time
 
     def _search(self, line: Line, items: LineItems) -> bool:
@@ -123,6 +145,9 @@ class _Scheduler:
             )
             if all(timetable.use(each) <= each.capacity for each in line.resources):
                 self.found.append(Timing(result, timetable, {}))
+            return False
+        if not has_an_order(line):
+            self.awkward = self.awkward or ["changeovers"]
             return False
         guide = guide_for(line, items, self.deadline(0.15))
         idle = sum(way.cost for way in line.endless.values())

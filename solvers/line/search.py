@@ -14,13 +14,16 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from perishlot.solvers.line.first_orders import first_orders
-from perishlot.solvers.line.sketch import Order, Sketch, Trial
+from perishlot.solvers.line.sketch import Sketch, Trial
+from perishlot.solvers.line.tours import Order, cheapest_place
 
 _WALKS = 12
 _SURVIVORS = (12, 4, 2)  # how many of the best sequences each generation of walks starts from
 _WORK = 1.5e5  # of one walk, in the units of `_work`
 _HEAT = 0.5  # at first, as a share of what the average run costs beyond its ideal
 _FEWEST_STEPS = 5
+_BY_STRETCHES = 0.4  # of the steps, where there are changeovers
+_PLACES = 3  # that are compared for a stretch
 _SOLVED = 1e-9
 
 
@@ -86,8 +89,9 @@ def _walk(sketch: Sketch, walk: Walk) -> Trial:
     if _FEWEST_STEPS * _work(sketch, best.order) > work:
         return best  # so few steps would not change so long a sequence
     while done < work and time() < walk.deadline:
-        order = _neighbour(sketch, now, random)
-        if order not in seen and len(order) <= sketch.most_runs:
+        by_stretches = sketch.sequencing and random.random() < _BY_STRETCHES
+        order = (_neighbour_by_stretches if by_stretches else _neighbour)(sketch, now, random)
+        if order not in seen and sketch.allows(order):
             seen[order] = sketch.tried(order, rounds=1, near=min(now.cost, 2 * ideal))
             done += _work(sketch, order)
         done += 30
@@ -130,6 +134,24 @@ def _neighbour(sketch: Sketch, now: Trial, random: Random) -> Order:
     return tuple(order)
 
 
+def _neighbour_by_stretches(sketch: Sketch, now: Trial, random: Random) -> Order:
+    """Runs with cheap changeovers between them belong together, so a stretch of them is moved, copied or removed."""
+    assert sketch.sequencing is not None
+    at, kind = random.randrange(len(now.order)), random.random()
+    turned, length = now.order[at:] + now.order[:at], 1 + int(random.expovariate(min(4 / len(sketch), 0.7)))
+    stretch, rest = turned[:length], turned[length:]
+    if not rest:
+        return now.order * 2
+    if kind < 0.1:
+        return stretch[::-1] + rest
+    if kind < 0.25 and set(stretch) <= set(rest):
+        return rest
+    rest = turned if kind < 0.4 else rest  # a copy
+    places = [random.randrange(len(rest)) + 1 for _ in range(_PLACES)]
+    place = cheapest_place(rest, stretch, places, sketch.sequencing.weights)
+    return rest[:place] + stretch + rest[place:]
+
+
 def _respaced(sketch: Sketch, now: Trial, item: int, random: Random) -> Order:
     """With one item's runs placed anew, evenly, and perhaps one more or fewer of them."""
     items, T = np.array(now.order), now.cycle_time
@@ -139,4 +161,9 @@ def _respaced(sketch: Sketch, now: Trial, item: int, random: Random) -> Order:
     others = items != item
     middles = (now.starts + sketch.load[items] * now.intervals / 2)[others]
     places = np.searchsorted(middles, (np.arange(count) + random.random()) * T / count)
+    if sketch.sequencing and others.any():
+        reach, rest = random.randrange(2 + len(middles) // (2 * count)), tuple(items[others].tolist())
+        shifts = sorted(range(-reach, reach + 1), key=abs)
+        nearby = ([(place + shift) % len(rest) for shift in shifts] for place in places.tolist())
+        places = np.array([cheapest_place(rest, (item,), each, sketch.sequencing.weights) for each in nearby])
     return tuple(np.insert(items[others], places, item).tolist())

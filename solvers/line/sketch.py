@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 from scipy.optimize import nnls
 
-Order: TypeAlias = tuple[int, ...]  # the item of each run
+from perishlot.models.problems.line import Changeovers
+from perishlot.solvers.line.tours import Order, is_allowed
 
 _STIFFNESS = 1e3  # of the penalty that stands for a limit
 _PER_RUN = (
@@ -36,6 +37,20 @@ class Room(NamedTuple):
     height: np.ndarray
     fall: np.ndarray
     charged: np.ndarray
+
+
+class Sequencing(NamedTuple):
+    """The changeovers, where there are any.
+
+    Attributes:
+        beyond: what each takes and costs beyond the typical one, which the sketch counts as part of the setup.
+        weights: each one's cost, with its time at the line's price.
+        tour: each item once, in an order that keeps those low. It may take a forbidden one.
+    """
+
+    beyond: Changeovers
+    weights: np.ndarray
+    tour: Order
 
 
 class Trial(NamedTuple):
@@ -61,6 +76,7 @@ class Sketch:
     longest: np.ndarray
     rooms: tuple[Room, ...]
     most_runs: int
+    sequencing: Sequencing | None = None
 
     def __len__(self) -> int:
         return len(self.load)
@@ -73,10 +89,19 @@ class Sketch:
     def _has_limits(self) -> bool:
         return bool(self.shortest.any() or (self.longest < inf).any())
 
+    def allows(self, order: Order) -> bool:
+        return len(order) <= self.most_runs and (
+            not self.sequencing or is_allowed(order, self.sequencing.weights)
+        )
+
     def tried(self, order: Sequence[int], rounds: int = 3, near: float | None = None) -> Trial:
         """Dinkelbach's method, from the cost `near`. One round is enough to tell whether the sequence beats that."""
         items, ideal = np.array(order), self.ideal_cost
-        setups = self.setup_time[np.concatenate((items[1:], items[:1]))]  # the one that follows each run
+        following = np.concatenate((items[1:], items[:1]))
+        setups, fixed = self.setup_time[following], self.setup_cost[items].sum()  # each setup after its run
+        if self.sequencing:
+            time, money = self.sequencing.beyond
+            setups, fixed = setups + time[items, following], fixed + money[items, following].sum()
         response = self._response(items)
         busy = response @ setups  # each τ if the line never idles
         # Each item's τ add up to T, so Σ holding·(τ − cost·aim)² is Σ holding·τ² − cost·T, plus a constant.
@@ -85,7 +110,7 @@ class Sketch:
         matrix = weight[:, None] * response
         if len(gaps):
             matrix = np.block([[matrix, np.zeros((len(items), len(gaps)))], [walls, np.eye(len(gaps))]])
-        cost, fixed = near or ideal, self.setup_cost[items].sum()
+        cost = near or ideal
         for _ in range(rounds):
             try:
                 x = nnls(matrix, np.concatenate((weight * (cost * aim - busy), gaps)))[0]

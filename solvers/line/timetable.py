@@ -13,7 +13,7 @@ from perishlot.models.cycle.phases import Phase, phases
 from perishlot.models.cycle.record import Cycle
 from perishlot.models.cycle.steps import Steps
 from perishlot.models.plant import law
-from perishlot.models.problems.line import AVERAGED, ROOM, Line, over_all_runs
+from perishlot.models.problems.line import AVERAGED, ROOM, Line, Setup, over_all_runs
 from perishlot.models.problems.portfolio import Resource
 
 _SHARES = np.linspace(0, 1, 17)
@@ -51,6 +51,10 @@ class Timetable:
     @cached_property
     def by_item(self) -> dict[str, list[Run]]:
         return {name: [run for run in self.runs if run.name == name] for name in self.line.problems}
+
+    @cached_property
+    def setups(self) -> list[Setup]:
+        return self.line.setups([run.name for run in self.runs])
 
     @cached_property
     def cost(self) -> float:

@@ -154,13 +154,10 @@ def _add_what_is_broken(timetable: Timetable, moments: _Moments, within: float) 
 
 def _without_waste(timetable: Timetable, sequences: Sequence[RateSequence]) -> tuple[Line, list[Draft]]:
     """The timetable's runs, less any that make nothing, and without paying for changes of rate that are not made."""
-    line, lean = timetable.line, []
-    for run, sequence in zip_longest(timetable.runs, sequences):
-        item, formulation, limits = line.problems[run.name]
-        if (
-            run.cycle.lot_size < _EMPTY * item.demand_rate * timetable.cycle_time
-            and not limits.max_cycle_time
-        ):
+    line, lean, needless = timetable.line, [], _needless_runs(timetable)
+    for k, (run, sequence) in enumerate(zip_longest(timetable.runs, sequences)):
+        item, formulation, _ = line.problems[run.name]
+        if k in needless:
             continue
         if not sequence or (item.rate_change_cost and 0 < len(run.cycle.steps) <= sequence.changes):
             sequence = formulation.sequence_for(item, run.steps)
@@ -171,12 +168,32 @@ def _without_waste(timetable: Timetable, sequences: Sequence[RateSequence]) -> t
     ), lean
 
 
+def _needless_runs(timetable: Timetable) -> set[int]:
+    """Those that make nothing, but for any that is the line's way round a forbidden, dearer or longer changeover."""
+    line, needless = timetable.line, set[int]()
+    order = line.positions([run.name for run in timetable.runs])
+    for k, run in enumerate(timetable.runs):
+        item, _, limits = line.problems[run.name]
+        if run.cycle.lot_size >= _EMPTY * item.demand_rate * timetable.cycle_time or limits.max_cycle_time:
+            continue
+        others = [order[j] for j in (*range(k + 1, len(order)), *range(k)) if j not in needless]
+        if line.changeovers and others:
+            by_way_of_it, direct = line.changeovers.along([order[k], *others]), line.changeovers.along(others)
+            if (
+                direct.time[0] > by_way_of_it.time[:2].sum() + line.setup_times[run.name]
+                or direct.cost[0] > by_way_of_it.cost[:2].sum() + item.setup_cost
+            ):
+                continue
+        needless.add(k)
+    return needless
+
+
 def _model(line: Line, drafts: Sequence[Draft], T: float, moments: _Moments) -> Block:
     model = build_line(line, [draft.name for draft in drafts], [draft.sequence for draft in drafts])
     model.cycle_time.set_value(T)
     shift = model.start[0].value - drafts[0].start
-    for k, (name, start, _, steps) in enumerate(drafts):
-        set_variables(run := model.run[k], line.problems[name].item, steps)
+    for k, (_, start, _, steps) in enumerate(drafts):
+        set_variables(run := model.run[k], model.setups[k].problem.item, steps)
         if k:
             model.start[k].set_value(start + shift)
         model.end[k].set_value(start + shift + pyo.value(run.production_time))
@@ -223,7 +240,7 @@ def time_left(settings: SolverSettings) -> float:
 def _read(model: Block) -> Timetable:
     runs = []
     for k, name in enumerate(model.names):
-        block, item = model.run[k], model.line.problems[name].item
+        block, item = model.run[k], model.setups[k].problem.item
         steps, totals = formulation_of(block).read(block, item, read_steps(block))
         runs.append(Run(name, model.start[k].value, steps, cycle_from_totals(item, steps, totals)))
     return Timetable(model.line, tuple(runs), model.cycle_time.value)

@@ -36,7 +36,8 @@ def schedule_of(
         notes.append("The time limit cut the search short.")
     elif gap is not None and gap > _WIDE_GAP and not line.once_each:
         notes += _why_the_gap_is_wide(timing)
-    busy = sum(run.end - run.start + line.setup_times[run.name] for run in timetable.runs) / T
+    runs = zip(timetable.runs, timetable.setups, strict=True)
+    busy = sum(run.end - run.start + setup.time for run, setup in runs) / T
     return Schedule(
         status,
         " ".join([words, *notes]),
@@ -83,6 +84,8 @@ def _why_the_gap_is_wide(timing: Timing) -> Iterator[str]:
     """The gap may be the bound's fault as much as the schedule's."""
     assert timing.timetable is not None
     ignored = ["that runs get in each other's way"]
+    if timing.timetable.line.changeovers:
+        ignored.append("that not every run can have its cheapest changeover")
     for each in timing.timetable.line.resources:
         if timing.prices.get(each.name) and each.quantity == ROOM:
             ignored.append(f"that {each.name} is fuller at its peak than on average")

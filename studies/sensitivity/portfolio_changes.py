@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from perishlot.models.engines import PORTFOLIO
 from perishlot.models.errors import InputError, suggest
 from perishlot.models.inputs.item import ITEM_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
+from perishlot.models.problems.changeovers import refuse_lines
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.status import Status
@@ -51,6 +53,7 @@ def _capacity(resource: str) -> str:
 
 
 def _chosen(portfolio: Portfolio, parameters: Sequence[str] | None) -> list[str]:
+    refuse_lines(portfolio, PORTFOLIO)
     members = read_members(portfolio)
     capacities = {each.name: _capacity(each.name) for each in portfolio.resources}
     # A column of zeros, or of infinite rates, has nothing that a percentage would change.

@@ -40,6 +40,7 @@ class Grid:
     faults: Mapping[int, str] = field(default_factory=dict)  # by position
     hidden: Sequence[int] = ()
     headings: Sequence[int] = ()  # rows that are one cell merged across the table
+    sheet: str = ""  # its name, in a workbook
 
 
 def check_size(rows: int, columns: int, max_cells: int | None = None) -> None:

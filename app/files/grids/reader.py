@@ -11,12 +11,15 @@ from perishlot.files.text import decode, read_bytes
 from perishlot.models.errors import InputError
 
 
-def read_grid(path: Path, sheet: str | None, encoding: str | None, subject: Subject) -> Grid:
+def read_grid(
+    path: Path, sheet: str | None, encoding: str | None, subject: Subject, sheet_advice: str = ""
+) -> Grid:
+    """`sheet_advice` says how to choose a sheet, where that is not by the usual option."""
     content = read_bytes(path, subject.max_bytes)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from perishlot.files.grids.workbook import read_workbook
 
-        return read_workbook(content, sheet, subject)
+        return read_workbook(content, sheet, subject, sheet_advice)
     if sheet is not None:
         raise InputError("is not a workbook, so it has no sheets")
     if content.startswith(b"PAR1") and b"\0" in content:

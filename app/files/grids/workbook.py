@@ -22,10 +22,12 @@ MAX_UNPACKED_BYTES = 2**29
 MAX_COMPRESSION, MAX_ODS_COMPRESSION = 100, 300
 
 
-def read_workbook(content: bytes, wanted: str | None, subject: Subject) -> Grid:
+def read_workbook(content: bytes, wanted: str | None, subject: Subject, sheet_advice: str = "") -> Grid:
     with _naming_damage():
         tabs = _tabs(content)
-        name, sheet, header = _choose(tabs if wanted is None else [_named(tabs, wanted)], subject)
+        name, sheet, header = _choose(
+            tabs if wanted is None else [_named(tabs, wanted)], subject, sheet_advice
+        )
     try:
         subject.check_header(header, sheet.rows)
     except InputError as error:
@@ -39,6 +41,7 @@ def read_workbook(content: bytes, wanted: str | None, subject: Subject) -> Grid:
         under_header(sheet.rows, header),
         hidden=[row - first for row in hidden],
         headings=[row - first for row in headings],
+        sheet=name,
     )
 
 
@@ -77,7 +80,7 @@ def _named(tabs: list[Tab], wanted: str) -> Tab:
     return tab
 
 
-def _choose(tabs: list[Tab], subject: Subject) -> tuple[str, Sheet, Header]:
+def _choose(tabs: list[Tab], subject: Subject, sheet_advice: str) -> tuple[str, Sheet, Header]:
     """The only visible sheet that holds the subject, or else the one that comes nearest."""
     read, oversized = [], []
     for tab in [tab for tab in tabs if tab.is_visible] or tabs:
@@ -90,8 +93,8 @@ def _choose(tabs: list[Tab], subject: Subject) -> tuple[str, Sheet, Header]:
     likeliest = max([1, *(subject.likeness(header) for _, _, header in read)])
     holding = [each for each in read if subject.likeness(each[2]) == likeliest]
     if len(holding) > 1:
-        names = ", ".join(name for name, _, _ in holding)
-        raise InputError(f"several sheets hold {subject.plural} ({names}); choose one with {option('sheet')}")
+        names, advice = ", ".join(name for name, _, _ in holding), sheet_advice or option("sheet")
+        raise InputError(f"several sheets hold {subject.plural} ({names}); choose one with {advice}")
     if holding:
         for reason in oversized:
             warn(f"{reason}, and is passed over")

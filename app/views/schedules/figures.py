@@ -66,14 +66,19 @@ def _draw_runs(axes: Axes, table: Timetable, colours: dict[str, str], size: int)
     """A run at less than the fast rate is paler. Each bar has an edge, so that an instant run shows."""
     slower = False
     for row, (name, colour) in enumerate(colours.items()):
-        setup, runs, band = table.line.setup_times[name], table.by_item[name], (row - 0.38, 0.76)
+        runs, band = table.by_item[name], (row - 0.38, 0.76)
+        setups = [
+            (run.start - setup.time, setup.time)
+            for run, setup in zip(table.runs, table.setups, strict=True)
+            if run.name == name
+        ]
         making = [
             (phase.rate == FAST, (begin, duration))
             for run in runs
             for phase, begin, duration in run.timed_phases()
             if phase.rate and phase.end > phase.start
         ]
-        axes.broken_barh([(run.start - setup, setup) for run in runs], band, color=_SETUP, linewidth=0)
+        axes.broken_barh(setups, band, color=_SETUP, linewidth=0)
         axes.broken_barh([bar for fast, bar in making if fast], band, color=colour, linewidth=0.5)
         if slow := [bar for fast, bar in making if not fast]:
             axes.broken_barh(slow, band, color=colour, alpha=0.45, linewidth=0)
@@ -82,7 +87,10 @@ def _draw_runs(axes: Axes, table: Timetable, colours: dict[str, str], size: int)
     axes.set_ylim(len(colours) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.tick_params(axis="x", labelbottom=True)
-    keys = [Patch(color=_SETUP, label="setup"), Patch(color=style.BLUE, label="making")]
+    keys = [
+        Patch(color=_SETUP, label="setup" + " and changeover" * bool(table.line.changeovers)),
+        Patch(color=style.BLUE, label="making"),
+    ]
     keys += [Patch(color=style.BLUE, alpha=0.45, linewidth=0, label="making, at a slower rate")] * slower
     axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 

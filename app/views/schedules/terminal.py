@@ -9,6 +9,7 @@ from perishlot.views.common.wording import Wording, number
 
 _HEADERS = {"rate_changes": "rate changes, by level"}
 _UNITS = {"setup_start": "time", "start": "time", "end": "time", "made": "quantity"}
+_UNITS |= {"changeover_time": "time", "changeover_cost": "setup_cost"}
 
 
 def timetable(schedule: Schedule, digits: int = 15) -> pd.DataFrame:
@@ -45,6 +46,7 @@ def resource_table(portfolio: Portfolio, schedule: Schedule) -> pd.DataFrame:
 def readable(table: pd.DataFrame, words: Wording) -> pd.DataFrame:
     """With units in the headers, and without the columns that are all 0 or all 1."""
     dull = {"start_level": 0, "peak_backlog": 0, "waste_rate": 0, "fill_rate": 1}
+    dull |= {"changeover_time": 0, "changeover_cost": 0}
     table = table.drop(
         columns=[key for key in table if key in dull and ((table[key] - dull[key]).abs() < 1e-9).all()]
     )
@@ -66,6 +68,9 @@ def headlines(schedule: Schedule, words: Wording) -> list[str]:
         )
     if schedule.lower_bound is not None:
         lines[-1] += f" No schedule can cost less than {number(schedule.lower_bound)}."
+    if "changeover_cost" in schedule.runs and (T := schedule.cycle_time):
+        time, cost = schedule.runs[["changeover_time", "changeover_cost"]].sum() / T
+        lines.append(f"Changeovers take {time:.1%} of the time, and cost {words.cost(cost, 4)}.")
     if (common := schedule.common_cycle_cost) and (saving := common - schedule.cost) > 1e-6 * abs(common):
         lines.append(
             f"The common cycle, with every item once, costs {number(common)}, so this saves "

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from perishlot.models.engines import PORTFOLIO
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.limits import MULTIPLES
+from perishlot.models.problems.changeovers import refuse_lines
 from perishlot.models.problems.members import Members, read_members
 from perishlot.models.problems.portfolio import Portfolio
 from perishlot.solvers.inventory.portfolio.plan import Plan, Planner
@@ -34,6 +36,7 @@ def solve_together(
     tee: bool = False,
 ) -> PortfolioSolution:
     settings = SolverSettings(find_route(solver), options, time_limit, tee)
+    refuse_lines(portfolio, PORTFOLIO)
     members = read_members(portfolio)
     _check_whole_numbers(members)
     if portfolio.one_line and (

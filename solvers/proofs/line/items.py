@@ -1,7 +1,7 @@
 """The items of one line as columns, and what each uses when it is planned alone at given prices."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
 from typing import NamedTuple, Self
@@ -73,6 +73,10 @@ class LineItems:
         resources = tuple(each._replace(weights=each.weights[rows]) for each in self.resources)
         names = [self.names[row] for row in rows.tolist()]
         return type(self)(names, columns, self.tapered[rows], self.setup_time[rows], resources)
+
+    def with_longer_setups(self, time: np.ndarray, cost: np.ndarray) -> Self:
+        columns = {**self.columns, "setup_cost": self.columns["setup_cost"] + cost}
+        return replace(self, columns=columns, setup_time=self.setup_time + time)
 
     def __len__(self) -> int:
         return len(self.tapered)

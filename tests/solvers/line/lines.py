@@ -1,6 +1,7 @@
 """Lines to schedule."""
 
 import math
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,18 @@ def random_line(seed, size, features=FEATURES, load=0.7, **settings):
     rows = [_item(rng, load * share / shares.sum(), size, features) for share in shares]
     items = pd.DataFrame(rows).assign(name=[f"item {n}" for n in range(size)], volume=rng.uniform(1, 2, size))
     return pl.Portfolio(items=items, one_line=True, **settings)
+
+
+def with_changeovers(portfolio, seed, size=1.0, forbidden=0.0):
+    """Each takes and costs up to about twice a setup, times `size`. The table's own order is never forbidden."""
+    rng, items = np.random.default_rng(seed), portfolio.items
+    names, usual = list(items["name"]), 2 * size * items[["setup_time", "setup_cost"]].median().to_numpy()
+    rows = []
+    for i, j in permutations(range(len(names)), 2):
+        time, cost = rng.random(2) * usual
+        is_forbidden = rng.random() < forbidden and j != (i + 1) % len(names)
+        rows.append((names[i], names[j], time, math.inf if is_forbidden else cost))
+    return portfolio.replace(changeovers=rows)
 
 
 def _item(rng, load, size, features):

@@ -66,7 +66,9 @@ class ReplayedItem:
             made += amount
             self.cost += unit_costs(item)[p] * amount
         assert (made, self.level) == pytest.approx((run["made"], run["end_level"]), abs=1e-6 * self.size)
-        self.cost += item.setup_cost + item.rate_change_cost * (len(run["rates"]) - 1)
+        self.cost += (
+            item.setup_cost + run["changeover_cost"] + item.rate_change_cost * (len(run["rates"]) - 1)
+        )
 
     def _advance(self, until, p):
         item, a = self.item, self.item.demand_rate
@@ -143,9 +145,13 @@ def replay(portfolio, schedule):
         for row in portfolio.items.to_dict("records")
     }
     assert runs[0]["setup_start"] == 0
+    listed = {(before, after): amounts for before, after, *amounts in portfolio.changeovers or ()}
+    for before, run in zip([runs[-1], *runs], runs, strict=False):
+        time, cost = listed.get((before["name"], run["name"]), (0, 0))
+        assert (run.setdefault("changeover_time", 0), run.setdefault("changeover_cost", 0)) == (time, cost)
     for run, free_until in zip(runs, [*(run["setup_start"] for run in runs[1:]), T], strict=True):
         assert run["start"] - run["setup_start"] == pytest.approx(
-            rows[run["name"]].get("setup_time", 0), abs=1e-9 * T
+            rows[run["name"]].get("setup_time", 0) + run["changeover_time"], abs=1e-9 * T
         )
         assert run["start"] <= run["end"] <= free_until + 1e-8 * T
 
