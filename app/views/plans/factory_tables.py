@@ -1,5 +1,6 @@
 """A plan for items that share lines or rooms, in words and tables. The terminal and the page share them."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any
 
@@ -73,29 +74,38 @@ def headlines(plan: Plan, words: Wording) -> list[str]:
         first = horizon_of(next(planned[name] for name in planned if room.weights[name]))
         day = when(first, int((held >= held.max() * (1 - 1e-9)).argmax()) + 1)
         lines.append(
-            f"{room.name} holds at most {peak}, at the end of {'period ' * isinstance(day, int)}{day}."
+            f"The stock in {room.name} peaks at {peak}, at the end of {'period ' * isinstance(day, int)}{day}."
         )
     return lines
 
 
-def day_listing(plan: Plan, line: SharedLine, words: Wording, periods: int | None = None) -> Listing:
-    """What a line makes in each of its first periods, in order."""
+def day_listing(plan: Plan, lines: Sequence[SharedLine], words: Wording, periods: float = inf) -> Listing:
+    """What these lines make in each of their first periods, in order."""
     horizons = factory_of(plan).horizons
-    sizes = {name: horizons[name].demand.max() for name in line.items}
-    slots: dict[int, list[str]] = {}
-    for slot in rows_of(plan.timetable, line).itertuples():
-        made = number(rounded(slot.made, sizes[slot.name] or slot.made, 2), DIGITS)
-        rate = f" at {number(slot.rate)}" * (len(horizons[slot.name].rates) > 1 and slot.rate < inf)
-        slots.setdefault(slot.period, []).append(f"{GOES_ON * (not slot.setup)}{slot.name} {made}{rate}")
+    calendars = {line.name: horizons[line.items[0]] for line in lines}
+    timetable, days = (
+        table[table["line"].isin(calendars) & (table["period"] <= periods)]
+        for table in (plan.timetable, plan.lines)
+    )
+    slots: dict[tuple[str, int], list[str]] = {}
+    for slot in timetable.itertuples():
+        horizon = horizons[slot.name]
+        made = number(rounded(slot.made, horizon.demand.max() or slot.made, 2), DIGITS)
+        rate = f" at {number(slot.rate)}" * (len(horizon.rates) > 1 and slot.rate < inf)
+        text = f"{GOES_ON * (not slot.setup)}{slot.name} ({made}{rate})"
+        slots.setdefault((slot.line, slot.period), []).append(text)
     rows = [
         (
-            when(horizons[line.items[0]], day.period),
+            when(calendars[day.line], day.period),
+            day.line if len(lines) > 1 else "",
             round(100 * (day.setting_up + day.making) / day.open) if day.open else None,
-            ", ".join(slots.get(day.period, ["idle" if day.open else "closed"])),
+            ", ".join(slots.get((day.line, day.period), ["idle" if day.open else "closed"])),
         )
-        for day in rows_of(plan.lines, line).iloc[:periods].itertuples()
+        for day in days.sort_values("period", kind="stable").itertuples()
     ]
-    return Listing(["period", "load (%)", words.label("makes, in order", "quantity")], rows)
+    return Listing(
+        ["period", "line", "load (%)", words.label("makes, in order", "quantity")], rows
+    ).without_blanks()
 
 
 def slot_listing(plan: Plan, line: SharedLine, words: Wording) -> Listing:

@@ -26,7 +26,7 @@ from perishlot.views.common.style import (
 from perishlot.views.common.wording import Wording
 from perishlot.views.plans.factory_tables import is_shared
 from perishlot.views.plans.gantt import MARKS, factory_figure
-from perishlot.views.plans.tables import SHORT, fallback, horizon_of, is_short, shown_in_full, total
+from perishlot.views.plans.tables import fallback, flaw, horizon_of, shown_in_full, total
 
 MOST_BARS = 120  # a longer plan has several periods in a bar
 
@@ -47,7 +47,7 @@ def plot_plan(plan: Plan, *, title: str = "Production plan", units: Units | None
 
 def marked(title: str, plan: Plan) -> str:
     """A figure travels without its message, so its title must say if demand is left unserved."""
-    return literal(title, 70) + f"\n{SHORT}" * is_short(plan)
+    return f"{literal(title, 70)}\n{flaw(plan)}".rstrip()
 
 
 def items_figure(plans: dict[str, Plan], title: str, words: Wording, first: int | None = None) -> Figure:

@@ -22,7 +22,7 @@ from perishlot.views.plans.tables import horizon_of, names_lines
 # Vermilion is kept for what goes wrong.
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.SKY, "#7B52AB", "#8C5A2B", "#B5B135")
 MARKS = {"expired": ("expired", "x"), "lost": ("sales lost", "v"), "unserved": ("unserved", "o")}  # by column
-_MOST_ROWS = 40  # items that get a row each; past that, a line's items share one
+MOST_ROWS = 40  # items that get a row each; past that, a line's items share one
 _MOST_LINES = 40
 _MOST_STOCKS = 8
 _MOST_LOADS = 3  # lines whose load is drawn in bars; more get a row of shades each
@@ -39,7 +39,7 @@ def factory_figure(
     names = [name for line in lines for name in line.items]
     count = min(max(len(planned[name].periods) for name in names), first or factory_of(plan).periods)
     colours = dict(zip(names, cycle(_COLOURS)))
-    stocks, is_by_item = names if len(names) <= _MOST_STOCKS else [], len(names) <= _MOST_ROWS
+    stocks, is_by_item = names if len(names) <= _MOST_STOCKS else [], len(names) <= MOST_ROWS
     loads = [0.55] * len(lines) if len(lines) <= _MOST_LOADS else [0.2 * len(lines)]
     rows = (0.3 if stocks else 0.19) * len(names) if is_by_item else 0.4 * len(lines)
     heights = [0.15 + rows, *loads, *[0.7] * len(rooms), *[0.55] * len(stocks)]
@@ -119,7 +119,7 @@ def _draw_slots(
         axes,
         "Timetable"
         + f" of the first {_MOST_LINES} lines" * left_out
-        + ", in a colour for each item" * (not is_by_item),
+        + ", coloured by item" * (not is_by_item),
     )
     return shown
 
@@ -158,7 +158,7 @@ def _draw_room(axes: Axes, room: Room, held: np.ndarray) -> dict[str, Artist]:
     axes.stairs(held, np.arange(len(held) + 1), fill=True, color="#b9c3cc")
     # A capacity that is far out of reach would flatten the rest.
     top = room.capacity if room.capacity < 3 * held.max() or not held.any() else held.max()
-    axes.set_ylim(0, 1.1 * top or 1)
+    axes.set_ylim(0, 1.1 * max(top, held.max()) or 1)
     axes.set_yticks([0, top], ["0", number(top, 3)])
     _name(axes, room.name)
     if top < room.capacity:

@@ -9,7 +9,7 @@ from perishlot.views.common.page import render_page
 from perishlot.views.common.wording import Wording
 from perishlot.views.plans import factory_tables, tables
 from perishlot.views.plans.figure import MOST_BARS, items_figure, marked
-from perishlot.views.plans.gantt import factory_figure
+from perishlot.views.plans.gantt import MOST_ROWS, factory_figure
 
 _CLOSE_UP = 42  # periods at the start of one item's long plan, which are also drawn by themselves
 _LINE_CLOSE_UP = 14
@@ -28,7 +28,7 @@ def plan_page(name: str, plan: Plan, units: Units) -> str:
     def close_up(line: SharedLine) -> Figure | None:
         """Where the chart of the whole factory is too crowded to read a day from."""
         factory, lines = factory_tables.factory_of(shown), factory_tables.planned_lines(shown)
-        is_crowded = factory.periods > 2 * _LINE_CLOSE_UP or len(factory.horizons) > 40
+        is_crowded = factory.periods > 2 * _LINE_CLOSE_UP or len(factory.horizons) > MOST_ROWS
         if not is_crowded or line.name not in [each.name for each in lines[:_LINES_DRAWN]]:
             return None
         title = f"The first {min(_LINE_CLOSE_UP, factory.periods)} periods"

@@ -12,7 +12,6 @@ from perishlot.views.common.wording import Wording, number, spaced
 
 DIGITS = 12  # the figures are already rounded, each column to the same places
 ITEMS_SHOWN = 12
-SHORT = "This plan does not serve all the demand"
 # The ways in which units fail to be sold, by their columns in `Plan.periods`.
 LOSSES = ("unserved", "lost", "expired", "decayed")
 
@@ -202,8 +201,17 @@ def fallback(plan: Plan) -> Plan:
     return plan.least_unserved or plan
 
 
-def is_short(plan: Plan) -> bool:
-    return "unserved" in plan.periods
+def flaw(plan: Plan) -> str:
+    """What is wrong with the plan that leaves least unserved, or with one item's part of it. Empty for any other."""
+    if total(plan, "unserved"):
+        return "This plan does not serve all the demand"
+    if "unserved" in plan.periods and total(plan, "under_safety"):
+        return "This plan does not keep all its safety stock"
+    return (
+        "This plan does not keep every rule"
+        if plan._factory and not plan.status.ok and plan.cost is not None
+        else ""
+    )
 
 
 def shortfall_listing(plan: Plan, words: Wording) -> Listing:

@@ -10,7 +10,7 @@ from perishlot.views.plans import factory_tables, tables
 from perishlot.views.plans.tables import DIGITS, ITEMS_SHOWN, Listing
 
 _ROWS_FOR_EACH = 15  # of several items' runs, and of the shortfalls
-_DAYS_SHOWN = 32  # for all lines together
+_DAYS_SHOWN = 31  # for all lines together
 
 
 def show_plan(name: str, plan: Plan, units: Units) -> None:
@@ -23,7 +23,11 @@ def show_plan(name: str, plan: Plan, units: Units) -> None:
         show_verdict(name, plan)
     _show("Shortfalls", tables.shortfall_listing(plan, words), _ROWS_FOR_EACH, "--json has")
     if plan.least_unserved:
-        show_lines("", f"{tables.SHORT}. It is the one that leaves least unserved.", style="bold red")
+        show_lines(
+            "",
+            f"{tables.flaw(plan.least_unserved)}. It is the one that leaves least unserved.",
+            style="bold red",
+        )
     plan = tables.fallback(plan)
     if not factory_tables.is_shared(plan):
         _show_items_apart(plan, words)
@@ -56,19 +60,14 @@ def _show_items_apart(plan: Plan, words: Wording) -> None:
 
 def _show_factory(plan: Plan, words: Wording) -> None:
     lines, count = factory_tables.planned_lines(plan), len(factory_tables.planned_items(plan))
-    shown = lines[:ITEMS_SHOWN]
+    shown = lines[:_DAYS_SHOWN]
     periods = _DAYS_SHOWN // len(shown)
     show_lines("", *factory_tables.headlines(plan, words))
-    goes_on = False
-    for line in shown:
-        listing = factory_tables.day_listing(plan, line, words, periods)
-        _show(
-            "Timetable" if len(factory_tables.factory_of(plan).lines) == 1 else f"Timetable of {line.name}",
-            listing,
-        )
-        slots = factory_tables.rows_of(plan.timetable, line)
-        goes_on |= not slots["setup"][slots["period"] <= periods].all()
-    if goes_on:
+    _show("Timetable", factory_tables.day_listing(plan, shown, words, periods))
+    slots = plan.timetable
+    if not slots["setup"][
+        (slots["period"] <= periods) & slots["line"].isin([each.name for each in shown])
+    ].all():
         show_lines(f"  {factory_tables.GOES_ON} goes on from the period before, without a setup")
     if len(shown) < len(lines) or periods < factory_tables.factory_of(plan).periods:
         show_lines("", "--report plan.html and --out plan.xlsx have the whole timetable, with its times")

@@ -118,7 +118,8 @@ def test_bad_input_exits_2(line, cause, cli):
 
 @pytest.mark.parametrize("name", shipped_cases())
 def test_every_shipped_case_solves(name, cli):
-    assert 0 in (cli("solve", name).code, cli("portfolio", name).code)
+    commands = (["solve", name], ["portfolio", name], ["plan", name, f"{name}-forecast.csv", "--effort", "0"])
+    assert any(cli(*command).code == 0 for command in commands)
 
 
 def test_new_writes_a_case_and_never_over_one(cli):
