@@ -17,6 +17,7 @@ from perishlot.views.plans.tables import (
     counted,
     horizon_of,
     rounded,
+    run_count,
     shelf_life,
     span,
     total,
@@ -67,7 +68,7 @@ def headlines(plan: Plan, words: Wording) -> list[str]:
     where = (
         f"on {counted(len(planned_lines(plan)), 'line')}" if factory.has_lines else "on lines of their own"
     )
-    runs = counted(int(total(plan, "setup")), "run")
+    runs = counted(sum(map(run_count, planned.values())), "run")
     lines = [f"{span(longest, words)}: {runs} of {counted(len(planned), 'item')} {where}."]
     for room, held in room_use(plan):
         peak = f"{number(rounded(held.max(), room.capacity), DIGITS)} of {number(room.capacity)}"
@@ -134,7 +135,10 @@ def line_listing(plan: Plan) -> Listing:
         days = rows_of(plan.lines, line)
         busy, is_open = days["setting_up"] + days["making"], days["open"] > 0
         shares = (round(100 * each.sum() / (days["open"].sum() or 1)) for each in (busy, days["setting_up"]))
-        runs, full = rows_of(plan.timetable, line)["setup"].sum(), is_open & (busy >= _FULL * days["open"])
+        runs, full = (
+            sum(run_count(plan.plans[name]) for name in line.items),
+            is_open & (busy >= _FULL * days["open"]),
+        )
         return line.name, len(line.items), runs, *shares, is_open.sum(), full.sum()
 
     header = ["line", "items", "runs", "load (%)", "setting up (%)", "periods open", "periods full"]
@@ -158,7 +162,7 @@ def item_listing(plan: Plan, words: Wording, most: int | None = None) -> Listing
         under = int((own.periods["under_safety"] > 0).sum()) if "under_safety" in own.periods else 0
         owing = int((own.periods["level"] < 0).sum())
         counts = (owing or None, under or None)
-        return name, int(total(own, "setup")), *amounts, *counts, own.oldest_age, shelf_life(horizon)
+        return name, run_count(own), *amounts, *counts, own.oldest_age, shelf_life(horizon)
 
     header = [
         *("item", "runs", words.label("demand", "quantity"), "made", *losses),

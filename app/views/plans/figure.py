@@ -25,8 +25,8 @@ from perishlot.views.common.style import (
 )
 from perishlot.views.common.wording import Wording
 from perishlot.views.plans.factory_tables import is_shared
-from perishlot.views.plans.gantt import MARKS, factory_figure
-from perishlot.views.plans.tables import fallback, flaw, horizon_of, shown_in_full, total
+from perishlot.views.plans.gantt import factory_figure, mark_losses
+from perishlot.views.plans.tables import fallback, flaw, horizon_of, shown_in_full
 
 MOST_BARS = 120  # a longer plan has several periods in a bar
 
@@ -107,13 +107,6 @@ def _draw_production(
     shown[label] = axes.stairs(demand, edges, baseline=None, color="black", linewidth=1.3)
     if size == 1 and (starts := periods["setup"].to_numpy()).any():
         (shown["run starts"],) = axes.plot(middles[starts], top[starts], marker=7, linestyle="", color=GREY)
-    for column, (label, marker) in MARKS.items():
-        if (
-            total(plan, column)
-            and (found := (amounts := periods[column].groupby(bars).mean().to_numpy()) > 0).any()
-        ):
-            (shown[label],) = axes.plot(middles[found], amounts[found], marker, color=VERMILION, markersize=5)
-            top = np.maximum(top, amounts)
     axes.set_ylim(0, 1.12 * max(top.max(), demand.max()) or 1)
     return shown
 
@@ -130,6 +123,7 @@ def _draw_level(axes: Axes, plan: Plan, edges: np.ndarray) -> dict[str, Artist]:
     axes.axhline(0, color="black", linewidth=0.8)
     if (safety := horizon.safety_stock[: len(edges) - 1]).any():
         (shown["safety stock"],) = axes.plot(edges[1:], safety, color="black", linestyle=":", linewidth=1)
+    shown |= mark_losses(axes, plan.periods, edges)
     # A cap that is far out of reach would flatten the rest.
     for cap in (horizon.max_stock, -horizon.max_backlog.max()):
         if 0 < abs(cap) <= 2 * abs(level).max():

@@ -21,7 +21,11 @@ from perishlot.views.plans.tables import horizon_of, names_lines
 
 # Vermilion is kept for what goes wrong.
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.SKY, "#7B52AB", "#8C5A2B", "#B5B135")
-MARKS = {"expired": ("expired", "x"), "lost": ("sales lost", "v"), "unserved": ("unserved", "o")}  # by column
+_MARKS = {
+    "expired": ("expired", "x"),
+    "lost": ("sales lost", "v"),
+    "unserved": ("unserved", "o"),
+}  # by column
 MOST_ROWS = 40  # items that get a row each; past that, a line's items share one
 _MOST_LINES = 40
 _MOST_STOCKS = 8
@@ -67,7 +71,8 @@ def factory_figure(
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(length=0, which="both", labelsize=8)
     _label_periods(axes, plan, lines, count)
-    style.legend(figure, shown.values(), shown.keys(), columns=7)
+    if shown:
+        style.legend(figure, shown.values(), shown.keys(), columns=7)
     return figure
 
 
@@ -84,7 +89,9 @@ def _draw_slots(
 ) -> dict[str, Artist]:
     """The axis counts periods. The closed part of a period is drawn at its end."""
     factory, labels = factory_of(plan), list[str]()
-    shown: dict[str, Artist] = {"setup and changeover": Patch(color=SETUP)}
+    shown: dict[str, Artist] = {}
+    if plan.timetable["setting_up"].any():
+        shown["setup and changeover"] = Patch(color=SETUP)
     for line in lines:
         top, slots = len(labels), rows_of(plan.timetable, line)
         labels += line.items if is_by_item else [line.name]
@@ -174,13 +181,23 @@ def _draw_stock(axes: Axes, plan: Plan, name: str, colour: str, count: int) -> d
         shown["backlog"] = axes.stairs(level.clip(max=0), edges, fill=True, color=VERMILION, alpha=0.45)
     if (safety := horizon_of(plan).safety_stock[:count]).any():
         shown["safety stock"] = axes.stairs(safety, edges, baseline=None, color="black", linestyle=":")
-    for column, (label, marker) in MARKS.items():
-        if column in periods and (found := periods[column].to_numpy() > 0).any():
-            spots = edges[:-1][found] + 0.5, periods[column][found]
-            (shown[label],) = axes.plot(*spots, marker, color=VERMILION, markersize=5, clip_on=False)
+    shown |= mark_losses(axes, periods, edges)
+    if abs(level).max() <= horizon_of(plan).rounding and not shown:
+        axes.set_ylim(0, 1)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.locator_params(axis="y", nbins=2)
     _name(axes, name)
+    return shown
+
+
+def mark_losses(axes: Axes, periods: pd.DataFrame, edges: np.ndarray) -> dict[str, Artist]:
+    """Each at the height of its amount, in the middle of its period."""
+    shown, middles = dict[str, Artist](), (edges[:-1] + edges[1:]) / 2
+    for column, (label, marker) in _MARKS.items():
+        if column in periods and (found := (amounts := periods[column].to_numpy()[: len(middles)]) > 0).any():
+            (shown[label],) = axes.plot(
+                middles[found], amounts[found], marker, color=VERMILION, markersize=5, clip_on=False
+            )
     return shown
 
 

@@ -31,6 +31,11 @@ def total(plan: Plan, column: str) -> float:
     return float(plan.periods[column].sum()) if column in plan.periods else 0.0
 
 
+def run_count(plan: Plan) -> int:
+    """Of one item. A run that was already under way counts too."""
+    return int(plan.runs["run"].nunique())
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -64,7 +69,7 @@ def span(horizon: Horizon, words: Wording) -> str:
 def summary(plan: Plan, words: Wording) -> list[str]:
     """The plan for one item, in a few sentences."""
     horizon, periods = horizon_of(plan), plan.periods
-    level, count, size = periods["level"], int(periods["setup"].sum()), horizon.demand.max()
+    level, count, size = periods["level"], run_count(plan), horizon.demand.max()
 
     def amount(value: float) -> str:
         return words.quantity(rounded(value, size), DIGITS)
@@ -167,7 +172,7 @@ def item_listing(plan: Plan, words: Wording) -> Listing:
         return (
             name,
             own.status.value,
-            own.periods["setup"].sum(),
+            run_count(own),
             first,
             made,
             own.oldest_age,
@@ -207,11 +212,8 @@ def flaw(plan: Plan) -> str:
         return "This plan does not serve all the demand"
     if "unserved" in plan.periods and total(plan, "under_safety"):
         return "This plan does not keep all its safety stock"
-    return (
-        "This plan does not keep every rule"
-        if plan._factory and not plan.status.ok and plan.cost is not None
-        else ""
-    )
+    is_whole = plan._factory is not None and plan.cost is not None
+    return "This plan does not keep every rule" if is_whole and not plan.status.ok else ""
 
 
 def shortfall_listing(plan: Plan, words: Wording) -> Listing:

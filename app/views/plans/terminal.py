@@ -23,11 +23,8 @@ def show_plan(name: str, plan: Plan, units: Units) -> None:
         show_verdict(name, plan)
     _show("Shortfalls", tables.shortfall_listing(plan, words), _ROWS_FOR_EACH, "--json has")
     if plan.least_unserved:
-        show_lines(
-            "",
-            f"{tables.flaw(plan.least_unserved)}. It is the one that leaves least unserved.",
-            style="bold red",
-        )
+        flaw = tables.flaw(plan.least_unserved)
+        show_lines("", f"{flaw}. It is the one that leaves least unserved.", style="bold red")
     plan = tables.fallback(plan)
     if not factory_tables.is_shared(plan):
         _show_items_apart(plan, words)
@@ -73,5 +70,5 @@ def _show_factory(plan: Plan, words: Wording) -> None:
         show_lines("", "--report plan.html and --out plan.xlsx have the whole timetable, with its times")
     if len(lines) > 1:
         _show("Lines", factory_tables.line_listing(plan), 2 * ITEMS_SHOWN, "--report has")
-    title = "Items" if count <= ITEMS_SHOWN else f"Items: the {ITEMS_SHOWN} of {count:,} that lose most"
+    title = "Items" if count <= ITEMS_SHOWN else f"{ITEMS_SHOWN} of {count:,} items, by what they lose"
     _show(title, factory_tables.item_listing(plan, words, ITEMS_SHOWN))
