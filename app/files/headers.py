@@ -137,6 +137,12 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
     # A later key must not shut out a stored table, so only a slip for one of the first keys is refused.
     guarded = [key for key in absent if key in (*FIRST_KEYS, *wanted.amounts) and key not in SAFETY_KEYS]
     is_lenient = bool(wanted.mapping) or set(present) >= _OUR_RESULTS
+    # The flag --column of plan is for its forecast, so there a header can only be changed in the table.
+    can_map = wanted.purpose is not Purpose.PLAN
+
+    def if_it_is(key: str, header: str) -> str:
+        return map_column(key, header) if can_map else f"call that column {key}"
+
     faults = []
     for header in unused:
         if header.removesuffix("_input") in (*_RESULT_HEADERS, *COLUMN_KEYS):
@@ -148,22 +154,23 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
             warn(f"column {header!r} is not used: {advice}")
             continue
         if key := meant if meant in required else None if meant else nearest_key(header, required, 0.7):
-            faults.append(f"column {header!r}: did you mean {key}? If so, {map_column(key, header)}")
+            faults.append(f"column {header!r}: did you mean {key}? If so, {if_it_is(key, header)}")
         elif not is_lenient and (key := _slip(header, guarded, meant)):
             faults.append(
-                f"column {header!r}: did you mean {key}? If so, {map_column(key, header)}"
-                f"; if not, {ignore_column(key)}"
+                f"column {header!r}: did you mean {key}? If so, {if_it_is(key, header)}"
+                f"; if not, {ignore_column(key) if can_map else 'rename it'}"
             )
         elif key := meant if meant in absent else _slip(header, absent, meant):
-            warn(f"column {header!r} is not used. If it is {key}, {map_column(key, header)}")
+            warn(f"column {header!r} is not used. If it is {key}, {if_it_is(key, header)}")
         elif meant not in (*wanted.values, *wanted.mapping) and looks_like_a_limit(header):
             warn(
                 f"column {header!r} looks like a limit, but is not used; the limits are {', '.join(LIMIT_KEYS)}"
             )
     missing = [f"column {key}: missing" for key in required]
     if len(missing) > len(faults):
+        mapping = '--column KEY="HEADER" maps a column, and ' * can_map
         missing[-1] += by_interface(
-            '; --column KEY="HEADER" maps a column, and --set KEY=VALUE gives all rows one value',
+            f"; {mapping}--set KEY=VALUE gives all rows one value",
             "; add it, or use read_table, whose columns= maps a column and whose values= gives all rows one value",
         )
     return faults + missing

@@ -166,3 +166,8 @@ def test_the_shipped_factory(cli):
     ran = cli("plan", "creamery", "creamery-forecast.csv", "--stock", "creamery-stock.csv", "--effort", "0.1")
     assert (ran.code, ran.err) == (0, "")
     assert re.search(r"yoghurt +\d+ +245 +197 +4 ", ran.out)  # 22 pallets expire on a day that sells 18
+
+
+def test_advice_on_the_items_headers_names_no_flag_that_is_for_the_forecast(plan):
+    ran = plan(items=ITEMS.replace("setup_cost", "setup_cots"))
+    assert (ran.code, "call that column setup_cost" in ran.err, "--column" in ran.err) == (2, True, False)
