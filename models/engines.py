@@ -28,6 +28,7 @@ CONSTANT_RATES = (*PAPER, *PROCESS, *MORE_RATES, *MORE_COSTS, *LOST_SALES, *STOC
 LAWS_IN_TIME = (*AGEING, *IMPATIENCE, *FUNCTIONS)
 # An engine that reads a limit's own rule, in `Limits`, keeps a new one too.
 ANY_LIMIT = LIMIT_KEYS
+RUN_LIMITS = ("min_lot_size", "max_lot_size", "min_run_time", "max_run_time", "lot_multiple")
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,12 @@ UNDER_LAWS = Engine("a cycle under laws in time", _ONE_ITEM, (*CONSTANT_RATES, *
 SERIES = Engine("the series formulation", (), (*PAPER, *PROCESS), ANY_LIMIT)
 CLOSED_FORM = Engine("the closed form", (), CONSTANT_RATES, ANY_LIMIT)
 FREE_CHANGES = Engine("its short cut", (), (*PAPER, *PROCESS, *MORE_RATES), ANY_LIMIT)
-PLAN = Engine("a plan", ("plan",), (*PAPER, *PROCESS, *MORE_RATES, *MORE_COSTS), ("max_stock", "max_backlog"))
+PLAN = Engine(
+    "a plan",
+    ("plan",),
+    (*PAPER, *PROCESS, *MORE_RATES, *MORE_COSTS, *LOST_SALES, *AGEING),
+    ("max_stock", "max_backlog", "max_age", *RUN_LIMITS),
+)
 PORTFOLIO = Engine("a portfolio", ("portfolio",), CONSTANT_RATES, ANY_LIMIT)
 SCHEDULE = Engine(
     "a schedule", ("schedule",), CONSTANT_RATES, tuple(key for key in ANY_LIMIT if key not in MULTIPLES)

@@ -14,6 +14,8 @@ COST_KEYS = (
     *("setup_cost", "rate_change_cost", "holding_cost", "shortage_cost", "deterioration_cost"),
     *(rate.cost_key for rate in RATES.values()),
 )
+# What else a planner may say of an item in a period.
+RULE_KEYS = ("firm", "safety_stock", "safety_cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Forecast:
     dates: Sequence[datetime] | None = None  # when each period begins
     labels: Sequence[str] | None = None  # what a table without dates calls its periods
     name: str = ""
+    rules: Mapping[str, np.ndarray] = field(default_factory=dict)  # by `RULE_KEYS`; NaN where blank
 
     def __len__(self) -> int:
         return len(self.demand)

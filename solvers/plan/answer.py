@@ -1,129 +1,142 @@
-"""From a horizon to its `Plan`, and from several items' plans to one."""
+"""From what was found for each part of a factory to its `Plan`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from perishlot.models.problems.horizon import Horizon
-from perishlot.solvers.plan.ledger import Ledger
-from perishlot.solvers.plan.programme import IDLE, NoPlan
-from perishlot.solvers.plan.reach import Obstacle, reachable_levels
+from perishlot.models.problems.factory import Factory
+from perishlot.models.timetable.accounts import Accounts
+from perishlot.solvers.plan import tables
+from perishlot.solvers.plan.finding import Finding
 from perishlot.solvers.plan.record import Plan
-from perishlot.solvers.plan.search import search
 from perishlot.solvers.status import Status
 
-_WORST_FIRST = (Status.FAILED, Status.INFEASIBLE, Status.LOCALLY_OPTIMAL, Status.OPTIMAL)
+_WORST_FIRST = (Status.FAILED, Status.UNCERTIFIED, Status.INFEASIBLE, Status.LOCALLY_OPTIMAL, Status.OPTIMAL)
 _SUMMED = ("cost", "lower_bound", "controllable_cost")
-_NAMED = 5  # items in a message
+_NAMED = 5  # reasons in a message
 
 
-def solve_horizon(horizon: Horizon) -> Plan:
-    reach = reachable_levels(horizon)
-    if isinstance(reach, Obstacle):
-        return Plan(Status.INFEASIBLE, reach.message, unserved_period=reach.period + 1, _horizon=horizon)
-    try:
-        ledger, bound, is_proved = search(horizon, reach)
-    except NoPlan:
-        message = (
-            "there is no plan: max_stock makes the line stop, and the setups then take too much of its time"
-        )
-        return Plan(Status.INFEASIBLE, message, _horizon=horizon)
-    if ledger is None:
-        message = "no plan was found that keeps every rule to within rounding; are the figures of very different sizes?"
-        return Plan(Status.FAILED, message, lower_bound=bound, _horizon=horizon)
-    status, controllable = (
-        Status.OPTIMAL if is_proved else Status.LOCALLY_OPTIMAL,
-        max(ledger.cost - horizon.unavoidable_cost, 0),
+def plan_of(factory: Factory, findings: Sequence[Finding], note: str = "") -> Plan:
+    """`findings` has one for each of the factory's parts. `note` is added to the message of an unproved plan."""
+    plan = _plan(factory, findings, note, tables.further_columns(factory))
+    shown = [each.accounts for each in findings if each.accounts]
+    if plan.status.ok or len(shown) < len(findings):
+        return plan
+    as_if_good = [Finding(Status.INFEASIBLE, each) for each in shown]
+    closest = _plan(factory, as_if_good, "", [*tables.further_columns(factory), "unserved"], shows_all=True)
+    shortfalls = tables.joined(list(map(tables.shortfall_table, shown)))
+    unserved = shortfalls["unserved"].sum() if len(shortfalls) else 0
+    message = (
+        f"this plan leaves {unserved:.6g} units unserved"
+        if unserved
+        else "this plan falls under a safety stock"
     )
-    periods = _periods(horizon, ledger)
+    return replace(
+        plan, least_unserved=replace(closest, message=message, shortfalls=shortfalls), shortfalls=shortfalls
+    )
+
+
+def _plan(
+    factory: Factory, findings: Sequence[Finding], note: str, further: list[str], shows_all: bool = False
+) -> Plan:
+    if not shows_all:
+        findings = [each if each.status.ok else each._replace(accounts=None) for each in findings]
+    found = {
+        name: finding for part, finding in zip(factory.parts, findings, strict=True) for name in part.horizons
+    }
+    plans = {name: _item_plan(factory, name, found[name], note, further) for name in factory.horizons}
+    replayed = [
+        (each.accounts, line) for each in findings if each.accounts for line in each.accounts.factory.lines
+    ]
+    whole = plans[""] if list(plans) == [""] else _combined(factory, plans, findings, note)
+    return replace(
+        whole,
+        timetable=tables.joined([tables.slot_table(*each) for each in replayed]),
+        lines=tables.joined([tables.load_table(*each) for each in replayed]),
+        _factory=factory,
+    )
+
+
+def _item_plan(factory: Factory, name: str, finding: Finding, note: str, further: list[str]) -> Plan:
+    horizon, (status, accounts, bound, reason, unserved_period) = factory.horizons[name], finding
+    if accounts is None:
+        return Plan(status, reason, lower_bound=bound, unserved_period=unserved_period, _horizon=horizon)
+    account, periods = accounts.items[name], tables.period_table(horizon, accounts.items[name], further)
+    unused = {"changeovers": not any(line.has_changeovers for line in factory.lines)}
+    unused |= {"lost_sales": "lost" not in further, "safety": "under_safety" not in further}
     return Plan(
         status,
-        _verdict(status, ledger.cost, bound, controllable),
-        ledger.cost,
-        bound,
-        controllable,
-        {part: float(values.sum()) for part, values in ledger.costs.items()},
-        runs=_runs(periods),
+        reason or _verdict(status, accounts.cost, bound, _controllable(accounts), [accounts.factory], note),
+        account.cost,
+        bound if len(accounts.items) == 1 else None,  # items that share anything have one bound together
+        max(account.cost - horizon.unavoidable_cost, 0),
+        {part: float(values.sum()) for part, values in account.costs.items() if not unused.get(part)},
+        runs=tables.run_table(periods),
         periods=periods,
+        oldest_age=float(account.days.age.max() * horizon.period),
         _horizon=horizon,
     )
 
 
-def _verdict(status: Status, cost: float, bound: float, controllable: float) -> str:
+def _controllable(accounts: Accounts) -> float:
+    return max(accounts.cost - accounts.factory.unavoidable_cost, 0)
+
+
+def _verdict(
+    status: Status, cost: float, bound: float | None, controllable: float, parts: Sequence[Factory], note: str
+) -> str:
+    if bound is None:
+        return "this plan does not serve all demand"
     if status is Status.OPTIMAL:
         return "the cost meets its lower bound, so no plan is cheaper"
-    return (
-        "the quantities are the best for these runs, and other runs could save at most"
-        f" {100 * (cost - bound) / controllable:.2g}% of the controllable cost"
-    )
+    saving = f"could save at most {100 * (cost - bound) / max(controllable, cost - bound):.2g}% of the controllable cost"
+    if all(part.is_one_plain_item for part in parts):
+        return f"the quantities are the best for these runs, and other runs {saving}{note}"
+    return f"this is the best plan found, and another {saving}{note}"
 
 
-def _periods(horizon: Horizon, ledger: Ledger) -> pd.DataFrame:
-    forecast, (rate, setup, made) = horizon.forecast, ledger.decisions
-    speeds, given = np.array([(each.of(horizon.item), each.given(horizon.item)) for each in horizon.rates]).T
-    return pd.DataFrame(
-        {"period": np.arange(1, len(horizon) + 1)}
-        | (
-            {"date": forecast.dates}
-            if forecast.dates
-            else {"label": forecast.labels}
-            if forecast.labels
-            else {}
-        )
-        | {
-            "demand": forecast.demand,
-            "available": forecast.available,
-            "setup": setup,
-            "rate": np.where(rate == IDLE, 0.0, given[rate]),
-            "time_used": made / speeds[rate],
-            "made": made,
-            "decayed": ledger.decayed,
-            "level": ledger.level,
-            "cost": sum(ledger.costs.values()),
-        }
-    )
-
-
-def _runs(periods: pd.DataFrame) -> pd.DataFrame:
-    busy = periods.assign(run=periods["setup"].cumsum())[periods["rate"] > 0]
-    stretch = (busy["setup"] | (busy["rate"] != busy["rate"].shift())).cumsum().to_numpy()
-    ends = {
-        f"{end}_{name}": (name, end)
-        for name in ("period", "date", "label")
-        if name in busy
-        for end in ("first", "last")
-    }
-    totals = {"rate": ("rate", "first"), "time_used": ("time_used", "sum"), "made": ("made", "sum")}
-    runs = busy.groupby(stretch).agg(run=("run", "first"), **ends, **totals, level=("level", "last"))
-    return runs.reset_index(drop=True)
-
-
-def combined(plans: Mapping[str, Plan]) -> Plan:
-    status = min((each.status for each in plans.values()), key=_WORST_FIRST.index)
+def _combined(factory: Factory, plans: Mapping[str, Plan], findings: Sequence[Finding], note: str) -> Plan:
+    status = min((each.status for each in findings), key=_WORST_FIRST.index)
     parts = ("status", *_SUMMED, "unserved_period", "message")
     items = pd.DataFrame(
         [{"name": name} | {part: getattr(each, part) for part in parts} for name, each in plans.items()]
     )
     items = items.astype({"status": str, "unserved_period": "Int64"} | dict.fromkeys(_SUMMED, float))
     runs, periods = (
-        _stacked({name: getattr(each, table) for name, each in plans.items()})
+        tables.stacked({name: getattr(each, table) for name, each in plans.items()})
         for table in ("runs", "periods")
     )
-    if not status.ok:
-        faults = [f"{name}: {each.message}" for name, each in plans.items() if not each.status.ok]
+    ages = [each.oldest_age for each in plans.values() if each.oldest_age is not None]
+    plan = Plan(
+        status,
+        "",
+        items=items,
+        runs=runs,
+        periods=periods,
+        plans=dict(plans),
+        oldest_age=max(ages, default=None),
+    )
+    if faults := [
+        f"{next(iter(part.horizons))}: " * part.is_one_plain_item + each.reason
+        for part, each in zip(factory.parts, findings, strict=True)
+        if each.accounts is None
+    ]:
         message = ". ".join(faults[:_NAMED]) + f". And {len(faults) - _NAMED:,} more" * (len(faults) > _NAMED)
-        first = min(items["unserved_period"].dropna().tolist(), default=None)
-        return Plan(
-            status, message, unserved_period=first, items=items, runs=runs, periods=periods, plans=dict(plans)
+        return replace(
+            plan,
+            message=message,
+            unserved_period=min(items["unserved_period"].dropna().tolist(), default=None),
         )
-    cost, bound, controllable = (float(items[part].sum()) for part in _SUMMED)
-    costs = pd.DataFrame([each.costs for each in plans.values()]).sum().to_dict()
-    message = f"each item is planned on a line of its own; {_verdict(status, cost, bound, controllable)}"
-    return Plan(status, message, cost, bound, controllable, costs, None, items, runs, periods, dict(plans))
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    if not (filled := {name: table for name, table in tables.items() if len(table)}):
-        return pd.DataFrame()
-    return pd.concat(filled, names=["name"]).reset_index("name").reset_index(drop=True)
+    cost, controllable = float(items["cost"].sum()), float(items["controllable_cost"].sum())
+    bounds = [each.lower_bound for each in findings if each.lower_bound is not None]
+    bound = sum(bounds) if len(bounds) == len(findings) else None
+    verdict = findings[0].reason or _verdict(status, cost, bound, controllable, factory.parts, note)
+    return replace(
+        plan,
+        message="each item is planned on a line of its own; " * (not factory.has_lines) + verdict,
+        cost=cost,
+        lower_bound=bound and min(bound, cost),
+        controllable_cost=controllable,
+        costs=pd.DataFrame([each.costs for each in plans.values()]).sum().to_dict(),
+    )

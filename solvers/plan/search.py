@@ -1,89 +1,200 @@
-"""The cheapest plan for one item, with a lower bound: the programme, repeated in more detail until they meet."""
+"""The cheapest timetable for items that share something or expire, with a lower bound.
 
-from math import sqrt
-from typing import NamedTuple
+HiGHS is first given a small factory whole. Otherwise annealing finds a timetable while linear programmes find the
+bound, and HiGHS then improves the timetable part by part. Nothing is kept until it has been replayed.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from math import inf
+from time import monotonic
 
 import numpy as np
 
-from perishlot.models.problems.horizon import Horizon
-from perishlot.solvers.plan.ledger import Ledger, at_chosen_rate, keeps_the_rules, replay
-from perishlot.solvers.plan.programme import Decisions, Detail, follow, look_back
-from perishlot.solvers.plan.quantities import best_quantities, without_empty_ends
-from perishlot.solvers.plan.reach import Band
+from perishlot.models.problems.factory import Factory
+from perishlot.models.timetable.accounts import Accounts
+from perishlot.models.timetable.rules import breaches
+from perishlot.models.timetable.slots import Timetable
+from perishlot.solvers.plan.finding import Clock, Search
+from perishlot.solvers.plan.matrix import Outcome, Question
+from perishlot.solvers.plan.pieces import Piece, cells, pieces_of, possible_changeovers
 
-_FIRST_PIECES = 200
-_ROUNDS = 6
-_CLOSE = 0.005  # a gap, as a share of the controllable cost, at which a long horizon is left
-_LITTLE_WORK = 160_000  # pieces × rates in a round, up to which another is spent on closing any gap
-_MEMORY = 30_000_000  # pieces in all, at 24 bytes each
-
-
-class Found(NamedTuple):
-    ledger: Ledger | None  # None if no plan passed the check of its rules
-    lower_bound: float
-    is_proved: bool
-
-
-def search(horizon: Horizon, reach: Band) -> Found:
-    best, bound = None, horizon.unavoidable_cost
-    detail = _first_detail(horizon, reach)
-    for _ in range(_ROUNDS):
-        outlooks, constant = look_back(horizon, reach, detail)
-        decisions, promised = follow(horizon, outlooks)
-        sizes = [len(f.height) for each in outlooks for f in (each.stopped, *each.going_on)]
-        del outlooks
-        bound, ledger = max(bound, constant + promised), _made_exact(horizon, decisions)
-        if keeps_the_rules(horizon, ledger) and (best is None or ledger.cost < best.cost):
-            best = ledger
-        detail = _finer(horizon, detail, ledger.level, 2 * max(sizes) > detail.pieces)
-        if best is None:
-            continue
-        gap, controllable = best.cost - bound, best.cost - horizon.unavoidable_cost
-        if gap < -_rounding(horizon, best):  # rounding has spoilt the bound
-            return Found(best, horizon.unavoidable_cost, False)
-        if gap <= _rounding(horizon, best):
-            return Found(best, min(bound, best.cost), True)
-        if gap <= _CLOSE * controllable and len(horizon.rates) * sum(sizes) > _LITTLE_WORK:
-            break
-    return Found(best, bound, False)
+_SMALL = 64  # items × periods
+_MIDDLING = 800  # the same, up to which HiGHS searches beside the annealing's timetable
+_NODES = 100_000  # × items × periods, in a search of a whole model
+_WINDOWS = 30
+_PROVED = 1e-6  # a gap, as a share of the controllable cost
+_WITHIN_REACH = 0.02  # one that a search of the whole model may close
+# Where HiGHS has a good timetable to start from, its own ways of finding one only cost time.
+_GIVEN_A_START = {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 
 
-def _made_exact(horizon: Horizon, decisions: Decisions) -> Ledger:
-    rough = replay(horizon, decisions)
-    return replay(horizon, without_empty_ends(horizon, best_quantities(horizon, rough) or decisions))
+class FactorySearch:
+    """After `run`, `best` is the best timetable that keeps the rules, and `nearest` the annealing's best in any case."""
+
+    def __init__(self, factory: Factory, search: Search) -> None:
+        self.factory, self.search, self.pieces = factory, search, pieces_of(factory)
+        self.best: Accounts | None = None
+        self.nearest: Timetable | None = None
+        self.cost = inf  # of the best, with any price on unserved demand
+
+    @property
+    def bound(self) -> float:
+        """inf if there is no plan."""
+        return sum(piece.bound for piece in self.pieces)
+
+    @property
+    def rounding(self) -> float:
+        return _PROVED * max(self.cost - self.factory.unavoidable_cost, 0) + 1e-9 * self.cost + 1e-12
+
+    @property
+    def is_settled(self) -> bool:
+        return self.bound == inf or (self.best is not None and self.cost - self.bound <= self.rounding)
+
+    def run(self) -> None:
+        # HiGHS keeps its settings for each thread, and the main thread must stay free to hear Ctrl-C.
+        with ThreadPoolExecutor(1) as highs:
+            is_small = cells(self.factory) <= _SMALL * (2 if len(self.factory.horizons) == 1 else 1)
+            if is_small:
+                highs.submit(self._solve_whole, self.search.clock.share(0.6)).result()
+            if self.is_settled:
+                return
+            has_more = cells(self.factory) <= _MIDDLING and not is_small
+            timetables = self._anneal_and_bound(highs, 0.6 if has_more else 0.85)
+            if not self.is_settled:
+                highs.submit(self._improve, timetables, tries_whole=has_more).result()
+
+    def anneal(self, search: Search, whatever_the_bound: bool = False) -> list[Timetable]:
+        from perishlot.solvers.plan.annealing.chains import anneal
+
+        timetables = anneal(self.factory, search, lambda: self.bound == inf and not whatever_the_bound)
+        self.nearest = timetables[0] if self.bound < inf or whatever_the_bound else None
+        return timetables
+
+    def _anneal_and_bound(self, highs: ThreadPoolExecutor, share: float) -> list[Timetable]:
+        from perishlot.solvers.plan.annealing.chains import compile_annealing
+
+        began = monotonic()
+        compile_annealing(self.factory)
+        self.search.clock.grant(took if (took := monotonic() - began) > 3 else 0)
+        bounding = highs.submit(self._find_bounds, self.search.clock.share(0.9))
+        try:
+            timetables = self.anneal(self.search.within(share))
+        except BaseException:
+            self.search.clock.interrupted.set()
+            raise
+        bounding.result()
+        any(self._offer(each) is not None for each in timetables)
+        return timetables
+
+    def _find_bounds(self, clock: Clock) -> None:
+        """Without changeovers first, which is quick, so that a time limit leaves some bound for every line."""
+        for with_changeovers in (False, True):
+            for piece in self.pieces:
+                if self.bound < inf:
+                    piece.find_bound(with_changeovers, self.search.effort, clock)
+
+    def _solve_whole(self, clock: Clock) -> None:
+        (piece,) = self.pieces
+        piece.find_bound(True, max(self.search.effort, 1), clock)
+        for keeps_to_ledger in (False, True):
+            if not piece.is_exact or piece.matrix is None or self.is_settled or clock.has_run_out():
+                return
+            start = self.best and piece.matrix.pattern(self.best.timetable)
+            nodes = int(
+                self.search.effort * _NODES / (cells(self.factory) + possible_changeovers(self.factory) / 4)
+            )
+            question = Question(start, keeps_to_ledger=keeps_to_ledger, nodes=nodes)
+            outcome = piece.matrix.answer(question, clock, **_GIVEN_A_START if self.best else {})
+            piece.bound = max(piece.bound, outcome.bound)
+            self._take(piece, outcome, question)
+            if self.best and self.cost <= outcome.cost + self.rounding:
+                return
+
+    def _improve(self, timetables: list[Timetable], tries_whole: bool) -> None:
+        clock, effort = self.search.clock, self.search.effort
+        pieces = [piece for piece in self.pieces if piece.matrix]
+        for piece in pieces if self.best else ():
+            self._free(piece, None, clock)
+        for piece in pieces if self.best else ():
+            if piece.is_exact and piece.matrix and cells(piece.factory) <= _MIDDLING * effort:
+                self._free(
+                    piece, piece.in_doubt(list(map(piece.matrix.pattern, timetables))), clock.share(0.5)
+                )
+        windows = [
+            (piece, window) for piece in pieces if piece.is_exact and self.best for window in piece.windows()
+        ]
+        for done, (piece, window) in enumerate(windows if len(windows) <= _WINDOWS * effort else ()):
+            self._free(piece, window, clock)
+            self.search.report(0.8 + 0.15 * done / len(windows))
+        is_close = self.cost - self.bound <= _WITHIN_REACH * (self.cost - self.factory.unavoidable_cost)
+        if len(self.pieces) == 1 and tries_whole and is_close:
+            self._solve_whole(clock)
+
+    def _free(self, piece: Piece, mask: np.ndarray | None, clock: Clock) -> None:
+        """Search the part of the best timetable that is under the mask. With none, find its best amounts."""
+        if self.is_settled or clock.has_run_out():
+            return
+        assert piece.matrix is not None and self.best is not None
+        began, was = monotonic(), self.cost
+        held = piece.matrix.is_pattern if mask is None else ~mask
+        question = Question(
+            piece.matrix.pattern(self.best.timetable),
+            held,
+            keeps_to_ledger=piece.keeps_to_ledger,
+            taken=piece.taken_by_others(self.best),
+            nodes=200,
+        )
+        outcome = piece.matrix.answer(question, clock, **_GIVEN_A_START)
+        if not self._take(piece, outcome, question) and not piece.keeps_to_ledger:
+            piece.keeps_to_ledger = True
+            self._free(piece, mask, clock)
+        TRACE and print(
+            "   free",
+            None if mask is None else int((mask & piece.matrix.is_pattern).sum()),
+            piece.keeps_to_ledger,
+            round(monotonic() - began, 1),
+            round(was - self.factory.unavoidable_cost, 1),
+            round(was - self.cost, 1),
+        )
+
+    def _take(self, piece: Piece, outcome: Outcome, question: Question) -> bool:
+        """Offer HiGHS's solution. Returns False if the ledger does not bear it out."""
+        if outcome.values is None or piece.matrix is None:
+            return True
+        found = piece.matrix.timetable(outcome.values)
+        if not piece.is_exact and self.best:
+            found = {
+                name: self.best.timetable[name]._replace(made=slots.made) for name, slots in found.items()
+            }
+        accounts = self._offer({**(self.best.timetable if self.best else {}), **found})
+        if accounts is None and (question.held is None or not question.held[piece.matrix.is_pattern].all()):
+            # A binary that is a hair above 0 lets a hair be made without a slot. Held at 0, it does not.
+            exact = question._replace(pattern=np.round(outcome.values), held=piece.matrix.is_pattern)
+            return self._take(piece, piece.matrix.answer(exact, Clock()), exact)
+        if accounts is None:
+            return False
+        replayed = sum(self._cost_of(accounts, name) for name in found)
+        changes = (
+            0 if piece.is_exact else sum(accounts.items[name].costs["changeovers"].sum() for name in found)
+        )
+        return replayed - changes <= outcome.cost + self.rounding
+
+    def _offer(self, timetable: Timetable) -> Accounts | None:
+        """Replay it, and keep it if it is the best so far. None if it breaks a rule."""
+        accounts = Accounts(self.factory, timetable)
+        may_fall_short = all(each.unserved_cost < inf for each in self.factory.horizons.values())
+        if any(not (each.is_shortfall and may_fall_short) for each in breaches(accounts)):
+            return None
+        cost = sum(self._cost_of(accounts, name) for name in self.factory.horizons)
+        if cost < self.cost * (1 - 1e-12):
+            self.best, self.cost = accounts, cost
+        return accounts
+
+    def _cost_of(self, accounts: Accounts, name: str) -> float:
+        unserved = accounts.items[name].days.unserved.sum()
+        return accounts.items[name].cost + (unserved and unserved * self.factory.horizons[name].unserved_cost)
 
 
-def _rounding(horizon: Horizon, ledger: Ledger) -> float:
-    """The gap that rounding can leave. The bound lets each level pass its limits by a little."""
-    leeway = 4 * horizon.rounding * at_chosen_rate(horizon.unit_cost, ledger.decisions.rate).max()
-    return 1e-7 * (ledger.cost - horizon.unavoidable_cost) + 1e-11 * ledger.cost + leeway
-
-
-def _first_detail(horizon: Horizon, reach: Band) -> Detail:
-    """Around the open level that is nearest to 0, twice as far as the textbook's cycle would go."""
-    demand = horizon.demand.mean() or abs(horizon.opening_level) or 1.0
-    # Medians, since people bar a period with a huge cost.
-    setup = float(np.median(horizon.setup_cost + horizon.change_cost))
-    decay = (1 - horizon.keep) * (np.median(horizon.decay_cost) + horizon.unit_cost.min())
-    holding, shortage = np.median(horizon.holding_cost) + decay, np.median(horizon.shortage_cost)
-    blend = holding * shortage / (holding + shortage) if shortage else holding
-    # The textbook's cost per period, which is also what its highest stock and its deepest backlog cost.
-    per_period = sqrt(2 * setup * demand * blend)
-
-    def width(price: float) -> float:
-        return demand * 2 + (2 * per_period / price if price else demand * len(horizon))
-
-    depth = width(shortage) if horizon.max_backlog.any() else demand
-    return Detail(
-        Band(np.minimum(reach.high, 0) - depth, np.maximum(reach.low, 0) + width(holding)), _FIRST_PIECES
-    )
-
-
-def _finer(horizon: Horizon, detail: Detail, level: np.ndarray, is_crowded: bool) -> Detail:
-    """A wider band that holds the last plan's levels, and more pieces if they ran out and memory allows."""
-    low, high = detail.band
-    margin = (high - low) * (0.5 if ((low < level) & (level < high)).all() else 1.5)
-    band = Band(np.minimum(low, level) - margin, np.maximum(high, level) + margin)
-    states = 1 + (len(horizon.rates) if horizon.change_cost.any() else 1)
-    most = _MEMORY // (states * len(horizon))
-    return Detail(band, max(min(3 * detail.pieces, most), detail.pieces) if is_crowded else detail.pieces)
+TRACE = False

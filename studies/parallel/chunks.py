@@ -19,7 +19,7 @@ def run_all(
 ) -> list[Any]:
     """One result for each task, in order. `work` turns a run of tasks into their results."""
     results: list[Any] = []
-    with _progress_bar(len(tasks), noun, progress) as advance:
+    with progress_bar(len(tasks), f"{len(tasks)} {noun}", progress) as advance:
         if executor is None:
             for result in work(tasks):
                 results.append(result)
@@ -48,7 +48,7 @@ def _collect(work: Callable[[Sequence[Any]], Iterator[Any]], tasks: Sequence[Any
 
 
 @contextmanager
-def _progress_bar(total: int, noun: str, wanted: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, title: str, wanted: bool) -> Iterator[Callable[[float], None]]:
     """Shown on standard error, and only to a person."""
     from rich.console import Console
     from rich.progress import Progress
@@ -58,5 +58,5 @@ def _progress_bar(total: int, noun: str, wanted: bool) -> Iterator[Callable[[int
         yield lambda _: None
         return
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(f"{total} {noun}", total=total)
+        task = bar.add_task(title, total=total)
         yield lambda done: bar.advance(task, done)

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from perishlot.solvers.plan.piecewise import Piecewise, lowest, simplified, with_straight_tails
+from perishlot.solvers.plan.level.piecewise import Piecewise, lowest, simplified, with_straight_tails
 
 X = np.linspace(-9.9, 9.9, 397) + 1e-4
 each_seed = pytest.mark.parametrize("seed", range(8))

@@ -13,9 +13,9 @@ from plan_problems import by_highs, random_problem, replayed
 
 import perishlot as pl
 from perishlot.files.text import InputWarning
-from perishlot.solvers.plan import piecewise, search
-from perishlot.solvers.plan.programme import Detail
-from perishlot.solvers.plan.reach import Band
+from perishlot.solvers.plan.level import piecewise, search
+from perishlot.solvers.plan.level.programme import Detail
+from perishlot.solvers.plan.level.reach import Band
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

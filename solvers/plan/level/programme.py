@@ -12,22 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.problems.horizon import Horizon
-from perishlot.solvers.plan.piecewise import Piecewise, lowest, simplified, with_straight_tails
-from perishlot.solvers.plan.reach import Band
-
-IDLE = -1
+from perishlot.models.timetable.slots import IDLE, Slots
+from perishlot.solvers.plan.level.piecewise import Piecewise, lowest, simplified, with_straight_tails
+from perishlot.solvers.plan.level.reach import Band
 
 
 class NoPlan(Exception):
     """The levels can be reached, but not with the time that the setups take."""
-
-
-class Decisions(NamedTuple):
-    """What the line does in each period."""
-
-    rate: np.ndarray  # its place among the item's rates, or IDLE
-    setup: np.ndarray  # whether a run starts
-    made: np.ndarray
 
 
 class Detail(NamedTuple):
@@ -86,8 +77,9 @@ def _simpler(f: Piecewise, detail: Detail, t: int) -> Piecewise:
 def _open_rates(horizon: Horizon, t: int) -> list[tuple[int, float, float, float]]:
     """Each rate's place, its capacity without and with a setup, and its unit cost. There are none on a closed day."""
     columns = (each[t].tolist() for each in (horizon.capacity, horizon.first_capacity, horizon.unit_cost))
+    # No run goes on at an instant rate, which is just what is wanted of every rate where none is carried over.
     return [
-        (r, most, first, price)
+        (r, most if horizon.carry_over else inf, first, price)
         for r, (most, first, price) in enumerate(zip(*columns, strict=True))
         if most > 0
     ]
@@ -128,7 +120,7 @@ class _Choice(NamedTuple):
     goes_on: bool
 
 
-def follow(horizon: Horizon, outlooks: list[Outlook]) -> tuple[Decisions, float]:
+def follow(horizon: Horizon, outlooks: list[Outlook]) -> tuple[Slots, float]:
     """The plan that the outlooks point to, and its cost as the first of them sees it."""
     level, running = horizon.opening_level, IDLE
     rows, promised = [], []
@@ -146,7 +138,7 @@ def follow(horizon: Horizon, outlooks: list[Outlook]) -> tuple[Decisions, float]
         rows.append((best.rate, best.setup, max(best.level - idle, 0) * (best.rate != IDLE)))
         level, running = best.level, best.rate if best.goes_on else IDLE
     decayed = (1 - horizon.keep) * max(horizon.opening_level, 0)
-    return Decisions(*map(np.array, zip(*rows, strict=True))), promised[0] + horizon.decay_cost[0] * decayed
+    return Slots.alone(*map(np.array, zip(*rows, strict=True))), promised[0] + horizon.decay_cost[0] * decayed
 
 
 def _choices(horizon: Horizon, t: int, after: Outlook, idle: float, running: int) -> Iterator[_Choice]:

@@ -1,5 +1,6 @@
 """The levels that a plan can pass through, or else the first period that none can serve."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +18,14 @@ class Band(NamedTuple):
 class Obstacle(NamedTuple):
     period: int  # from 0
     message: str
+    is_shortage: bool = True
 
 
 def reachable_levels(horizon: Horizon) -> Band | Obstacle:
     """The levels that can be reached, can be gone on from, and hold nothing that no demand is left for."""
     low, high = np.empty((2, len(horizon)))
     lowest = highest = horizon.opening_level
-    finite = np.where(horizon.capacity < np.inf, horizon.capacity, 0).max(axis=1).tolist()
-    may_go_on = False
-    for t, first in enumerate(horizon.first_capacity[:, -1].tolist()):
-        most = max(first, finite[t] * may_go_on)
-        may_go_on = first >= 0 or most > 0
+    for t, most in enumerate(_most_made(horizon)):
         lowest, highest = horizon.after_idling(t, lowest), horizon.after_idling(t, highest) + most
         if lowest > horizon.max_stock + horizon.rounding / 2:
             return _too_much(horizon, t, lowest)
@@ -42,12 +40,31 @@ def reachable_levels(horizon: Horizon) -> Band | Obstacle:
     return Band(np.minimum(low, high), high)
 
 
+def unserved_at_best(horizon: Horizon) -> np.ndarray:
+    """What is short beyond the caps in each period, though the line makes all that it can."""
+    level, unserved = horizon.opening_level, np.zeros(len(horizon))
+    for t, most in enumerate(_most_made(horizon)):
+        level = min(horizon.after_idling(t, level) + most, horizon.max_stock, 1e100)
+        unserved[t] = max(-horizon.max_backlog[t] - level, 0)
+        level += unserved[t]
+    return unserved
+
+
+def _most_made(horizon: Horizon) -> Iterator[float]:
+    finite = np.where(horizon.capacity < np.inf, horizon.capacity, 0).max(axis=1).tolist()
+    may_go_on = False
+    for t, first in enumerate(horizon.first_capacity[:, -1].tolist()):
+        yield (most := max(first, finite[t] * may_go_on))
+        may_go_on = horizon.carry_over and (first >= 0 or most > 0)
+
+
 def _too_much(horizon: Horizon, t: int, level: float) -> Obstacle:
     return Obstacle(
         t,
         f"{horizon.forecast.period_name(t)} cannot keep max_stock = {horizon.max_stock:.6g}: with nothing made, the"
         f" opening level of {horizon.opening_level:.6g} falls only to {level:.6g}. Raise max_stock, or lower the"
         " opening level by what is stored elsewhere",
+        is_shortage=False,
     )
 
 

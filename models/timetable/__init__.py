@@ -1,0 +1,1 @@
+"""What a plan decides, and what that comes to. No solver is needed here."""

@@ -1,0 +1,92 @@
+"""Several annealings side by side, each from an idle factory, cooled in stages."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from math import inf, sqrt
+from time import monotonic
+
+import numpy as np
+
+from perishlot.models.problems.factory import Factory
+from perishlot.models.timetable.slots import Timetable
+from perishlot.solvers.plan.annealing.shop import Shop, idle_shop, stake, timetable_of
+from perishlot.solvers.plan.annealing.steps import annealer
+from perishlot.solvers.plan.finding import Search
+
+_HOT, _COLD = 0.3, 0.012  # temperatures, as shares of what a decision is worth
+_MOVES = 3_500  # in all, for each item and period and each of up to eight items on its line
+_MOST_MOVES = 70_000_000
+_STAGE = 100_000  # moves, between two looks at the clock
+_CHECKS = 5  # of the rules in a stage
+_FEWEST_STAGES = 12
+_QUENCH = 20  # moves for each item and period, which are made however late it is
+
+
+@dataclass
+class _Chain:
+    shop: Shop
+    random: np.random.Generator
+    strictness: float = 1.0
+    score: tuple[float, float] = (inf, inf)  # the least excess so far, and its least cost
+    best: Shop | None = None
+
+
+def compile_annealing(factory: Factory) -> None:
+    """This takes some twenty seconds after an installation, and no time once Numba has stored the result."""
+    annealer()(idle_shop(factory), 0, 0, 1.0, 1.0)
+
+
+def anneal(factory: Factory, search: Search, is_pointless: Callable[[], bool]) -> list[Timetable]:
+    """Each chain's best timetable, the best first. It breaks rules only if the chain has seen none that keeps them."""
+    cells, worth = len(factory.horizons) * factory.periods, stake(factory)
+    wanted = (
+        _MOVES * factory.periods * sum(len(line.items) * min(len(line.items), 8) for line in factory.lines)
+    )
+    count = max(round((4 if wanted < _MOST_MOVES / 5 else 2) * sqrt(search.effort)), 1)
+    moves = max(search.effort * min(wanted, _MOST_MOVES) / count, _FEWEST_STAGES * _QUENCH * cells)
+    stages = max(round(moves / _STAGE), _FEWEST_STAGES)
+    chains = [_Chain(idle_shop(factory), each) for each in np.random.default_rng(search.seed).spawn(count)]
+    with ThreadPoolExecutor(min(count, os.cpu_count() or 1)) as threads:
+
+        def advance(start: float, end: float, moves: float) -> list[_Chain]:
+            temperatures = worth * _HOT * (_COLD / _HOT) ** np.linspace(start, end, _CHECKS)
+            workers = search.executor or threads
+            futures = [
+                workers.submit(_advanced, chain, temperatures, int(moves / _CHECKS)) for chain in chains
+            ]
+            return [future.result() for future in futures]
+
+        cooled, took = 0.0, 0.0
+        while cooled < 1 - 1e-9 and not search.clock.has_run_out() and not is_pointless():
+            # Where time is short, the rest of the cooling is done in fewer stages.
+            step, began = (1 - cooled) * min(took / max(search.clock.left - took, 1e-9), 1), monotonic()
+            if step > 1 / stages:
+                search.clock.cut_short.set()
+            step = min(max(step, 1 / stages), 1 - cooled)
+            chains = advance(cooled, cooled + step, moves / stages)
+            cooled, took = cooled + step, monotonic() - began
+            search.report(0.8 * cooled)
+        chains = advance(1, 2, _QUENCH * cells)
+    return [
+        timetable_of(factory, chain.best or chain.shop)
+        for chain in sorted(chains, key=lambda each: each.score)
+    ]
+
+
+def _advanced(chain: _Chain, temperatures: np.ndarray, moves: int) -> _Chain:
+    """Broken rules weigh more for as long as there are any, and less again after."""
+    # An array that has come from another process may be read-only.
+    shop = chain.shop = Shop(*(np.require(each, requirements="CWA") for each in chain.shop))
+    for temperature in temperatures.tolist():
+        cost, excess = annealer()(
+            shop, int(chain.random.integers(2**31)), moves, temperature, chain.strictness
+        )
+        chain.strictness = min(1.5 * chain.strictness, 1e9) if excess else max(chain.strictness / 1.2, 1.0)
+        if (excess, cost) < chain.score:
+            chain.score = excess, cost
+            chain.best = shop._replace(
+                slots=shop.slots.copy(), shifts=shop.shifts.copy(), turns=shop.turns.copy()
+            )
+    return chain

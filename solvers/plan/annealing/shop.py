@@ -1,0 +1,258 @@
+"""A factory and one timetable as arrays of records, which compiled code can read and change.
+
+A rule that is broken is not refused. It adds to an `excess`, in money, which the search weighs ever more heavily.
+"""
+
+from dataclasses import astuple, dataclass, fields
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.models.problems.factory import Factory
+from perishlot.models.problems.horizon import Horizon
+from perishlot.models.timetable.ledger import (
+    Ageing,
+    Day,
+    Terms,
+    ageing_of,
+    opening_days,
+    record_type,
+    terms_of,
+)
+from perishlot.models.timetable.slots import IDLE, Slots, Timetable
+
+NOW, SAVED = 0, 1  # a move changes the first copy, and is then kept or undone
+NOTHING = -1  # in place of an item
+TIME, COST, EXCESS = range(3)  # of a changeover
+
+
+@dataclass(slots=True)
+class Product(Ageing):
+    least: float
+    most: float
+    multiple: float
+    shortest: float
+    longest: float
+    setup_time: float
+    carry_over: bool
+    run_so_far: float  # negative if no run is under way
+    line: int
+    rates: int
+    least_slowness: float
+    cycle: int  # a likely number of periods between two runs
+    may_be_short: bool
+    excess_price: float  # of a unit too many or too few
+    unserved_price: float
+    unserved_cost: float  # where demand may go unserved
+    stale_to: int  # the periods whose amounts are to be worked out again
+    stale_from: int = 0
+    changed_from: int = 0  # the periods that differ from the saved copy
+    changed_to: int = -1
+
+
+@dataclass(slots=True)
+class PeriodTerms(Terms):
+    setup_cost: float
+    change_cost: float
+    firm: float
+    is_safety_hard: bool
+
+
+@dataclass(slots=True)
+class Slot(Day):
+    """The search chooses the rate and the wishes. The rest follows from those."""
+
+    rate: int = IDLE
+    stops: bool = False  # wish: a setup, though the run before could go on
+    fills: bool = False  # wish: to fill the period, so that the run can go on
+    guards: bool = True  # wish: to make the safety stock too
+    rounds_down: bool = False  # wish: the multiple below what is wanted
+    gives_up: int = 0  # wish: 1 makes nothing for the next slot, and each more leaves another period short
+    goes_on: bool = False
+    slowness: float = 0.0  # of its rate
+    unit_cost: float = 0.0
+    in_rooms: float = 0.0  # the stock that the rooms have counted
+    until: int = 0  # it is meant to serve the periods before this one
+    wanted: float = 0.0  # for those, at this period's age
+    spill: float = 0.0  # the part of that which the slot has no time for
+    time: float = 0.0
+    lot: float = 0.0  # of the run so far
+    run_time: float = 0.0
+    cost: float = 0.0
+    excess: float = 0.0
+
+
+@dataclass(slots=True)
+class Shift:
+    """A line in a period."""
+
+    open: float
+    slots: int = 0
+    last: int = NOTHING  # the item made last, by the end of the period
+    setting_up: float = 0.0
+    making: float = 0.0
+    cost: float = 0.0  # of its changeovers
+    excess: float = 0.0  # of forbidden ones
+
+
+@dataclass(slots=True)
+class Line:
+    first_item: int
+    items: int
+    last_made: int
+    overtime_price: float
+    reordered_to: int  # the periods whose slots differ from the saved copy
+    reordered_from: int = 0
+    changed_from: int = 0  # the periods in which anything does
+    changed_to: int = -1
+
+
+class Shop(NamedTuple):
+    """The last four are the state of a search, each as `NOW` and as `SAVED`."""
+
+    products: Any  # by item
+    lines: Any
+    terms: Any  # by item and period
+    slowness: np.ndarray  # by item and rate
+    unit_cost: np.ndarray  # by item, period and rate
+    changeovers: np.ndarray  # from, to. The last row is from `NOTHING`
+    rooms: np.ndarray  # each item's weight, then the capacity, then the price of a unit over it
+    slots: Any  # by item and period
+    shifts: Any  # by line and period
+    turns: np.ndarray  # by line and period: the items in order
+    filled: np.ndarray  # by room and period
+
+
+def names_in_order(factory: Factory) -> list[str]:
+    return [name for line in factory.lines for name in line.items]
+
+
+def stake(factory: Factory) -> float:
+    """What one decision is typically worth: a setup, a changeover, and holding a period's demand."""
+    changes = [line.changeover_cost[line.changeover_cost < inf] for line in factory.lines]
+    own = [
+        np.median(each.setup_cost) + each.carrying_cost * each.demand.mean()
+        for each in factory.horizons.values()
+    ]
+    return float(np.mean(own) + np.mean([each.mean() if each.size else 0 for each in changes])) or 1.0
+
+
+def idle_shop(factory: Factory) -> Shop:
+    names, T, worth = names_in_order(factory), factory.periods, stake(factory)
+    horizons, places = [factory.horizons[name] for name in names], {name: at for at, name in enumerate(names)}
+    typical = np.array([each.demand.mean() or 1e10 * each.rounding for each in horizons])
+    slowness, unit_cost = (
+        np.zeros((len(names), 8)),
+        np.zeros((len(names), T, max(len(each.rates) for each in horizons))),
+    )
+    for at, each in enumerate(horizons):
+        slowness[at, : len(each.rates)], unit_cost[at, :, : len(each.rates)] = 1 / each.speeds, each.unit_cost
+
+    changeovers, lines, products = np.zeros((len(names) + 1, len(names), 3)), [], []
+    for at, line in enumerate(factory.lines):
+        own = slice(first := places[line.items[0]], first + len(line.items))
+        is_barred = line.changeover_cost == inf
+        changeovers[own, own] = np.dstack(
+            [line.changeover_time, np.where(is_barred, 0, line.changeover_cost), worth * is_barred]
+        )
+        busy = np.mean(
+            [
+                size / each.speeds[-1] + each.item.setup_time
+                for size, each in zip(typical[own], horizons[own], strict=True)
+            ]
+        )
+        busy += line.changeover_time.mean()
+        lines.append(
+            Line(
+                first,
+                len(line.items),
+                places.get(line.last_made or "\0", NOTHING),
+                worth / (busy or 1),
+                T - 1,
+            )
+        )
+        products += [
+            _product(each, at, worth / size) for each, size in zip(horizons[own], typical[own], strict=True)
+        ]
+
+    weights = np.array([[room.weights[name] for name in names] for room in factory.rooms]).reshape(
+        -1, len(names)
+    )
+    weights = weights.astype(float)
+    prices = worth * np.count_nonzero(weights, axis=1) / (weights @ typical)
+    shifts = _records([[Shift(each) for each in factory.open_for(line).tolist()] for line in factory.lines])
+    slots = _idle_slots(horizons)
+    return Shop(
+        _records([products])[0],
+        _records([lines])[0],
+        np.array(list(map(_terms, horizons))),
+        slowness,
+        unit_cost,
+        changeovers,
+        np.column_stack([weights, [room.capacity for room in factory.rooms], prices]),
+        np.array([slots, slots]),
+        np.array([shifts, shifts]),
+        np.zeros((2, len(lines), T, max(line.items for line in lines)), int),
+        np.zeros((2, len(factory.rooms), T)),
+    )
+
+
+def _records(rows: list[list[Any]]) -> np.ndarray:
+    return np.array([list(map(astuple, row)) for row in rows], record_type(type(rows[0][0])))
+
+
+def _product(horizon: Horizon, line: int, excess_price: float) -> Product:
+    is_forgiving = horizon.unserved_cost < inf
+    return Product(
+        *astuple(ageing_of(horizon)),
+        *horizon.run_rules,
+        horizon.item.setup_time,
+        horizon.carry_over,
+        -1.0 if horizon.run_so_far is None else horizon.run_so_far,
+        line,
+        len(horizon.rates),
+        1 / horizon.speeds[-1],
+        int(np.clip(horizon.likely_cycle(), 2, min(horizon.life + 2, 30))),
+        bool(horizon.may_be_short.any() or is_forgiving),
+        excess_price,
+        0.0 if is_forgiving else excess_price,
+        horizon.unserved_cost if is_forgiving else float(horizon.unit_cost.min(axis=1).max()),
+        len(horizon) - 1,
+    )
+
+
+def _terms(horizon: Horizon) -> np.ndarray:
+    terms, plain = np.zeros(len(horizon), record_type(PeriodTerms)), terms_of(horizon)
+    for name in plain.dtype.names:
+        terms[name] = plain[name]
+    terms["setup_cost"], terms["change_cost"], terms["firm"] = (
+        horizon.setup_cost,
+        horizon.change_cost,
+        horizon.firm,
+    )
+    terms["is_safety_hard"] = horizon.safety_cost == inf
+    return terms
+
+
+def _idle_slots(horizons: list[Horizon]) -> np.ndarray:
+    openings, T = list(map(opening_days, horizons)), len(horizons[0])
+    slots = np.tile(_records([[Slot()]]), (len(horizons), T + max(map(len, openings))))
+    slots["born"] = np.arange(slots.shape[1])
+    for own, days in zip(slots, openings, strict=True):
+        for each in fields(Day):
+            own[each.name][-len(days) :] = [getattr(day, each.name) for day in days]
+    return slots
+
+
+def timetable_of(factory: Factory, shop: Shop) -> Timetable:
+    slots, T = shop.slots[SAVED], factory.periods
+    turn = np.zeros((len(slots), T), int)
+    lines, periods, places = np.nonzero(
+        np.arange(shop.turns.shape[-1]) < shop.shifts[SAVED]["slots"][..., None]
+    )
+    turn[shop.turns[SAVED][lines, periods, places], periods] = places
+    return {
+        name: Slots(own["rate"].copy(), (own["rate"] != IDLE) & ~own["goes_on"], own["made"].copy(), turn[at])
+        for at, (name, own) in enumerate(zip(names_in_order(factory), slots[:, :T], strict=True))
+    }

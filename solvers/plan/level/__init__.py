@@ -1,0 +1,1 @@
+"""One plain item by itself, by dynamic programming over its level."""
