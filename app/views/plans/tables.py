@@ -155,23 +155,28 @@ def period_listing(plan: Plan, words: Wording) -> Listing:
 
 
 def cost_listing(plan: Plan, words: Wording) -> Listing:
-    """A plan that leaves demand unserved has no bound."""
+    """A plan that leaves demand unserved has no bound, and its cost cannot be set against the demand."""
     assert plan.cost is not None
     figures: dict[str, float | None] = {spaced(part): cost for part, cost in plan.costs.items() if cost}
-    figures |= {"total": plan.cost, "lower bound": plan.lower_bound, "controllable": plan.controllable_cost}
+    figures["total"] = plan.cost
+    if plan.lower_bound is not None:
+        figures |= {"lower bound": plan.lower_bound, "controllable": plan.controllable_cost}
     rows = [(name, rounded(value, plan.cost, 6)) for name, value in figures.items() if value is not None]
     return Listing(["part", words.label("cost", "money")], rows)
 
 
 def item_listing(plan: Plan, words: Wording) -> Listing:
+    """An item keeps its own status, also where the figures are those of the plan that leaves least unserved."""
+
     def row(name: str, own: Plan) -> tuple[object, ...]:
+        status = plan.plans[name].status.value
         if own.cost is None:
-            return name, own.status.value, None, None, None, None, None
+            return name, status, None, None, None, None, None
         first = str(when(horizon_of(own), own.runs["first_period"].iloc[0])) if len(own.runs) else ""
         made = rounded(own.periods["made"].sum(), horizon_of(own).demand.max())
         return (
             name,
-            own.status.value,
+            status,
             run_count(own),
             first,
             made,
@@ -188,7 +193,7 @@ def item_listing(plan: Plan, words: Wording) -> Listing:
         words.label("oldest stock", "time"),
         words.label("cost", "money"),
     ]
-    return Listing(header, [row(name, own) for name, own in plan.plans.items()])
+    return Listing(header, [row(name, own) for name, own in fallback(plan).plans.items()])
 
 
 def shown_in_full(plan: Plan) -> dict[str, Plan]:

@@ -25,13 +25,15 @@ def show_plan(name: str, plan: Plan, units: Units) -> None:
     if plan.least_unserved:
         flaw = tables.flaw(plan.least_unserved)
         show_lines("", f"{flaw}. It is the one that leaves least unserved.", style="bold red")
-    plan = tables.fallback(plan)
+    shown = tables.fallback(plan)
     if not factory_tables.is_shared(plan):
-        _show_items_apart(plan, words)
-    elif factory_tables.planned_items(plan):
-        _show_factory(plan, words)
-    if plan.cost is not None:
-        _show("Cost over the horizon", tables.cost_listing(plan, words))
+        if plan.plans:
+            _show("Items", tables.item_listing(plan, words))
+        _show_items_apart(shown, words)
+    elif factory_tables.planned_items(shown):
+        _show_factory(shown, words)
+    if shown.cost is not None:
+        _show("Cost over the horizon", tables.cost_listing(shown, words))
 
 
 def _show(title: str, listing: Listing, most: int | None = None, where: str = "--out writes") -> None:
@@ -41,9 +43,7 @@ def _show(title: str, listing: Listing, most: int | None = None, where: str = "-
 
 
 def _show_items_apart(plan: Plan, words: Wording) -> None:
-    if plan.plans:
-        _show("Items", tables.item_listing(plan, words))
-    elif plan.cost is not None:
+    if not plan.plans and plan.cost is not None:
         show_lines("", *tables.summary(plan, words))
     for item, own in tables.shown_in_full(plan).items():
         _show(

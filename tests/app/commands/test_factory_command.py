@@ -171,3 +171,8 @@ def test_the_shipped_factory(cli):
 def test_advice_on_the_items_headers_names_no_flag_that_is_for_the_forecast(plan):
     ran = plan(items=ITEMS.replace("setup_cost", "setup_cots"))
     assert (ran.code, "call that column setup_cost" in ran.err, "--column" in ran.err) == (2, True, False)
+
+
+def test_an_item_without_a_plan_leaves_the_others_their_status(plan):
+    ran = plan(forecast=days("slaw,dip", "20,170"))
+    assert re.search(r"slaw +optimal .*\n +dip +infeasible ", ran.out)
