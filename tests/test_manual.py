@@ -34,7 +34,8 @@ def test_the_docs_run(page, cli):
     shutil.copytree(ROOT / "cases", "cases")
     for block in blocks(page, "toml"):
         Path(re.match(r"# (\S+)", block)[1]).write_text(block, encoding="utf-8")
-        assert 0 in (cli(command, block.split()[1]).code for command in ("solve", "portfolio"))
+        commands = (["solve"], ["portfolio"], ["schedule", "--effort=0"])
+        assert 0 in (cli(*command, block.split()[1]).code for command in commands)
     session = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0
     )

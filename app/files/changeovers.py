@@ -131,6 +131,8 @@ class _Table:
         # A row with one cell is a heading or a note.
         self.kept = np.sum([column.filled for column in self.columns.values()], axis=0) > 1
         self.rows = pd.Index(grid.first_row + np.flatnonzero(self.kept), name="row")
+        if self.rows.empty:
+            warn("has a header but no changeovers")
 
     def pairs(self) -> pd.DataFrame:
         keys = {place: column_named(title) for place, title in self.titles.items()}
@@ -159,9 +161,18 @@ class _Table:
             )
         if kind == "time":
             self._check_unit(corner, self.grid.sheet, above)
-        numbers = self._numbers({place: kind for place in self.titles if place != side})
+        others = [place for place in self.titles if place != side]
+        notes = [at for at in others if not (subject.names(self.titles[at]) or self._has_figures(at))]
+        for place in notes:
+            warn(
+                f"column {self.titles[place] or place + 1!r} is not used: it names no item, and has no numbers"
+            )
+        numbers = self._numbers({place: kind for place in others if place not in notes})
         matrix = pd.DataFrame(numbers, self._texts(side))
         return {kind: matrix.set_axis([self.titles[place] for place in numbers], axis="columns")}
+
+    def _has_figures(self, place: int) -> bool:
+        return any(re.match(r"(?i)\W*(\d|(inf|x|∞)$)|forbid", text) for text in self._texts(place))
 
     def _texts(self, place: int) -> list[str]:
         return [tidy(text) for text in self.columns[place].only(self.kept).as_text()]
@@ -181,6 +192,8 @@ class _Table:
                     for at, place, text, reason in faults
                 )
             )
+        if any(text.lower() in ("na", "n/a") for place in keys for text in self._texts(place)):
+            warn("n/a is read as a changeover that adds nothing; to forbid one, write inf")
         return {place: numbers.values[key] for place, key in keys.items()}
 
     def _check_unit(self, *labels: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import product
 from math import isnan
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,7 @@ def matrices_of(changeovers: object, names: list[str], families: list[str]) -> t
 
 
 def folded(name: str) -> str:
-    return "".join(name.split()).casefold()
+    return "".join(normalize("NFKC", name).split()).casefold()
 
 
 def _column(frame: pd.DataFrame, header: str) -> list[str] | None:

@@ -89,7 +89,7 @@ def find_schedule(
     notes += [f"What other lines use of {name} is not counted." for name in shared]
     best, cut_short = scheduler.best(common), scheduler.cut_short or settings.out_of_time
     if best is None:
-        return verdict.none_found(bound, cut_short, scheduler.awkward)
+        return verdict.none_found(line, bound, cut_short, scheduler.awkward)
     return verdict.schedule_of(best, bound, common.cost if common else None, notes, cut_short)
 
 

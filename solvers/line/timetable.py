@@ -18,6 +18,7 @@ from perishlot.models.problems.portfolio import Resource
 
 _SHARES = np.linspace(0, 1, 17)
 _ZOOMS = 5
+_EMPTY = 1e-7  # of the item's demand over the whole cycle
 
 
 class Run(NamedTuple):
@@ -59,6 +60,9 @@ class Timetable:
     @cached_property
     def cost(self) -> float:
         return sum(self.quantity(name, "cost") for name in self.line.problems)
+
+    def makes_nothing(self, run: Run) -> bool:
+        return run.cycle.lot_size < _EMPTY * self.line.problems[run.name].item.demand_rate * self.cycle_time
 
     def quantity(self, name: str, quantity: str) -> float:
         """What a resource on this quantity counts for the item."""

@@ -32,7 +32,6 @@ from perishlot.solvers.status import Status
 _KEPT, _ROUGHLY_KEPT = 1e-7, 1e-4  # of a capacity
 _AGREEMENT = 1e-6  # of the cost
 _MOST_ROUNDS = 10
-_EMPTY = 1e-7  # of the item's demand over the whole cycle
 _MOST_ATTEMPTS = 3
 _MANY_RUNS, _HEAVIER = 60, (1e-3, 1e-5)
 _WASTEFUL = "a run, or a change of rate, is not needed, and the times were not solved again without it"
@@ -174,7 +173,7 @@ def _needless_runs(timetable: Timetable) -> set[int]:
     order = line.positions([run.name for run in timetable.runs])
     for k, run in enumerate(timetable.runs):
         item, _, limits = line.problems[run.name]
-        if run.cycle.lot_size >= _EMPTY * item.demand_rate * timetable.cycle_time or limits.max_cycle_time:
+        if not timetable.makes_nothing(run) or limits.max_cycle_time:
             continue
         others = [order[j] for j in (*range(k + 1, len(order)), *range(k)) if j not in needless]
         if line.changeovers and others:

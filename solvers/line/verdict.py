@@ -8,6 +8,7 @@ from perishlot.models.problems.line import ROOM, Line
 from perishlot.solvers.inventory.item import solve
 from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.line.record import Schedule, item_table, run_table
+from perishlot.solvers.line.timetable import Timetable
 from perishlot.solvers.line.timing import Timing
 from perishlot.solvers.proofs.item_bound import GLOBAL_TOLERANCE
 from perishlot.solvers.proofs.line.bound import PRICED_QUANTITIES, LineBound
@@ -31,7 +32,7 @@ def schedule_of(
     status, words = _verdict(timing, gap)
     if bound.lower_bound > cost and not sound:
         status, words = Status.UNCERTIFIED, f"{below_the_bound(cost, bound.lower_bound).capitalize()}."
-    notes = [*_without_runs(line), *notes]
+    notes = [*_without_runs(line), *_empty_runs(timetable), *notes]
     if cut_short:
         notes.append("The time limit cut the search short.")
     elif gap is not None and gap > _WIDE_GAP and not line.once_each:
@@ -80,6 +81,15 @@ def _without_runs(line: Line) -> Iterator[str]:
     yield from (f"{name} never stops: {way}." for name, way in line.endless.items() if way.rate)
 
 
+def _empty_runs(timetable: Timetable) -> Iterator[str]:
+    empty = dict.fromkeys(run.name for run in timetable.runs if timetable.makes_nothing(run))
+    if empty and timetable.line.changeovers:
+        yield (
+            f"A run of {', '.join(empty)} makes nothing, and only takes the line round a changeover;"
+            " a min_lot_size rules that out."
+        )
+
+
 def _why_the_gap_is_wide(timing: Timing) -> Iterator[str]:
     """The gap may be the bound's fault as much as the schedule's."""
     assert timing.timetable is not None
@@ -98,7 +108,7 @@ def infeasible(message: str) -> Schedule:
     return Schedule(Status.INFEASIBLE, message, closed_form_info())
 
 
-def none_found(bound: LineBound, out_of_time: bool, awkward: list[str]) -> Schedule:
+def none_found(line: Line, bound: LineBound, out_of_time: bool, awkward: list[str]) -> Schedule:
     message = "the time limit was reached before any schedule was found."
     if not out_of_time:
         advice = (
@@ -110,6 +120,7 @@ def none_found(bound: LineBound, out_of_time: bool, awkward: list[str]) -> Sched
             "no sequence was found that keeps every limit, though it is not proved that there is none. "
             f"{advice}, or search with more effort."
         )
+        message += " Shorter changeovers, or fewer forbidden ones, may help too." * bool(line.changeovers)
     lower_bound = bound.lower_bound if isfinite(bound.lower_bound) and not bound.strained else None
     return Schedule(Status.FAILED, message, closed_form_info(), lower_bound=lower_bound)
 

@@ -25,7 +25,10 @@ _VAST = 1e70  # stands for a price at which the closed form proves nothing
 
 def least_changeovers(changeovers: Changeovers) -> tuple[np.ndarray, np.ndarray]:
     """A time and a cost for each item. A sequence takes at least those for each time that it leaves the item."""
-    barred = np.isinf(changeovers.cost) | np.eye(len(changeovers.cost), dtype=bool)
+    size = len(changeovers.cost)
+    barred = np.isinf(changeovers.cost) | (
+        np.eye(size, dtype=bool) & (size > 1)
+    )  # an item alone follows itself
 
     def in_and_out(amounts: np.ndarray) -> np.ndarray:
         amounts = np.where(barred, np.inf, amounts)
@@ -42,7 +45,7 @@ def with_unavoidable_changeovers(items: LineItems, changeovers: Changeovers | No
     could allow. One with a backlog might not, so it is charged nothing.
     """
     must_be_made = np.broadcast_to(np.logical_not(can_lose_sales(items.plant)), len(items))
-    if changeovers is None or must_be_made.sum() < 2:
+    if changeovers is None or must_be_made.sum() < min(len(items), 2):
         return items
     never_short = must_be_made & np.logical_not(can_have_backlog(items.plant))
     return replace(items, setup_time=items.setup_time + never_short * least_changeovers(changeovers)[0])

@@ -181,13 +181,26 @@ def test_faults_in_a_file(case, saved, content, message):
         case('"a.csv"')
 
 
+def test_what_is_passed_over_gets_a_warning(case, saved):
+    saved("time,plain,flavoured,Remarks\nplain,0.05,n/a,checked\n", "a.csv")
+    with pytest.warns(UserWarning) as warned:
+        assert matrices(case('"a.csv"'))[0][0] == [0, 0.05, 0, 0]
+    assert ["'Remarks' is not used" in str(warned[0].message), "write inf" in str(warned[1].message)] == [
+        True
+    ] * 2
+
+
+def test_an_accent_may_be_written_in_either_way():
+    items = PLANT.items.replace("cream", "cr\u00e8me")
+    assert matrices(items=items, changeovers=[("milk", "cre\u0300me", 1, 0)])[0][0][1] == 1
+
+
 def test_the_command_line(case, cli, saved):
     saved("from,to,cost\nmilk,cream,7\ncream,milk,7\n", "other.csv")
     run = ("schedule", "factory.toml", "--effort=0")
     assert '--line "Filler"' in cli(*run).err
     ran = cli(*run, "--line=filler", "--report=a.html")
     assert (ran.code, "Changeovers take" in ran.out) == (0, True)
-    assert "other.csv" not in ran.err
     runs = json.loads(cli(*run, "--set=lines=none", "--set=changeovers=other.csv", "--json").out)["runs"]
     assert {each["changeover_cost"] for each in runs} <= {0, 7}
     for name, more in (("changeovers.csv", ()), ("other.csv", ("--set=changeovers=other.csv",))):

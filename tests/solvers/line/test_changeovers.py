@@ -148,6 +148,27 @@ def test_an_item_out_of_reach_is_left_out_if_its_sales_can_be_lost():
     assert "It makes no item 2" in schedule(line.replace(items=items), effort=0).message
 
 
+def test_a_run_that_makes_nothing_stays_if_it_is_the_only_way_back():
+    line = only(textbook(3), "01", "12", "20")
+    items = line.items.assign(
+        backlog_fraction=[1, 1, 0],
+        shortage_cost=[INF, INF, 1],
+        lost_sale_cost=[0, 0, 9],
+        fast_rate=[100, 100, 60],
+    )
+    items = items.assign(demand_rate=[45, 45, 30], setup_time=0.5)
+    found = pl.schedule_line(line.replace(items=items), effort=0)
+    order = "".join(name[-1] for name in found.runs["name"])
+    assert {a + b for a, b in zip(order, order[1:] + order[0], strict=True) if a != b} == {"01", "12", "20"}
+    assert "A run of item 2 makes nothing" in found.message
+
+
+def test_an_item_alone_pays_its_changeover_to_itself():
+    line = textbook(1).replace(changeovers=[("item 0", "item 0", 20, 300)])
+    found = schedule(line)
+    assert (found.status, found.cost) == ("optimal", pytest.approx(cost_of(line, (0,))))
+
+
 def test_changeovers_that_outlast_the_stock_are_infeasible():
     line = textbook(3)
     line = line.replace(items=line.items.assign(max_age=8))
