@@ -10,6 +10,7 @@ from perishlot.files.factories.items import Planned
 from perishlot.files.factories.reader import Request, read_factory
 from perishlot.files.factories.state import Opening
 from perishlot.files.factories.stock import StockSource
+from perishlot.files.factories.understood import understood
 from perishlot.files.forecasts.reader import ForecastSource
 from perishlot.files.text import warn
 from perishlot.models.errors import by_interface
@@ -118,7 +119,7 @@ def plan_request(
     )
     for message in (*_too_much_for_one_line(found, factory), *_runs_across_a_closure(found)):
         warn(message)
-    return replace(found, _units=units_of(request.item))
+    return replace(found, understood=understood(factory), _units=units_of(request.item))
 
 
 def _too_much_for_one_line(found: Plan, factory: Factory) -> Iterator[str]:

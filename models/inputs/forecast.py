@@ -29,6 +29,8 @@ class Forecast:
     labels: Sequence[str] | None = None  # what a table without dates calls its periods
     name: str = ""
     rules: Mapping[str, np.ndarray] = field(default_factory=dict)  # by `RULE_KEYS`; NaN where blank
+    headers: Mapping[str, str] = field(default_factory=dict)  # the column that each key was read from
+    left_out: Sequence[str] = ()  # the table's other columns
 
     def __len__(self) -> int:
         return len(self.demand)

@@ -1,6 +1,7 @@
 """The answer for a forecast."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -31,6 +32,9 @@ class Plan(ShownInNotebooks):
         least_unserved: where there is no plan, the one that leaves least demand unserved. Its `periods` have a
             column `unserved`.
         shortfalls: where there is no plan, a row for each item and period in which that one falls short.
+        understood: what was read from the forecast: the `items` by name, the `first` and `last` period as text, the
+            number of `periods`, the length of a `period`, the `total_demand`, the header of each key in
+            `columns_used`, and the `columns_left_out`.
         items, plans: for several items, a row for each and its own `Plan` by name. The other fields then add theirs
             up, and the tables have a column `name`.
     """
@@ -53,6 +57,7 @@ class Plan(ShownInNotebooks):
     oldest_age: float | None = None
     least_unserved: "Plan | None" = field(default=None, repr=False)
     shortfalls: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    understood: dict[str, Any] = field(default_factory=dict, repr=False)
     _factory: Factory | None = field(default=None, repr=False)
     _units: Units | None = field(default=None, repr=False)
 
@@ -62,7 +67,7 @@ class Plan(ShownInNotebooks):
         tables = {"items": self.items, "runs": self.runs, "periods": self.periods}
         tables |= {"timetable": self.timetable, "lines": self.lines, "shortfalls": self.shortfalls}
         return to_json_value(
-            {name: getattr(self, name) for name in (*parts, "oldest_age")}
+            {name: getattr(self, name) for name in (*parts, "oldest_age", "understood")}
             | {name: _with_dates_as_text(table) for name, table in tables.items() if table is not None}
         ) | {"least_unserved": self.least_unserved and self.least_unserved.to_dict()}
 

@@ -133,6 +133,10 @@ def _forecasts(
     available = _available(raw, places, numbers)
     refuse([*cell_faults(raw, numbers, rows)])
     calendar = read_calendar(raw, places.get("date"), rows.tolist(), order)
+    used = {key: raw.titles[at] for key, at in places.items()}
+    left_out = [
+        title for at, title in enumerate(raw.titles) if at not in (*places.values(), *series.values())
+    ]
     where, forecasts, faults = [raw.where(at) for at in rows], [], []
     for group, members in groups.items():
         members, found = calendar.order(members, where)
@@ -149,6 +153,8 @@ def _forecasts(
                 calendar.labels and [calendar.labels[member] for member in members],
                 " ".join(filter(None, (group, name))),
                 {key: numbers.values[key][at] for key in RULE_KEYS if key in places},
+                used | {"demand": raw.titles[place]},
+                left_out,
             )
             for name, place in series.items()
         ]
