@@ -1,6 +1,7 @@
 """Optima under laws in time, set beside figures that were found independently."""
 
 from math import ceil, inf, log10
+from typing import cast
 
 import pandas as pd
 import pyomo.core as pyo
@@ -83,7 +84,7 @@ def _best_price() -> Solution:
         model.shop, AFTER_YANG_OUYANG_AND_WU, unit_revenue=model.price, demand_rate=200 - 4 * model.price
     )
     model.profit = pyo.Objective(expr=model.shop.profit, sense=pyo.maximize)
-    return read_solution(model.shop, solve_model(model))
+    return cast(Solution, read_solution(model.shop, solve_model(model)))
 
 
 def _figure(solution: Solution, name: str) -> float:

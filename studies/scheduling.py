@@ -18,6 +18,7 @@ def schedule_portfolio(
     solver: Solver = "ipopt",
     *,
     line: str | None = None,
+    max_runs: int | None = None,
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -27,4 +28,6 @@ def schedule_portfolio(
 ) -> Schedule:
     check_search(seed, effort)
     spread = partial(run_all, executor=executor, progress=progress, chunk=1, noun="searches")
-    return find_schedule(portfolio, solver, options, time_limit, SearchSettings(seed, effort, spread), line)
+    return find_schedule(
+        portfolio, solver, options, time_limit, SearchSettings(seed, effort, spread, max_runs), line
+    )

@@ -47,10 +47,6 @@ def add_plan(
     return block
 
 
-def item_blocks(block: Block) -> dict[str, Block]:
-    return dict(block.item.items()) if hasattr(block, "item") else {"": block}
-
-
 def _add_factory(b: Block, factory: Factory, demand: Demands, line_cuts: bool) -> None:
     b.periods = pyo.RangeSet(1, factory.periods)
     b.item = pyo.Block(list(factory.horizons))

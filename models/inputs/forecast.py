@@ -31,6 +31,7 @@ class Forecast:
     rules: Mapping[str, np.ndarray] = field(default_factory=dict)  # by `RULE_KEYS`; NaN where blank
     headers: Mapping[str, str] = field(default_factory=dict)  # the column that each key was read from
     left_out: Sequence[str] = ()  # the table's other columns
+    label_unit: str = ""  # what the labels count, such as "week", if the table says
 
     def __len__(self) -> int:
         return len(self.demand)

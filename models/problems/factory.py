@@ -16,6 +16,7 @@ from perishlot.models.problems.horizon import Horizon
 MOST_ITEMS_ON_A_LINE = 60
 MOST_PERIODS = 1_100
 MOST_ITEM_PERIODS = 40_000
+MOST_AGES = 140_000
 
 
 class SharedLine(NamedTuple):
@@ -30,6 +31,17 @@ class SharedLine(NamedTuple):
     @classmethod
     def plain(cls, name: str, *items: str) -> Self:
         return cls(name, items, *np.zeros((2, len(items), len(items))))
+
+    @property
+    def title(self) -> str:
+        """For a sentence. A line may be named "2", or just "line"."""
+        return (
+            "the line"
+            if self.name in ("", "line")
+            else self.name
+            if "line" in self.name.lower()
+            else f"line {self.name}"
+        )
 
     @property
     def has_changeovers(self) -> bool:
@@ -113,9 +125,17 @@ class Factory:
                 f"the forecast has {self.periods:,} periods, past the limit of {MOST_PERIODS:,} for items that share"
                 " a line or a room, expire or have lot rules; plan fewer periods, or longer ones"
             )
+        if any(
+            each.decays_by_age and min(each.life, len(each)) * len(each) > MOST_AGES
+            for each in self.horizons.values()
+        ):
+            yield (
+                f"items whose decay depends on their age may have {MOST_AGES:,} periods × ages; give them a max_age, or"
+                " plan fewer periods"
+            )
         for line in self.lines:
             if len(line.items) > MOST_ITEMS_ON_A_LINE:
                 yield (
-                    f"{line.name} has {len(line.items):,} items, past the limit of {MOST_ITEMS_ON_A_LINE} for a"
+                    f"{line.title} has {len(line.items):,} items, past the limit of {MOST_ITEMS_ON_A_LINE} for a"
                     " line; plan the items of a family as one"
                 )

@@ -80,6 +80,7 @@ class Horizon:
     carry_over: bool
     run_so_far: float | None  # what a run that may go on in the first period has made
     unserved_cost: float = inf  # finite only in the search for the plan that leaves least unserved
+    precision: float = 1e-10  # coarser where the amounts come from a user's solver
 
     @classmethod
     def of(
@@ -198,16 +199,21 @@ class Horizon:
         has_more = self.expires or self.decays_by_age or self.loses_sales or self.run_so_far is not None
         return not (has_rules or has_more)
 
-    @cached_property
+    @property
     def rounding(self) -> float:
         """A difference in level that is too small to mean anything."""
+        return self.precision * self.size
+
+    @cached_property
+    def size(self) -> float:
+        """A typical amount, by which rounding is judged."""
         sizes = (
             self.demand.max(),
             abs(self.opening_level),
             self.safety_stock.max(),
             np.nanmax([0, *self.firm]),
         )
-        return 1e-10 * float(max(sizes) or 1.0)
+        return float(max(sizes) or 1.0)
 
     @cached_property
     def unavoidable_cost(self) -> float:

@@ -12,8 +12,6 @@ from perishlot.models.problems.horizon import ANY_RUN, Horizon
 from perishlot.models.timetable.accounts import Account, Accounts
 from perishlot.models.timetable.slots import IDLE, Slots, Turn, turns
 
-_TIME_ROUNDING = 1e-9  # of a period
-
 
 class Breach(NamedTuple):
     period: int  # from 0
@@ -55,7 +53,10 @@ def item_breaches(horizon: Horizon, account: Account) -> Iterator[Breach]:
     yield from _first(
         horizon,
         abs(slots.made - horizon.firm) > slack,
-        lambda t: f"{slots.made[t]:.6g} is made, and not the firm {horizon.firm[t]:.6g},",
+        lambda t: (
+            f"{horizon.firm[t]:.6g} units are firm, but "
+            + (f"{slots.made[t]:.6g} are made" if horizon.open_for[t] else "the line is closed")
+        ),
     )
     yield from _slot_breaches(horizon, slots)
     yield from _run_breaches(horizon, slots) if horizon.run_rules != ANY_RUN else ()
@@ -63,7 +64,7 @@ def item_breaches(horizon: Horizon, account: Account) -> Iterator[Breach]:
 
 def _slot_breaches(horizon: Horizon, slots: Slots) -> Iterator[Breach]:
     has_slot, time = slots.rate != IDLE, slots.time_used(horizon)
-    slack = _TIME_ROUNDING * horizon.period + 4 * horizon.rounding / horizon.speeds[0]
+    slack = 10 * horizon.precision * horizon.period + 4 * horizon.rounding / horizon.speeds[0]
     needed, open_for = time + horizon.item.setup_time * slots.setup, horizon.open_for
     yield from _first(
         horizon, (slots.made < 0) | ((slots.made > 0) & ~has_slot), lambda _: "an amount has no slot"
@@ -91,7 +92,7 @@ def _run_breaches(horizon: Horizon, slots: Slots) -> Iterator[Breach]:
     starts = [0, *np.flatnonzero(slots.setup).tolist()]
     for start, lot, time in list(zip(starts, lots, times, strict=True))[horizon.run_so_far is None :]:
         leeway = slack + 1e-9 * lot
-        time_leeway = _TIME_ROUNDING * horizon.period + leeway / horizon.speeds[0]
+        time_leeway = 10 * horizon.precision * horizon.period + leeway / horizon.speeds[0]
         excess = rules.multiple and abs(lot - rules.multiple * max(round(lot / rules.multiple), 1))
         broken = {
             "lot_multiple": (excess > leeway, rules.multiple),
@@ -112,8 +113,8 @@ def _line_breaches(accounts: Accounts, line: SharedLine) -> Iterator[Breach]:
     needed, open_for = accounts.setting_up(line) + accounts.making(line), horizon.open_for
     yield from _first(
         horizon,
-        needed > open_for + 10 * _TIME_ROUNDING * horizon.period,
-        lambda t: f"{line.name} is needed for {needed[t]:.6g}, and is open for {open_for[t]:.6g},",
+        needed > open_for + 100 * horizon.precision * horizon.period,
+        lambda t: f"{line.title} is needed for {needed[t]:.6g}, and is open for {open_for[t]:.6g},",
     )
     for before, turn in pairwise([Turn(-1, -1, None, False), *turns(line, accounts.timetable)]):
         name, when = line.items[turn.item], horizon.forecast.period_name(turn.period)

@@ -1,6 +1,7 @@
 """A block of the user's own model, of whichever kind, as a Solution."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from perishlot.models.blocks.closing_values import (
     cycle_in_use,
@@ -25,15 +26,24 @@ from perishlot.solvers.inventory.without_solver import closed_form_info
 from perishlot.solvers.nlp.search.result import Result
 from perishlot.solvers.status import Status
 
+if TYPE_CHECKING:
+    from perishlot.solvers.plan.record import Plan
 
-def read_solution(block: Block, result: Result | None = None) -> Solution:
-    """A block of a solved model as a Solution. A plant that is `closed` has the status `no_cycle`, and costs 0.
 
+def read_solution(block: Block, result: Result | None = None) -> "Solution | Plan":
+    """A block of a solved model as a Solution, or as a Plan if it is of `build_plan`.
+
+    A plant that is `closed` has the status `no_cycle`, and costs 0.
     `result` is what `solve_model` returned; leave it out after another solver.
     For a block of `build_cycle`, the status and certificate are those of the whole model, and prices are in its
     objective. For a cost curve, this is what `solve` gives at the chosen demand.
     """
     _refuse_scaled_copy(block)
+    if hasattr(block, "periods"):
+        from perishlot.solvers.plan.readback import is_of_a_plan, read_plan
+
+        if is_of_a_plan(block):
+            return read_plan(block, result)
     return _read_curve(block, result) if hasattr(block, "curve") else _read_cycle(block, result)
 
 

@@ -90,7 +90,8 @@ def _verdict(
         return "this plan does not serve all demand"
     if status is Status.OPTIMAL:
         return "the cost meets its lower bound, so no plan is cheaper"
-    saving = f"could save at most {100 * (cost - bound) / max(controllable, cost - bound):.2g}% of the controllable cost"
+    gap = 100 * (cost - bound) / max(controllable, cost - bound)
+    saving = f"could save at most {gap:.2g}% of the controllable cost"
     if all(part.is_one_plain_item for part in parts):
         return f"the quantities are the best for these runs, and other runs {saving}{note}"
     return f"this is the best plan found, and another {saving}{note}"

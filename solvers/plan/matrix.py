@@ -9,9 +9,9 @@ import pyomo.core as pyo
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import diags_array
 
-from perishlot.models.blocks.plan import add_plan, item_blocks
+from perishlot.models.blocks.plan import add_plan
 from perishlot.models.blocks.plans.stock import LEDGER_BINARIES
-from perishlot.models.blocks.plans.values import PATTERN, pattern_of, read_timetable
+from perishlot.models.blocks.plans.values import PATTERN, item_blocks, pattern_of, read_timetable
 from perishlot.models.notation import Block
 from perishlot.models.problems.factory import Factory
 from perishlot.models.timetable.slots import Timetable
@@ -37,8 +37,8 @@ class Outcome(NamedTuple):
 class Question(NamedTuple):
     """What to ask of HiGHS. The masks are over the columns."""
 
-    pattern: np.ndarray | None = None  # a timetable to start from
-    held: np.ndarray | None = None  # where that must stay as it is
+    start: np.ndarray | None = None  # values, of which those of the pattern are a first solution
+    held: np.ndarray | None = None  # whole numbers that keep these values
     is_relaxed: bool = False  # a linear programme, for a bound
     keeps_to_ledger: bool = False  # with the binaries that a bound can do without
     taken: np.ndarray | None = None  # of each row's upper limit, by what is outside this factory
@@ -96,7 +96,7 @@ class Matrix:
         self.name, within = _names(columns)
         self.is_pattern = np.isin(self.name, PATTERN)
         self.is_whole = np.array([variable.is_integer() for variable in columns])
-        sizes = np.array([1e10 * each.rounding for each in horizons])[self.item]
+        sizes = np.array([each.size for each in horizons])[self.item]
         sizes = np.where(within == "run_time", horizons[0].period, sizes)
         self._units = _power_of_two(
             np.where(self.is_whole | (self.item < 0) | (self.name == "rate_change"), 1, sizes)
@@ -128,8 +128,8 @@ class Matrix:
         return read_timetable(self.block, self.factory, lambda each: known[self._places.get(id(each), -1)])
 
     def answer(self, question: Question, clock: Clock, **options: Any) -> Outcome:
-        pattern = np.zeros(len(self._costs)) if question.pattern is None else question.pattern
-        held = np.zeros(len(pattern), bool) if question.held is None else question.held & self.is_pattern
+        pattern = np.zeros(len(self._costs)) if question.start is None else question.start
+        held = np.zeros(len(pattern), bool) if question.held is None else question.held
         values, free = np.where(held, pattern, 0), np.flatnonzero(~held)
         is_needed = ~self._holds_to_ledger | question.keeps_to_ledger
         is_needed &= ~(self._orders_turns & question.is_relaxed) & ~(
@@ -155,7 +155,7 @@ class Matrix:
             *((self._row_low - fixed)[rows], (self._row_high - fixed - taken)[rows]),
             *(entries.indptr, entries.indices, entries.data, is_whole.astype(np.int32)),
         )
-        if question.pattern is not None and len(known := np.flatnonzero(self.is_pattern[free])):
+        if question.start is not None and len(known := np.flatnonzero(self.is_pattern[free])):
             highs.setSolution(len(known), known.astype(np.int32), pattern[free][known])
         for event in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
             event.subscribe(lambda called: called.interrupt(clock.interrupted.is_set()))

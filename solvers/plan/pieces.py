@@ -8,15 +8,14 @@ import numpy as np
 
 from perishlot.models.problems.factory import Factory, SharedLine
 from perishlot.models.timetable.accounts import Accounts
-from perishlot.models.timetable.slots import changeovers
+from perishlot.models.timetable.slots import Timetable, changeovers
 from perishlot.solvers.plan.finding import Clock
 from perishlot.solvers.plan.matrix import Matrix, Question
 
 _WHOLE = 400  # items × periods, up to which lines that share a room are one piece
-_ORDERED = 25_000  # changeovers × periods, up to which a piece's model has them
-_GROUPED = 2_500  # and up to which it has their cuts too
+_GROUPED = 2_500  # changeovers × periods, up to which a piece's model has their cuts
 _SECONDS_TO_BUILD = 1e-3  # for each item and period, at a guess
-_WINDOW = 56  # items × periods
+_WINDOWS = ((48, 4), (80, 6))  # items × periods, and the fewest periods
 
 
 def cells(factory: Factory) -> int:
@@ -42,7 +41,7 @@ class Piece:
 
     def find_bound(self, with_changeovers: bool, effort: float, clock: Clock) -> None:
         count = possible_changeovers(self.factory)
-        if self.is_exact or (with_changeovers and count > _ORDERED * effort):
+        if self.is_exact:
             return
         if clock.has_run_out(_SECONDS_TO_BUILD * (cells(self.factory) + with_changeovers * count / 10)):
             return
@@ -69,17 +68,21 @@ class Piece:
         return self.matrix.taken(amounts)
 
     def windows(self) -> Iterator[np.ndarray]:
-        """Masks of a few periods each, which overlap by half."""
+        """Masks of a few periods each, which overlap by half. A second sweep has wider ones."""
         assert self.matrix is not None
-        width = max(ceil(_WINDOW / len(self.factory.horizons)), 4)
-        for first in range(0, self.factory.periods - width // 2, width // 2):
-            yield (first <= np.maximum(self.matrix.period, 0)) & (self.matrix.period < first + width)
+        period = np.maximum(self.matrix.period, 0)
+        for size, least in _WINDOWS:
+            width = max(ceil(size / len(self.factory.horizons)), least)
+            for first in range(0, self.factory.periods - width // 2, width // 2):
+                yield (first <= period) & (period < first + width)
 
-    def in_doubt(self, patterns: list[np.ndarray]) -> np.ndarray:
+    def in_doubt(self, timetables: list[Timetable]) -> np.ndarray:
         """A mask of the slots on which these timetables and the linear programme disagree."""
         matrix = self.matrix
         assert matrix is not None
-        opinions = np.array([*patterns, *([] if self.relaxed is None else [self.relaxed])])
+        opinions = np.array(
+            [*map(matrix.pattern, timetables), *([] if self.relaxed is None else [self.relaxed])]
+        )
         differs = (np.ptp(opinions, axis=0) > 0.1) & matrix.is_pattern & (matrix.item >= 0)
         slots = matrix.item * (self.factory.periods + 1) + matrix.period
         return np.isin(slots, slots[differs]) | (matrix.item < 0) | (matrix.name == "multiples")

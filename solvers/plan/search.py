@@ -19,9 +19,9 @@ from perishlot.solvers.plan.matrix import Outcome, Question
 from perishlot.solvers.plan.pieces import Piece, cells, pieces_of, possible_changeovers
 
 _SMALL = 64  # items × periods
-_MIDDLING = 800  # the same, up to which HiGHS searches beside the annealing's timetable
+_MIDDLING = 1_200  # the same, up to which HiGHS searches beside the annealing's timetable
 _NODES = 100_000  # × items × periods, in a search of a whole model
-_WINDOWS = 30
+_ORDERED = 25_000  # changeovers × periods, up to which the bound takes them into account
 _PROVED = 1e-6  # a gap, as a share of the controllable cost
 _WITHIN_REACH = 0.02  # one that a search of the whole model may close
 # Where HiGHS has a good timetable to start from, its own ways of finding one only cost time.
@@ -31,7 +31,7 @@ _GIVEN_A_START = {
 
 
 class FactorySearch:
-    """After `run`, `best` is the best timetable that keeps the rules, and `nearest` the annealing's best in any case."""
+    """After `run`, `best` keeps all rules, if any timetable found does. `nearest` is the annealing's best."""
 
     def __init__(self, factory: Factory, search: Search) -> None:
         self.factory, self.search, self.pieces = factory, search, pieces_of(factory)
@@ -60,15 +60,26 @@ class FactorySearch:
                 highs.submit(self._solve_whole, self.search.clock.share(0.6)).result()
             if self.is_settled:
                 return
-            has_more = cells(self.factory) <= _MIDDLING and not is_small
-            timetables = self._anneal_and_bound(highs, 0.6 if has_more else 0.85)
+            timetables = self._anneal_and_bound(highs, 0.6 if self._suits_highs else 0.9)
             if not self.is_settled:
-                highs.submit(self._improve, timetables, tries_whole=has_more).result()
+                highs.submit(self._improve, timetables, tries_whole=not is_small).result()
+
+    @property
+    def _suits_highs(self) -> bool:
+        """Where many items vie to be carried overnight, more annealing pays better than HiGHS's search."""
+        factory = self.factory
+        is_crowded = any(
+            len(line.items) > 4 and factory.horizons[line.items[0]].carry_over for line in factory.lines
+        )
+        return not is_crowded and cells(factory) + possible_changeovers(factory) / 4 <= _MIDDLING
 
     def anneal(self, search: Search, whatever_the_bound: bool = False) -> list[Timetable]:
         from perishlot.solvers.plan.annealing.chains import anneal
 
-        timetables = anneal(self.factory, search, lambda: self.bound == inf and not whatever_the_bound)
+        length = 1 if self._suits_highs else 2
+        timetables = anneal(
+            self.factory, search, length, lambda: self.bound == inf and not whatever_the_bound
+        )
         self.nearest = timetables[0] if self.bound < inf or whatever_the_bound else None
         return timetables
 
@@ -90,9 +101,10 @@ class FactorySearch:
 
     def _find_bounds(self, clock: Clock) -> None:
         """Without changeovers first, which is quick, so that a time limit leaves some bound for every line."""
+        is_affordable = possible_changeovers(self.factory) <= _ORDERED * self.search.effort
         for with_changeovers in (False, True):
             for piece in self.pieces:
-                if self.bound < inf:
+                if self.bound < inf and (is_affordable or not with_changeovers):
                     piece.find_bound(with_changeovers, self.search.effort, clock)
 
     def _solve_whole(self, clock: Clock) -> None:
@@ -101,7 +113,7 @@ class FactorySearch:
         for keeps_to_ledger in (False, True):
             if not piece.is_exact or piece.matrix is None or self.is_settled or clock.has_run_out():
                 return
-            start = self.best and piece.matrix.pattern(self.best.timetable)
+            start = piece.matrix.pattern(self.best.timetable) if self.best else None
             nodes = int(
                 self.search.effort * _NODES / (cells(self.factory) + possible_changeovers(self.factory) / 4)
             )
@@ -113,40 +125,35 @@ class FactorySearch:
                 return
 
     def _improve(self, timetables: list[Timetable], tries_whole: bool) -> None:
-        clock, effort = self.search.clock, self.search.effort
-        pieces = [piece for piece in self.pieces if piece.matrix]
-        for piece in pieces if self.best else ():
+        clock, pieces = self.search.clock, [piece for piece in self.pieces if piece.matrix]
+        for piece in pieces:
             self._free(piece, None, clock)
-        for piece in pieces if self.best else ():
-            if piece.is_exact and piece.matrix and cells(piece.factory) <= _MIDDLING * effort:
-                self._free(
-                    piece, piece.in_doubt(list(map(piece.matrix.pattern, timetables))), clock.share(0.5)
-                )
-        windows = [
-            (piece, window) for piece in pieces if piece.is_exact and self.best for window in piece.windows()
-        ]
-        for done, (piece, window) in enumerate(windows if len(windows) <= _WINDOWS * effort else ()):
+        exact = [piece for piece in pieces if piece.is_exact and (self._suits_highs or not self.best)]
+        for piece in exact:
+            self._free(piece, piece.in_doubt(timetables), clock.share(0.5))
+        windows = [(piece, window) for piece in exact for window in piece.windows()]
+        for done, (piece, window) in enumerate(windows if self.best else ()):
             self._free(piece, window, clock)
             self.search.report(0.8 + 0.15 * done / len(windows))
         is_close = self.cost - self.bound <= _WITHIN_REACH * (self.cost - self.factory.unavoidable_cost)
-        if len(self.pieces) == 1 and tries_whole and is_close:
+        if len(self.pieces) == len(exact) == 1 and tries_whole and is_close:
             self._solve_whole(clock)
 
     def _free(self, piece: Piece, mask: np.ndarray | None, clock: Clock) -> None:
         """Search the part of the best timetable that is under the mask. With none, find its best amounts."""
         if self.is_settled or clock.has_run_out():
             return
-        assert piece.matrix is not None and self.best is not None
+        assert piece.matrix is not None
         began, was = monotonic(), self.cost
-        held = piece.matrix.is_pattern if mask is None else ~mask
+        start = self.best or Accounts(self.factory, self.nearest or {})
         question = Question(
-            piece.matrix.pattern(self.best.timetable),
-            held,
+            piece.matrix.pattern(start.timetable),
+            piece.matrix.is_pattern & (mask is None or ~mask),
             keeps_to_ledger=piece.keeps_to_ledger,
-            taken=piece.taken_by_others(self.best),
+            taken=piece.taken_by_others(start),
             nodes=200,
         )
-        outcome = piece.matrix.answer(question, clock, **_GIVEN_A_START)
+        outcome = piece.matrix.answer(question, clock, **_GIVEN_A_START if self.best else {})
         if not self._take(piece, outcome, question) and not piece.keeps_to_ledger:
             piece.keeps_to_ledger = True
             self._free(piece, mask, clock)
@@ -161,25 +168,22 @@ class FactorySearch:
 
     def _take(self, piece: Piece, outcome: Outcome, question: Question) -> bool:
         """Offer HiGHS's solution. Returns False if the ledger does not bear it out."""
-        if outcome.values is None or piece.matrix is None:
+        if outcome.values is None or (matrix := piece.matrix) is None:
             return True
-        found = piece.matrix.timetable(outcome.values)
-        if not piece.is_exact and self.best:
-            found = {
-                name: self.best.timetable[name]._replace(made=slots.made) for name, slots in found.items()
-            }
-        accounts = self._offer({**(self.best.timetable if self.best else {}), **found})
-        if accounts is None and (question.held is None or not question.held[piece.matrix.is_pattern].all()):
-            # A binary that is a hair above 0 lets a hair be made without a slot. Held at 0, it does not.
-            exact = question._replace(pattern=np.round(outcome.values), held=piece.matrix.is_pattern)
-            return self._take(piece, piece.matrix.answer(exact, Clock()), exact)
-        if accounts is None:
+        # A binary that is a hair above 0 lets a hair be made without a slot. Held at 0, it does not.
+        rounded = question._replace(start=np.round(outcome.values), held=matrix.is_whole)
+        exact = matrix.answer(rounded, Clock()).values
+        found = matrix.timetable(outcome.values if exact is None else exact)
+        start = self.best.timetable if self.best else self.nearest or {}
+        if not piece.is_exact:
+            found = {name: start[name]._replace(made=slots.made) for name, slots in found.items()}
+        if (accounts := self._offer({**start, **found})) is None:
             return False
         replayed = sum(self._cost_of(accounts, name) for name in found)
-        changes = (
+        left_out = (
             0 if piece.is_exact else sum(accounts.items[name].costs["changeovers"].sum() for name in found)
         )
-        return replayed - changes <= outcome.cost + self.rounding
+        return replayed - left_out <= outcome.cost + self.rounding
 
     def _offer(self, timetable: Timetable) -> Accounts | None:
         """Replay it, and keep it if it is the best so far. None if it breaks a rule."""

@@ -12,11 +12,10 @@ from perishlot.models.timetable.slots import IDLE, turns
 
 
 def _calendar(horizon: Horizon) -> dict[str, object]:
-    forecast = horizon.forecast
-    own = (
-        {"date": forecast.dates} if forecast.dates else {"label": forecast.labels} if forecast.labels else {}
-    )
-    return {"period": np.arange(1, len(horizon) + 1)} | own
+    forecast, calendar = horizon.forecast, dict[str, object](period=np.arange(1, len(horizon) + 1))
+    if forecast.dates or forecast.labels:
+        calendar["date" if forecast.dates else "label"] = forecast.dates or forecast.labels
+    return calendar
 
 
 def _given_rates(horizon: Horizon, rate: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def _forgiving(factory: Factory) -> Factory:
         each.unit_cost.max()
         + each.lost_cost.max()
         + len(each) * each.carrying_cost
-        + (np.median(each.setup_cost) + changes) / (1e10 * each.rounding)
+        + (np.median(each.setup_cost) + changes) / (each.size)
         for each in factory.horizons.values()
     )
     price = _DEAR * float(dearest or 1)
@@ -77,7 +77,7 @@ def _cause(accounts: Accounts, t: int) -> str:
     if not short:
         return ""
     line, name = short[0]
-    horizon, the_line = factory.horizons[name], line.name if len(line.items) > 1 else "its line"
+    horizon, the_line = factory.horizons[name], line.title if len(line.items) > 1 else "its line"
     usable = slice(int(max(t - horizon.life, 0)), t + 1)
     open_for, busy = (
         horizon.open_for[usable].sum(),
@@ -103,7 +103,7 @@ def _in_all(accounts: Accounts) -> str:
         unserved = {name: total for name in line.items if (total := accounts.items[name].days.unserved.sum())}
         if unserved:
             time = sum(total / factory.horizons[name].speeds[-1] for name, total in unserved.items())
-            whose = f" on {line.name}" * (len(factory.lines) > 1)
+            whose = f" on {line.title}" * (len(factory.lines) > 1)
             parts.append(
                 f"{sum(unserved.values()):.6g} units{whose}" + f", which take {time:.3g} to make" * bool(time)
             )

@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from perishlot.models.blocks.plan import item_blocks
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.factory import Factory, SharedLine
 from perishlot.models.timetable.slots import IDLE, Slots, Timetable, turns
 
 Values = Callable[[Expression], float]  # of a variable
+
+
+def item_blocks(block: Block) -> dict[str, Block]:
+    return dict(block.item.items()) if hasattr(block, "item") else {"": block}
 
 
 def read_timetable(block: Block, factory: Factory, value: Values) -> Timetable:
@@ -79,7 +82,7 @@ def pattern_of(block: Block, factory: Factory, timetable: Timetable) -> Iterator
                 yield b.multiples[t], round(lot / multiple)
     for line in factory.lines:
         for t, item, after, setup in turns(line, timetable) if line.has_changeovers else ():
-            if setup and after is not None:
+            if setup and after is not None and line.changeover_cost[after, item] < np.inf:
                 yield block.line[line.name].changes[line.items[after], line.items[item], t + 1], 1
 
 

@@ -61,7 +61,7 @@ def refill(shop: Shop, i: int, pushes: bool) -> None:
 
 @inlined
 def _pass_wants_back(row: Row, pushed_from: int, pushed_to: int) -> tuple[int, int]:
-    """What each slot has no time for is wanted of the one before. Returns the first and last period that it concerns."""
+    """What each slot has no time for is wanted of the one before. Returns the periods that this concerns."""
     item, slots, T = row.item, row.slots, len(row.terms)
     following = item.stale_to + 1
     while following < T and slots[following].rate == IDLE:
@@ -117,6 +117,11 @@ def _usable_stock(item: Product, terms: Any, slots: Any, t: int) -> float:
         while later <= slots[batch].born + item.life:
             sold, growth, later = sold + terms[later].demand * growth, growth / kept, later + 1
         unsold = max(unsold, expiring - sold)
+    if item.decays_by_age:  # older stock may decay faster than the slot's own, so a little less is counted on
+        ahead = max(slots[t].until - 1 - t, 0)
+        return (before.stock * kept - unsold) * min(
+            share_kept(item, age, age + ahead) / max(share_kept(item, 0, ahead), 1e-9), 1.0
+        )
     return before.stock * kept - unsold
 
 
@@ -217,7 +222,7 @@ def _book(row: Row, t: int) -> None:
         elif slot.goes_on:
             units += max(row.shifts[t].open / slot.slowness - slot.made - item.rounding, 0.0)
     elif terms.firm > 0:
-        units += terms.firm
+        units += 100 * terms.firm  # so that a plan that cannot be run shows what the firm amount breaks
     if t == 0 and item.run_so_far >= 0 and not slot.goes_on:
         slowness = item.least_slowness
         units += _past_lot_rules(item, item.run_so_far, item.run_so_far * slowness, slowness)

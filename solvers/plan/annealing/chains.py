@@ -15,12 +15,13 @@ from perishlot.solvers.plan.annealing.shop import Shop, idle_shop, stake, timeta
 from perishlot.solvers.plan.annealing.steps import annealer
 from perishlot.solvers.plan.finding import Search
 
-_HOT, _COLD = 0.3, 0.012  # temperatures, as shares of what a decision is worth
+_HOT, _COLD = 0.25, 0.007  # temperatures, as shares of what a decision is worth
 _MOVES = 3_500  # in all, for each item and period and each of up to eight items on its line
 _MOST_MOVES = 70_000_000
 _STAGE = 100_000  # moves, between two looks at the clock
 _CHECKS = 5  # of the rules in a stage
 _FEWEST_STAGES = 12
+_STUCK = 20  # a strictness at which a chain that is still warm has got stuck, and starts being lenient again
 _QUENCH = 20  # moves for each item and period, which are made however late it is
 
 
@@ -38,11 +39,16 @@ def compile_annealing(factory: Factory) -> None:
     annealer()(idle_shop(factory), 0, 0, 1.0, 1.0)
 
 
-def anneal(factory: Factory, search: Search, is_pointless: Callable[[], bool]) -> list[Timetable]:
+def anneal(
+    factory: Factory, search: Search, length: float, is_pointless: Callable[[], bool]
+) -> list[Timetable]:
     """Each chain's best timetable, the best first. It breaks rules only if the chain has seen none that keeps them."""
     cells, worth = len(factory.horizons) * factory.periods, stake(factory)
     wanted = (
-        _MOVES * factory.periods * sum(len(line.items) * min(len(line.items), 8) for line in factory.lines)
+        length
+        * _MOVES
+        * factory.periods
+        * sum(len(line.items) * min(len(line.items), 8) for line in factory.lines)
     )
     count = max(round((4 if wanted < _MOST_MOVES / 5 else 2) * sqrt(search.effort)), 1)
     moves = max(search.effort * min(wanted, _MOST_MOVES) / count, _FEWEST_STAGES * _QUENCH * cells)
@@ -54,7 +60,8 @@ def anneal(factory: Factory, search: Search, is_pointless: Callable[[], bool]) -
             temperatures = worth * _HOT * (_COLD / _HOT) ** np.linspace(start, end, _CHECKS)
             workers = search.executor or threads
             futures = [
-                workers.submit(_advanced, chain, temperatures, int(moves / _CHECKS)) for chain in chains
+                workers.submit(_advanced, chain, temperatures, int(moves / _CHECKS), end < 0.6)
+                for chain in chains
             ]
             return [future.result() for future in futures]
 
@@ -75,15 +82,17 @@ def anneal(factory: Factory, search: Search, is_pointless: Callable[[], bool]) -
     ]
 
 
-def _advanced(chain: _Chain, temperatures: np.ndarray, moves: int) -> _Chain:
+def _advanced(chain: _Chain, temperatures: np.ndarray, moves: int, is_warm: bool) -> _Chain:
     """Broken rules weigh more for as long as there are any, and less again after."""
     # An array that has come from another process may be read-only.
-    shop = chain.shop = Shop(*(np.require(each, requirements="CWA") for each in chain.shop))
+    shop = chain.shop = Shop(*(np.require(each, requirements=("C", "W", "A")) for each in chain.shop))
     for temperature in temperatures.tolist():
         cost, excess = annealer()(
             shop, int(chain.random.integers(2**31)), moves, temperature, chain.strictness
         )
-        chain.strictness = min(1.5 * chain.strictness, 1e9) if excess else max(chain.strictness / 1.2, 1.0)
+        chain.strictness = min(1.5 * chain.strictness, 1e9) if excess else max(chain.strictness / 1.2, 0.5)
+        if is_warm and chain.strictness > _STUCK:
+            chain.strictness = 0.5
         if (excess, cost) < chain.score:
             chain.score = excess, cost
             chain.best = shop._replace(

@@ -1,13 +1,14 @@
-"""How the search is compiled. Its functions stay plain Python, so they can be stepped through."""
+"""How the search is compiled. Numba takes in each function where the annealing calls it, the ledger's too."""
 
 from random import random
+from typing import Any
 
 from numba.extending import register_jitable
 
 from perishlot.models.timetable import ledger
 
 # Nothing in the search allocates, so it can do without Numba's counting of references, which would double its time.
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 compiled = register_jitable(**OPTIONS)
 inlined = register_jitable(forceinline=True, **OPTIONS)
 

@@ -3,7 +3,7 @@
 A rule that is broken is not refused. It adds to an `excess`, in money, which the search weighs ever more heavily.
 """
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, fields
 from math import inf
 from typing import Any, NamedTuple
 
@@ -43,8 +43,8 @@ class Product(Ageing):
     cycle: int  # a likely number of periods between two runs
     may_be_short: bool
     excess_price: float  # of a unit too many or too few
-    unserved_price: float
-    unserved_cost: float  # where demand may go unserved
+    unserved_price: float  # the excess for a unit unserved
+    unserved_cost: float
     stale_to: int  # the periods whose amounts are to be worked out again
     stale_from: int = 0
     changed_from: int = 0  # the periods that differ from the saved copy
@@ -141,7 +141,9 @@ def stake(factory: Factory) -> float:
 def idle_shop(factory: Factory) -> Shop:
     names, T, worth = names_in_order(factory), factory.periods, stake(factory)
     horizons, places = [factory.horizons[name] for name in names], {name: at for at, name in enumerate(names)}
-    typical = np.array([each.demand.mean() or 1e10 * each.rounding for each in horizons])
+    typical = np.array(
+        [each.demand.sum() / max(np.count_nonzero(each.demand), 1) or each.size for each in horizons]
+    )
     slowness, unit_cost = (
         np.zeros((len(names), 8)),
         np.zeros((len(names), T, max(len(each.rates) for each in horizons))),
@@ -205,20 +207,21 @@ def _records(rows: list[list[Any]]) -> np.ndarray:
 def _product(horizon: Horizon, line: int, excess_price: float) -> Product:
     is_forgiving = horizon.unserved_cost < inf
     return Product(
-        *astuple(ageing_of(horizon)),
-        *horizon.run_rules,
-        horizon.item.setup_time,
-        horizon.carry_over,
-        -1.0 if horizon.run_so_far is None else horizon.run_so_far,
-        line,
-        len(horizon.rates),
-        1 / horizon.speeds[-1],
-        int(np.clip(horizon.likely_cycle(), 2, min(horizon.life + 2, 30))),
-        bool(horizon.may_be_short.any() or is_forgiving),
-        excess_price,
-        0.0 if is_forgiving else excess_price,
-        horizon.unserved_cost if is_forgiving else float(horizon.unit_cost.min(axis=1).max()),
-        len(horizon) - 1,
+        **asdict(ageing_of(horizon)),
+        **horizon.run_rules._asdict(),
+        setup_time=horizon.item.setup_time,
+        carry_over=horizon.carry_over,
+        run_so_far=-1.0 if horizon.run_so_far is None else horizon.run_so_far,
+        line=line,
+        rates=len(horizon.rates),
+        least_slowness=1 / horizon.speeds[-1],
+        cycle=int(np.clip(horizon.likely_cycle(), 2, min(horizon.life + 2, 30))),
+        may_be_short=bool(horizon.may_be_short.any() or is_forgiving),
+        excess_price=excess_price,
+        unserved_price=0.0 if is_forgiving else excess_price,
+        # Otherwise leaving a unit unmade would save more than the excess costs.
+        unserved_cost=horizon.unserved_cost if is_forgiving else float(horizon.unit_cost.min(axis=1).max()),
+        stale_to=len(horizon) - 1,
     )
 
 

@@ -13,7 +13,7 @@ def best_quantities(horizon: Horizon, account: Account) -> Slots | None:
     program = highspy.Highs()
     for option, value in {"output_flag": False, "primal_feasibility_tolerance": 1e-10}.items():
         program.setOptionValue(option, value)
-    unit = 2.0 ** np.floor(np.log2(1e10 * horizon.rounding))  # HiGHS's tolerances are absolute
+    unit = 2.0 ** np.floor(np.log2(horizon.size))  # HiGHS's tolerances are absolute
     program.passModel(_model(horizon, account, unit))
     program.run()
     if program.getModelStatus() != highspy.HighsModelStatus.kOptimal:

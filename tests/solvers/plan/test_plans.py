@@ -17,6 +17,10 @@ from perishlot.solvers.plan.level import piecewise, search
 from perishlot.solvers.plan.level.programme import Detail
 from perishlot.solvers.plan.level.reach import Band
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:a run goes on without a setup", "ignore:each item is planned on a line"
+)
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 DAIRY = pl.load_case("dairy")
@@ -252,11 +256,9 @@ def test_an_opening_level_above_the_cap_may_fall_under_it_in_the_first_period():
 @pytest.mark.parametrize(
     ("changes", "arguments", "named"),
     [
-        ({"backlog_fraction": 0.5, "unit_revenue": 900}, {}, "backlog_fraction"),
-        ({"cancellation_rate": 0.1, "unit_revenue": 900}, {}, "cancellation_rate"),
+        ({"exponential_impatience": 0.1, "unit_revenue": 900}, {}, "exponential_impatience"),
         ({"demand_per_stock": 0.001}, {}, "demand_per_stock"),
-        ({"decay_shape": 2}, {}, "decay_shape"),
-        ({}, {"limits": pl.Limits(max_age=3, min_lot_size=5)}, "(?s)max_age.*min_lot_size"),
+        ({}, {"limits": pl.Limits(max_cycle_time=3, cycle_multiple=1)}, "(?s)max_cycle_time.*cycle_multiple"),
         ({}, {"period": 0}, "period = 0"),
         ({}, {"period": 1000}, "same unit of time"),
         ({}, {"opening_level": np.nan}, "opening_level = nan"),
@@ -309,8 +311,7 @@ def test_one_item_without_a_plan_leaves_the_others_theirs():
 @pytest.mark.parametrize(
     ("items", "forecast", "words"),
     [
-        (pl.load_portfolio("dairy-portfolio"), {"milk": [1]}, "resource 'cold room'"),
-        (pl.load_portfolio("bomberger"), {"1": [1]}, "one_line"),
+        (pl.load_portfolio("dairy-portfolio").replace(common_cycle=True), {"milk": [1]}, "common_cycle"),
         ({"milk": LINE}, {"name": ["mlk"], "demand": [1]}, "no item is named 'mlk'; did you mean milk"),
         ({"milk": LINE, "cream": LINE}, [1, 2], "names no item"),
         ("dairy", [1, 2], "expected an Item"),
