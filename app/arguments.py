@@ -72,13 +72,15 @@ _KINDS = {
     **dict.fromkeys(("options", "columns", "values"), _Kind((Mapping,), "a dict")),
     **dict.fromkeys(("steps", "outputs"), _Kind((Iterable,), "a list")),
     **dict.fromkeys(("time_limit", "effort", "step"), _NUMBER),
-    **dict.fromkeys(("draws", "count"), _WHOLE),
-    **dict.fromkeys(("title", "encoding", "date_order", "output", "measure", "start"), _TEXT),
+    **dict.fromkeys(("draws", "count", "max_runs"), _WHOLE),
+    **dict.fromkeys(("title", "encoding", "date_order", "decimal", "output", "measure", "start"), _TEXT),
     "seed": _WHOLE,
-    "carry_over": _Kind(("bool", "bool_"), "True or False"),
+    **dict.fromkeys(("carry_over", "orders"), _Kind(("bool", "bool_"), "True or False")),
+    "closed": _Kind((str, "date", Iterable), 'weekdays and dates, as in ["sun", "2027-12-25"]'),
     "stock": _Kind(
         (str, PathLike, Iterable, "Table"), "a table of batches, a list of them, or a file's path"
     ),
+    "firm": _Kind((str, PathLike, Iterable, "Table"), "a table of amounts to make, or a file's path"),
     "running": _Kind((Real, Mapping, "Series"), 'what each run has made so far, as in {"milk": 12}'),
     "last_made": _Kind((str, Iterable), "a list of items' names"),
     "solver": _Kind((str, _Solver), 'its name, such as "ipopt", or a Pyomo solver object'),
@@ -89,6 +91,7 @@ _PLANNED = _Kind(
 # Where a function takes more, or something else, under the same name.
 _OWN_KINDS = {
     "plan": {"item": _PLANNED},
+    "read_forecast": {"path": _FORECAST},
     "build_plan": {"item": _PLANNED},
     "sensitivity": {
         "item": _Kind(("Item", "Case", "Portfolio"), f"{_AN_ITEM}, or a Portfolio"),

@@ -4,6 +4,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from perishlot.files.forecasts.options import Closed, ForecastOptions
 from perishlot.files.forecasts.reader import ForecastSource, load_forecast
 from perishlot.files.forecasts.spacing import check_period
 from perishlot.models.cycle.never_stop import NeverStop
@@ -27,6 +28,9 @@ def simulate(
     *,
     limits: Limits | None = None,
     demand: ForecastSource = None,
+    orders: bool = False,
+    closed: Closed = None,
+    decimal: str | None = None,
     cv: float | None = None,
     review: float = 1.0,
     period: float | None = None,
@@ -45,6 +49,7 @@ def simulate(
         limits: these are watched and counted, not enforced.
         demand: the units demanded in each period: a list, a Series, a table or a file. Without it, demand is
             drawn from a gamma law with the item's `demand_rate` as its mean.
+        orders, closed, decimal: how to read `demand`, as for `read_forecast`.
         cv: that law's standard deviation over its mean, for one period. By default 0.3; 0 is steady demand.
         review: the time from one look at the level to the next. 0 is to watch it all the time.
         period: how long a period lasts, in the item's unit of time. By default 1.
@@ -54,9 +59,13 @@ def simulate(
     settings = Settings(
         cv=cv, review=review, period=period, periods=periods, replications=replications, seed=seed
     )
-    record = None if demand is None else load_forecast(demand)
+    unit = item.units.time if isinstance(item, Case) else ""
+    options = ForecastOptions(decimal=decimal, orders=orders, closed=closed, period=period, time_unit=unit)
+    if demand is None and (orders or options.closed):
+        raise InputError("orders and closed: they are for a record of demand; give one with demand=")
+    record = None if demand is None else load_forecast(demand, options)
     if record is not None:
-        check_period(record, period, item.units.time if isinstance(item, Case) else "")
+        check_period(record, period, unit)
     plant, _, limits = unpacked(item, limits=limits)
     trial = checked_trial(plant, _to_follow(policy), limits, record, settings)
     return replace(run_trial(trial, record, executor, progress), _units=units_of(item))

@@ -8,7 +8,7 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -20,10 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from perishlot.files.printouts import Printout
     from perishlot.files.settings import Changes
     from perishlot.models.problems.case import Case
     from perishlot.models.problems.portfolio import Portfolio
 
+_Problem = TypeVar("_Problem", bound="Case | Portfolio")
 CaseFile = Annotated[
     str,
     typer.Argument(
@@ -39,6 +41,22 @@ TimeLimit = Annotated[
 ]
 Effort = Annotated[float, typer.Option(help="How long to search, as a multiple of the usual.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
+DecimalMark = Annotated[
+    str | None, typer.Option(metavar=".|,", help="The decimal mark in tables, for numbers such as 1.250.")
+]
+Orders = Annotated[
+    bool,
+    typer.Option(
+        "--orders",
+        help="The rows are orders or sales: sum them by period and item. A period with none has no demand.",
+    ),
+]
+Closed = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="DAY", help="The line is closed on this weekday or date: sun, 2027-12-25. Repeatable."
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -73,11 +91,14 @@ class Reading:
         from perishlot.files.cases import read_problem
 
         problem, inputs = read_problem(one_file(source), self.changes())
+        return self.with_formulation(problem), inputs
+
+    def with_formulation(self, problem: _Problem) -> _Problem:
         if self.formulation is not None:
             problem = problem.replace(formulation=self.formulation)
             if "formulation" in getattr(problem, "items", ()):
-                problem = problem.replace(items=problem.items.assign(formulation=self.formulation))  # type: ignore[union-attr]
-        return problem, inputs
+                problem = problem.replace(items=problem.items.assign(formulation=self.formulation))  # type: ignore[attr-defined]
+        return problem
 
     def case(self, source: str) -> "tuple[Case, list[Path]]":
         from perishlot.models.problems.case import Case
@@ -111,9 +132,10 @@ class TableReading(Reading):
         ),
     ] = None
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, by name or number.")] = None
+    decimal: DecimalMark = None
 
     def changes(self) -> "Changes":
-        return replace(super().changes(), columns=self.columns or (), sheet=self.sheet)
+        return replace(super().changes(), columns=self.columns or (), sheet=self.sheet, decimal=self.decimal)
 
 
 def one_file(source: str) -> str:
@@ -170,7 +192,10 @@ class Output:
             check_target(self.out, TABLE_SUFFIXES, inputs)
 
     def deliver(
-        self, value: object, tables: Callable[[], Mapping[str, "DataFrame"]], show: Callable[[], None]
+        self,
+        value: object,
+        tables: Callable[[], Mapping[str, "DataFrame | Printout"]],
+        show: Callable[[], None],
     ) -> None:
         """Write the file if one is asked for, then print JSON or show the result."""
         from perishlot.files.output import to_json, write_text

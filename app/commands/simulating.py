@@ -12,6 +12,7 @@ from perishlot.models.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from perishlot.files.forecasts.options import ForecastOptions
     from perishlot.models.cycle.never_stop import NeverStop
     from perishlot.models.cycle.policy import Policy
     from perishlot.models.inputs.forecast import Forecast
@@ -41,6 +42,8 @@ def simulate(
     date_order: Annotated[
         str | None, typer.Option(help="dmy or mdy, for dates such as 01/02/2027 that do not tell.")
     ] = None,
+    orders: opt.Orders = False,
+    closed: opt.Closed = None,
     solver: opt.Solver = "ipopt",
     *,
     stated: PolicyOptions,
@@ -55,7 +58,14 @@ def simulate(
     are steady but not known exactly, see uncertainty.
     """
     problem, inputs = opt.Reading(reading.formulation, reading.assignments, reading.encoding).case(case)
-    record, files = _record(demand, reading, date_order, problem.name)
+    from perishlot.files.forecasts.options import ForecastOptions
+    from perishlot.files.settings import parse_columns
+
+    options = ForecastOptions(
+        *(parse_columns(reading.columns or ()), reading.sheet, reading.encoding, date_order, reading.decimal),
+        *(orders, closed, period, problem.units.time),
+    )
+    record, files = _record(demand, options, problem.name)
     output.check(inputs + files)
     pictures.check(inputs + files)
 
@@ -99,19 +109,16 @@ def simulate(
 
 
 def _record(
-    source: str | None, reading: opt.TableReading, date_order: str | None, name: str
+    source: str | None, options: "ForecastOptions", name: str
 ) -> "tuple[Forecast | None, list[Path]]":
     if source is None:
-        given = {"--column": reading.columns, "--sheet": reading.sheet, "--date-order": date_order}
+        given = {"--column": options.columns, "--sheet": options.sheet, "--date-order": options.date_order}
+        given |= {"--decimal": options.decimal, "--orders": options.orders, "--closed": options.closed}
         if idle := [option for option, value in given.items() if value]:
             raise InputError(f"{idle[0]}: this is for a table of demand; name one with --demand")
         return None, []
-    from perishlot.files.forecasts.reader import ForecastOptions, load_forecast
-    from perishlot.files.settings import parse_columns
+    from perishlot.files.forecasts.reader import load_forecast
 
-    options = ForecastOptions(
-        parse_columns(reading.columns or ()), reading.sheet, reading.encoding, date_order
-    )
     return load_forecast(source := opt.one_file(source), options, name), [Path(source)]
 
 

@@ -91,7 +91,11 @@ def batch(
     table, changes = opt.one_file(table), reading.changes()
     path = locate(table)
     output.check([path])
-    wanted = Wanted(clean_mapping(parse_columns(changes.columns)), parse_settings(changes.assignments))
+    wanted = Wanted(
+        clean_mapping(parse_columns(changes.columns)),
+        parse_settings(changes.assignments),
+        decimal=changes.decimal,
+    )
     items = load_table(path, wanted, changes.sheet, changes.encoding)
     if solver != "ipopt":
         from perishlot.solvers.nlp.routes.registry import find_route

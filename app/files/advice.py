@@ -12,6 +12,14 @@ def ignore_column(key: str) -> str:
     return by_interface(f"give --column {key}=", f'rename it, or read the file with columns={{"{key}": ""}}')
 
 
+def switch(name: str) -> str:
+    return by_interface(f"--{name}", f"{name}=True")
+
+
+def either_mark() -> str:
+    return f"{option('decimal', '.')} or {option('decimal', ',')}"
+
+
 def option(name: str, value: str | float = "") -> str:
     """As in "--period 7", or "period=7"."""
     text = value if isinstance(value, str) else f"{value:.4g}"

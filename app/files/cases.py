@@ -23,7 +23,7 @@ from perishlot.models.problems.case import Case, PlannedCase
 from perishlot.models.problems.portfolio import Portfolio
 
 MAX_CASE_BYTES = 2**20
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
 _IS_A_TABLE = "this is a table, not a case file; solve it with perishlot batch"
 
 
@@ -35,9 +35,11 @@ def load_case(source: str | PathLike[str], *, encoding: str | None = None) -> Ca
     return case
 
 
-def load_portfolio(source: str | PathLike[str], *, encoding: str | None = None) -> Portfolio:
+def load_portfolio(
+    source: str | PathLike[str], *, encoding: str | None = None, decimal: str | None = None
+) -> Portfolio:
     """Read a portfolio's case file and the table that it points at, or a shipped portfolio by name."""
-    portfolio = read_problem(source, Changes(encoding=encoding, purpose=Purpose.EITHER))[0]
+    portfolio = read_problem(source, Changes(encoding=encoding, purpose=Purpose.EITHER, decimal=decimal))[0]
     if not isinstance(portfolio, Portfolio):
         raise InputError(f"{source}: this is one item, not a portfolio; read it with load_case")
     return portfolio
@@ -49,7 +51,7 @@ def read_problem(source: str | PathLike[str], changes: Changes) -> tuple[Case | 
     shown = str(source) if path.parent == SHIPPED else path
     suffix, stem = (None, "case") if path == STANDARD_INPUT else (path.suffix.lower(), path.stem)
     with naming(shown):
-        if suffix in _TABLE_SUFFIXES:
+        if suffix in TABLE_SUFFIXES:
             raise InputError(_IS_A_TABLE)
         document = parse_document(decode(read_bytes(path, MAX_CASE_BYTES), changes.encoding), suffix)
         if isinstance(document, list) and document and isinstance(document[0], dict):
@@ -92,6 +94,8 @@ def _with_tables(
     chosen = clean_mapping(parse_columns(changes.columns), known)
     values = {key: value for key, value in values.items() if key not in chosen}
     values |= parse_settings(assignments, known)
-    wanted = Wanted(columns | chosen, values, amount_columns(portfolio, changes.purpose), changes.purpose)
+    wanted = Wanted(
+        columns | chosen, values, amount_columns(portfolio, changes.purpose), changes.purpose, changes.decimal
+    )
     portfolio = with_items_read(portfolio, table, wanted, changes.sheet or about.sheet, changes.encoding)
-    return with_changeovers_read(portfolio, changes.encoding)
+    return with_changeovers_read(portfolio, changes.encoding, changes.decimal)

@@ -39,12 +39,14 @@ _CHOOSING_A_SHEET = (
 _MINUTES = r"(?i)(?<![a-z])(mins?|minutes?)(?![a-z])"
 
 
-def with_changeovers_read(portfolio: Portfolio, encoding: str | None) -> tuple[Portfolio, list[Path]]:
+def with_changeovers_read(
+    portfolio: Portfolio, encoding: str | None, decimal: str | None = None
+) -> tuple[Portfolio, list[Path]]:
     """For a portfolio whose items are read: with the changeovers that it points at, and their files."""
     listed = portfolio.changeovers if isinstance(portfolio.changeovers, list) else []
     if not (files := [each for each in listed if isinstance(each, ChangeoverFile)]):
         return portfolio, []
-    read = [read_changeovers(path, portfolio, sheet, encoding, kind) for path, sheet, kind in files]
+    read = [read_changeovers(path, portfolio, sheet, encoding, kind, decimal) for path, sheet, kind in files]
     changeovers = read[0] if len(read) == 1 else {kind: each[kind] for each in read for kind in each}
     return portfolio.replace(changeovers=changeovers), [file.path for file in files]
 
@@ -55,12 +57,15 @@ def read_changeovers(
     sheet: str | None = None,
     encoding: str | None = None,
     kind: str | None = None,
+    decimal: str | None = None,
 ) -> pd.DataFrame | dict[str, pd.DataFrame]:
     """What `Portfolio.changeovers` takes, checked against the portfolio's items. `kind` is what a matrix holds."""
     names, families = item_names(portfolio.items), families_of(portfolio)
     subject = _Changeovers([*names, *filter(None, families)], kind)
     with naming(path):
-        table = _Table(read_grid(path, sheet, encoding, subject, _CHOOSING_A_SHEET), portfolio.units.time)
+        table = _Table(
+            read_grid(path, sheet, encoding, subject, _CHOOSING_A_SHEET), portfolio.units.time, decimal
+        )
         is_list = lists_pairs(table.titles.values())
         if is_list and kind:
             raise InputError(
@@ -118,10 +123,10 @@ class _Changeovers:
 class _Table:
     """The grid's columns that hold anything, by their places."""
 
-    def __init__(self, grid: Grid, time_unit: str) -> None:
+    def __init__(self, grid: Grid, time_unit: str, decimal: str | None) -> None:
         if faults := sorted(grid.faults.items()):
             raise InputError(*(f"row {grid.first_row + at}: {fault}" for at, fault in faults))
-        self.grid, self.time_unit = grid, time_unit
+        self.grid, self.time_unit, self.decimal = grid, time_unit, decimal
         texts = [tidy(text) for text in Column(list(grid.header), grid.is_text).as_text()]
         every = [Column(cells, grid.is_text) for cells in grid.columns]
         self.titles = {at: text for at, text in enumerate(texts) if text or every[at].filled.any()}
@@ -180,7 +185,7 @@ class _Table:
     def _numbers(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         keys = {place: f"{place + 1}_{kind}" for place, kind in kinds.items()}
         columns = {key: self.columns[place].only(self.kept) for place, key in keys.items()}
-        numbers = read_numbers(columns, set(self.grid.marks), not self.grid.is_text)
+        numbers = read_numbers(columns, set(self.grid.marks), not self.grid.is_text, self.decimal)
         faults = sorted(
             (at, place, *fault) for place, key in keys.items() for at, fault in numbers.faults[key].items()
         )

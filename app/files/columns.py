@@ -66,6 +66,8 @@ class Column:
         if cells.type == pa.float64():
             self.stored = np.array(cells.to_numpy(zero_copy_only=False))
             return pa.nulls(len(cells), pa.string())
+        if pa.types.is_duration(cells.type):  # as text it would be a bare count of its own unit
+            return self._split([None if cell is None else str(cell) for cell in cells.to_pylist()])
         try:  # through text, a long code keeps its digits
             return cells if cells.type == pa.large_string() else pc.cast(cells, pa.string())
         except pa.ArrowException:

@@ -23,7 +23,7 @@ from perishlot.models.cycle.policy import POLICY_KEYS
 from perishlot.models.errors import InputError, by_interface
 from perishlot.models.inputs.item import REQUIRED_KEYS
 from perishlot.models.inputs.limits import LIMIT_KEYS
-from perishlot.models.inputs.planned_item import SAFETY_KEYS
+from perishlot.models.inputs.planned_item import PLAN_COLUMNS, SAFETY_KEYS
 from perishlot.models.inputs.rate_lists import RATE_LISTS
 from perishlot.models.plant import MIDDLE
 
@@ -47,6 +47,7 @@ class Wanted:
     values: Mapping[str, float | None] = field(default_factory=dict)  # for every row; None removes the key
     amounts: Sequence[str] = ()  # further columns that must hold numbers
     purpose: Purpose = Purpose.CYCLE
+    decimal: str | None = None
 
 
 def clean_mapping(mapping: Mapping[str, str | None], amounts: Sequence[str] = ()) -> dict[str, str]:
@@ -148,6 +149,8 @@ def _review(unused: Sequence[str], present: Collection[str], wanted: Wanted) -> 
         if header.removesuffix("_input") in (*_RESULT_HEADERS, *COLUMN_KEYS):
             continue
         meant = synonym_key(header)
+        if meant in PLAN_COLUMNS and wanted.purpose is not Purpose.PLAN:
+            meant = None
         if meant == "unit_revenue" and _MOVE_SALES.isdisjoint((*present, *wanted.values)):
             continue
         if advice := _about_rates(header):

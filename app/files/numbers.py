@@ -22,6 +22,7 @@ SHOWS_MARK = {mark: _SHOWS.format(re.escape(mark), re.escape(other)) for mark, o
 _LAKH = re.compile(r"\d{1,2}(,\d\d)+,\d{3}(\.\d*)?")  # its two-digit groups are not decimals
 
 _LONGEST = 400  # characters
+AMBIGUOUS = "ambiguous"
 PERCENT_OF_WHAT = "a percentage of what? Give the cost in money"
 BLANKS = {"", "-", "–", "—", "na", "n/a", "nan", "null", "none"}
 _INFINITE = re.compile(r"\+?(\.?inf|infinity|infinite|∞)", re.IGNORECASE)
@@ -70,7 +71,7 @@ def is_unsure(text: str) -> bool:
 
 def ambiguity(digits: str) -> str:
     whole, part = re.split("[.,]", digits)
-    return f"ambiguous: {whole}{part} or {whole}.{part}? Write {whole}{part}, or {whole}{digits[-4]}{part}0"
+    return f"{AMBIGUOUS}: {whole}{part} or {whole}.{part}? Write {whole}{part}, or {whole}{digits[-4]}{part}0"
 
 
 def _bare(text: str) -> str:
@@ -80,6 +81,8 @@ def _bare(text: str) -> str:
         return ""
     text = "".join("¤" if unicodedata.category(character) == "Sc" else character for character in text)
     text = _CURRENCY.sub(r"\1\2", text)
+    if re.fullmatch(r"[\d.,' ]+-", text):  # as ERP systems write a return
+        return f"-{text[:-1].strip()}"
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 

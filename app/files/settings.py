@@ -45,6 +45,7 @@ class Changes:
     sheet: str | None = None
     encoding: str | None = None
     purpose: Purpose = Purpose.CYCLE
+    decimal: str | None = None
 
 
 class ChangeoverFile(NamedTuple):

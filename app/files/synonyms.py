@@ -56,7 +56,10 @@ _SYNONYMS = {
     "decay_shape": "weibull shape|deterioration shape",
     "decay_delay": "deterioration delay|fresh period|fresh time",
     "max_age": "shelf life|shelf life days|max shelf life|best before days|lifetime|age limit|haltbarkeit|"
-    "duree de vie|vida util",
+    "duree de vie|vida util|sell by days|use by days|days to expiry|expiry days|life|life days|days of life",
+    "opening_level": "opening stock|opening inventory|initial stock|initial inventory|starting stock|stock|in stock|"
+    "current stock|stock on hand|on hand|qty on hand|quantity on hand|inventory|inventory on hand|bestand|lagerbestand",
+    "safety_stock": "buffer stock|min stock|min inventory|reserve stock|sicherheitsbestand|stock de securite",
     "min_lot_size": "min lot|min batch|min batch size|moq|min order quantity|min order qty|mindestlosgrosse",
     "max_lot_size": "max lot|max batch|max batch size|max order quantity|max order qty|lot size limit",
     "min_run_time": "min run|min run length|min production time|shortest run",

@@ -23,11 +23,14 @@ from perishlot.files.rows.sifting import Cells, sift_rows, totals_among
 from perishlot.files.rows.units import as_shares, clashing_units, is_percent
 from perishlot.files.settings import Purpose, Settings, clean_values
 from perishlot.files.shipped import locate
+from perishlot.files.synonyms import synonym_key
 from perishlot.files.text import name_rows, naming, warn
 from perishlot.models.errors import InputError
+from perishlot.models.inputs.planned_item import PLAN_COLUMNS
 from perishlot.models.problems.table import check_columns, row_label
 
 _READ_HEADERS = "perishlot_headers"  # in a frame's attrs, so that solving it repeats no complaint
+_FOR_A_PLAN = "\1"  # among those headers, if they were checked for a plan
 _LONGEST_REPORT = 100_000  # rows; a longer pandas table comes from a program, and is not searched for totals
 
 
@@ -56,6 +59,7 @@ def read_table(
     encoding: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     values: Mapping[str, float | None] | None = None,
+    decimal: str | None = None,
 ) -> pd.DataFrame:
     """Read a table of items for `solve_many`. Its index holds the file's row numbers.
 
@@ -63,8 +67,9 @@ def read_table(
         path: a CSV, TSV, XLSX, XLS, ODS, Parquet or JSON file, or "-" for standard input.
         columns: the header that holds a key, as in {"demand_rate": "Annual demand"}; None for no column.
         values: one value for all rows, as in {"deterioration_cost": 0}; None removes the key.
+        decimal: "." or ",", for numbers such as 1.250 that do not tell.
     """
-    wanted = Wanted(clean_mapping(columns or {}), clean_values(values or {}))
+    wanted = Wanted(clean_mapping(columns or {}), clean_values(values or {}), decimal=decimal)
     table = load_table(locate(path), wanted, sheet, encoding)
     with naming(str(path)):
         return table.whole()
@@ -80,7 +85,9 @@ def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | No
         columns = {key: every[place] for key, place in places.items()}
         headers = {key: titles[place] for key, place in places.items()}
         numeric = [key for key in columns if _is_numeric(key, wanted) and key not in wanted.values]
-        numbers = read_numbers({key: columns[key] for key in numeric}, set(grid.marks), not grid.is_text)
+        numbers = read_numbers(
+            {key: columns[key] for key in numeric}, set(grid.marks), not grid.is_text, wanted.decimal
+        )
         worded = [key for key in columns if key not in numeric or numbers.faults[key]]
         cells = Cells(columns, headers, numbers.values, name_column(columns), worded)
         is_item, units = sift_rows(grid, cells, np.logical_or.reduce([column.filled for column in every]))
@@ -89,9 +96,10 @@ def load_table(path: Path, wanted: Wanted, sheet: str | None, encoding: str | No
         above = {key: str(grid.above[place]) for key, place in places.items() if place < len(grid.above)}
         _apply_units(cells, is_item, units, above, wanted)
         frame = _settle(_frame(grid, cells, places, numbers, is_item), wanted.values)
+        # One text, since pandas copies attrs at each step.
         frame.attrs[_READ_HEADERS] = "\0".join(
-            frame.columns
-        )  # one text, since pandas copies attrs at each step
+            [*frame.columns, *[_FOR_A_PLAN] * (wanted.purpose is Purpose.PLAN)]
+        )
         faults = _row_faults(numbers, headers)
         for position, fault in grid.faults.items():
             faults[position].append(fault)
@@ -104,7 +112,12 @@ def clean_frame(frame: pd.DataFrame, amounts: Sequence[str] = (), purpose: Purpo
     if not isinstance(frame, pd.DataFrame):
         check_columns(frame)
     titles, wanted = [str(header) for header in frame.columns], Wanted(amounts=amounts, purpose=purpose)
-    keys = list(assign_columns(titles, wanted, frame.attrs.get(_READ_HEADERS, "").split("\0")))
+    accepted = frame.attrs.get(_READ_HEADERS, "").split("\0")
+    if (
+        purpose is Purpose.PLAN and _FOR_A_PLAN not in accepted
+    ):  # these did not matter when the table was read
+        accepted = [header for header in accepted if synonym_key(header) not in PLAN_COLUMNS]
+    keys = list(assign_columns(titles, wanted, accepted))
     known = (*COLUMN_KEYS, *amounts)
     frame = frame.set_axis(
         [key if key in known else own for key, own in zip(keys, frame.columns, strict=True)], axis="columns"

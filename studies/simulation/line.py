@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
 from math import expm1, inf, log1p
 from typing import TypeAlias
 
@@ -47,6 +48,12 @@ class Line:
         self.step = step
         while time > 0:
             time -= self._move(demand, time, -inf, inf)
+
+    def close_for(self, demand: float, time: float) -> None:
+        """Spend this time closed. A run that it breaks off goes on afterwards, and pays for another setup."""
+        step, idled = self.step, self.idled
+        self.follow_order(IDLE, demand, time)
+        self.step, self.idled = step, idled
 
     def make_at_once(self, step: int, units: float, demand: float) -> None:
         self.step, self.level, self.waited = step, self.level + units, 0.0
@@ -131,15 +138,28 @@ class Line:
         return time
 
 
-def watched(line: Line, demands: Iterable[float], period: float) -> Iterator[None]:
-    """Run the line for a period at each demand rate, and pause after each."""
-    for demand in demands:
-        line.follow_rule(demand, period)
+def _with_closed_time(demands: Iterable[float], closed_for: Iterable[float]) -> Iterator[tuple[float, float]]:
+    return zip(demands, chain(closed_for, repeat(0.0)), strict=False)
+
+
+def watched(
+    line: Line, demands: Iterable[float], period: float, closed_for: Iterable[float] = ()
+) -> Iterator[None]:
+    """Run the line for a period at each demand rate, and pause after each. Each ends with its `closed_for`."""
+    for demand, closed in _with_closed_time(demands, closed_for):
+        line.follow_rule(demand, period - closed)
+        if closed:
+            line.close_for(demand, closed)
         yield
 
 
 def reviewed(
-    line: Line, demands: Iterable[float], period: float, review: float, item: Item
+    line: Line,
+    demands: Iterable[float],
+    period: float,
+    review: float,
+    item: Item,
+    closed_for: Iterable[float] = (),
 ) -> Iterator[None]:
     """The same, with the level seen only every `review`.
 
@@ -147,8 +167,8 @@ def reviewed(
     """
     forecast, expected, noise = Line(item, line.rule), item.demand_rate, line.rule.noise
     timetable, due, step, sliver = forecast.path, 0.0, IDLE, 1e-12 * min(period, review)
-    for demand in demands:
-        left = period
+    for demand, closed in _with_closed_time(demands, closed_for):
+        left = period - closed
         while left > sliver:
             if due <= 0:
                 if not timetable:
@@ -165,4 +185,8 @@ def reviewed(
             span = due if due < left + sliver else left
             line.follow_order(step, demand, span)
             due, left = due - span, left - span
+        if closed:  # the level is seen afresh when the line opens
+            line.close_for(demand, closed)
+            timetable.clear()
+            due = 0.0
         yield

@@ -39,8 +39,8 @@ class Path(NamedTuple):
         return self.end_time - self.duration
 
     def restarts(self) -> np.ndarray:
-        """The stretch with which each cycle begins."""
-        return np.flatnonzero((self.step != IDLE) & np.r_[True, self.step[:-1] == IDLE])
+        """The stretch with which each cycle begins. The first takes in any closed time before it."""
+        return np.r_[0, np.flatnonzero((self.step != IDLE) & np.r_[True, self.step[:-1] == IDLE])[1:]]
 
     def periods(self, period: float) -> np.ndarray:
         """The number of each stretch's period, from 0."""

@@ -46,9 +46,9 @@ def _whole_cycles(trial: Trial, number: int) -> tuple[Path, bool]:
     """From a restart to the first one after the horizon, and True. If none comes, to the horizon, and False."""
     line, demands = Line(trial.item, trial.rule), trial.demand.stream(number)
     if trial.review:
-        running = reviewed(line, demands, trial.period, trial.review, trial.item)
+        running = reviewed(line, demands, trial.period, trial.review, trial.item, trial.closed_for)
     else:
-        running = watched(line, demands, trial.period)
+        running = watched(line, demands, trial.period, trial.closed_for)
     for _ in islice(running, trial.periods):
         pass
     stretches = line.path

@@ -48,6 +48,7 @@ class Trial(NamedTuple):
         promise: what the policy does at steady demand.
         limits: each with its rule and value.
         overrun: how many periods past the horizon the last cycle may take.
+        closed_for: the time for which the line is closed in each period of a record.
     """
 
     item: Item
@@ -60,6 +61,7 @@ class Trial(NamedTuple):
     periods: int
     replications: int
     overrun: int
+    closed_for: tuple[float, ...] = ()
 
     @property
     def given_rates(self) -> list[float]:
@@ -111,7 +113,8 @@ def checked_trial(
         )
     overrun = ceil(min(_OVERRUN * (cycle + review / period), MOST_EVENTS / events)) * rule.stops
     watched = _watched_limits(item, limits)
-    return Trial(item, rule, promise, watched, demand, period, review, periods, replications, overrun)
+    closed = () if record is None else tuple(((1 - record.available[:periods]) * period).tolist())
+    return Trial(item, rule, promise, watched, demand, period, review, periods, replications, overrun, closed)
 
 
 def _rule_and_promise(item: Item, policy: Policy | NeverStop) -> tuple[Rule, Cycle | NeverStop]:
@@ -134,15 +137,13 @@ def _check_record(record: Forecast, settings: Settings) -> None:
     if (settings.periods or 0) > len(record):
         faults.append(f"periods = {settings.periods}: the record of demand has only {len(record):,}")
     unmodelled = [key for key, values in record.costs.items() if not np.isnan(values).all()]
-    if (record.available < 1).any():
-        unmodelled.append("available")
     faults += [
-        f"{key}: a simulation has the same line and costs in every period, and only plan takes this column. "
-        + by_interface(
-            f"Remove it, or give --column {key}={' or --column closed=' * (key == 'available')}", "Remove it"
-        )
+        f"{key}: a simulation has the same costs in every period, and only plan takes this column. "
+        + by_interface(f"Remove it, or give --column {key}=", "Remove it")
         for key in unmodelled
     ]
+    if not record.available[: settings.periods].any():
+        faults.append("available: the line is closed in every period")
     if not record.demand[: settings.periods].any():
         faults.append("demand: it is 0 in every period")
     if faults:

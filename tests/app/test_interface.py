@@ -127,7 +127,7 @@ def test_the_public_functions_can_be_sent_to_another_process():
         lambda: pl.solve_many(pd.DataFrame([VALUES | {"max_stok": 3}])),
         lambda: pl.plan(EXAMPLE, [3], pl.Limits(max_cycle_time=4)),
         lambda: pl.plan(EXAMPLE, {"demand": [3], "setup_cots": [1]}),
-        lambda: pl.simulate(EXAMPLE, pl.solve(EXAMPLE), demand={"demand": [3, 3], "available": [1, 0]}),
+        lambda: pl.simulate(EXAMPLE, pl.solve(EXAMPLE), demand={"demand": [3, 3], "setup_cost": [1, 0]}),
     ],
 )
 def test_a_message_raised_in_python_advises_no_flag(call):

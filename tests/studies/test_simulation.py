@@ -247,7 +247,7 @@ def test_the_margins_cover_the_long_run_average():
         ({"demand": [1, 2], "periods": 3}, "has only 2"),
         ({"demand": [1, -2]}, "must not be negative"),
         ({"demand": [0, 0]}, "0 in every period"),
-        ({"demand": pd.DataFrame({"demand": [1, 2], "available": [1, 0]})}, "available: a simulation"),
+        ({"demand": pd.DataFrame({"demand": [1, 2], "setup_cost": [1, 0]})}, "setup_cost: a simulation"),
         ({"demand": {"demand": [1, 2], "setup_cost": [5, 6]}}, "setup_cost: a simulation"),
         ({"policy": None}, "solution.never_stop"),
         ({"policy": pl.Policy(peak_stock=1e4)}, "cannot be reached"),

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from perishlot.files.advice import switch
 from perishlot.files.keys import fold
 from perishlot.files.portfolios import with_items_cleaned
 from perishlot.files.settings import Purpose
@@ -106,7 +107,7 @@ def calendar_faults(forecasts: Mapping[str, Forecast], shared: str, *, is_line: 
         if len(own) != len(usual) or own.dates != usual.dates or own.labels != usual.labels:
             yield (
                 f"forecast: {name} has no row for {_first_missing(own, usual)}, and {first} has. They share {shared},"
-                " so they need the same periods; add the row, with demand 0 if nothing is sold"
+                f" so they need the same periods; add the row, or give {switch('orders')} if a missing one is no demand"
             )
         elif is_line and (differs := ~np.isclose(own.available, usual.available, rtol=0, atol=1e-9)).any():
             at = int(differs.argmax())

@@ -78,15 +78,19 @@ class _Batches(Forecasts):
         return header.is_found * ("quantity" in keys) * (1 + bool(keys & {"age", "expires"}))
 
 
-def load_stock(source: StockSource, encoding: str | None = None, order: str | None = None) -> list[StockRow]:
+def load_stock(
+    source: StockSource, encoding: str | None = None, order: str | None = None, decimal: str | None = None
+) -> list[StockRow]:
     if isinstance(source, str | PathLike):
         with naming(path := locate(source)):
-            return _rows(cells_of_grid(read_grid(path, None, encoding, _Batches())), order, path)
+            return _rows(cells_of_grid(read_grid(path, None, encoding, _Batches())), order, decimal, path)
     with naming("stock"):
         if (frame := _as_frame(source)).empty:
             return []
         columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-        return _rows(cells_of_grid(Grid(list(frame.columns), columns, 1, marks=frozenset())), order, "stock")
+        return _rows(
+            cells_of_grid(Grid(list(frame.columns), columns, 1, marks=frozenset())), order, decimal, "stock"
+        )
 
 
 def _as_frame(source: StockSource) -> pd.DataFrame:
@@ -131,12 +135,12 @@ def _places(titles: Sequence[str]) -> dict[str, int]:
     return places
 
 
-def _rows(raw: Raw, order: str | None, source: Path | str) -> list[StockRow]:
+def _rows(raw: Raw, order: str | None, decimal: str | None, source: Path | str) -> list[StockRow]:
     places, blank = _places(raw.titles), [""] * len(raw.columns[0].filled)
     numeric: dict[str, Column] = {
         key: raw.columns[places[key]] for key in ("quantity", "age") if key in places
     }
-    numbers = read_numbers(numeric, set(raw.marks), raw.has_stored)
+    numbers = read_numbers(numeric, set(raw.marks), raw.has_stored, decimal)
     # As in a forecast, a row that says when is neither a total nor a note.
     when = max(
         (places[key] for key in ("expires", "age") if key in places),
@@ -149,7 +153,7 @@ def _rows(raw: Raw, order: str | None, source: Path | str) -> list[StockRow]:
         warn("has a header but no batches")
     names = raw.texts(places["name"]) if "name" in places else blank
     ages = numbers.values.get("age", np.full(len(blank), np.nan))
-    dates = _dates(raw, places["expires"], rows.tolist(), order) if "expires" in places else {}
+    dates = dates_in(raw, places["expires"], rows.tolist(), order) if "expires" in places else {}
     return [
         StockRow(f"{file_name(source)}: {raw.where(at)}", names[at], quantities[at], ages[at], dates.get(at))
         for at in rows.tolist()
@@ -157,7 +161,7 @@ def _rows(raw: Raw, order: str | None, source: Path | str) -> list[StockRow]:
     ]
 
 
-def _dates(raw: Raw, place: int, rows: Sequence[int], order: str | None) -> dict[int, datetime]:
+def dates_in(raw: Raw, place: int, rows: Sequence[int], order: str | None) -> dict[int, datetime]:
     texts = raw.texts(place)
     shown = {
         at: f"{raw.where(at)}: {raw.titles[place]} = {texts[at][:60]!r}"

@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from anyascii import anyascii
 
-from perishlot.files.advice import option
 from perishlot.files.forecasts.spacing import is_even, spacing_of
 from perishlot.files.text import warn
-from perishlot.models.errors import ON_COMMAND_LINE, InputError
+from perishlot.models.errors import ON_COMMAND_LINE, InputError, by_interface
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _LONGEST = 80  # characters
@@ -42,7 +42,7 @@ _WEEKDAYS = (
 )
 _FILLERS = {"st", "nd", "rd", "th", "er", "of", "the", "de", "del", "den", "le", "feira", "nian", "yue", "ri"}
 _CLOCK = re.compile(
-    r"(?:(?<=\d)t|\bat\b|\s)\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
+    r"(?:(?<=\d)t|\bat\b|\s)\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt|uhr|[a-z]{1,3}t)?\s*(?:([+-])(\d\d):?(\d\d)?)?"
 )
 _WEEK = re.compile(r"(\d{4})\W?k?w(\d\d?)(?:-(\d))?|(?:week|wk|k?w|cw)\W?(\d\d?)\W+(\d{4})")
@@ -56,6 +56,8 @@ class Written(NamedTuple):
     weekdays: Collection[int] = ()  # those that its day's name may mean
     is_dotted: bool = False  # as in 01.02.2027, where the day comes first the world over
     offset: timedelta | None = None  # from UTC
+    is_utc: bool = False
+    unit: str = ""  # "week", "month" or "quarter", if it names the whole of one
 
 
 @lru_cache(maxsize=2**15)
@@ -65,24 +67,36 @@ def parse_date(text: str) -> Written | None:
         return None
     text = anyascii(text).lower().strip().removeprefix("'")
     with suppress(ValueError, OverflowError):
-        if moment := _from_number(text) or _from_week_or_quarter(text):
-            return Written(dict.fromkeys(DATE_ORDERS, moment))
+        if moment := _from_number(text):
+            return Written(dict.fromkeys(DATE_ORDERS, moment), is_utc=_is_unix(text))
+        if moment := _from_week_or_quarter(text):
+            unit = "quarter" if "q" in text else "" if re.search(r"w\d+-\d$", text) else "week"
+            return Written(dict.fromkeys(DATE_ORDERS, moment), unit=unit)
+        is_utc = bool(re.search(r":\d\d[.\d]* ?(z|utc|gmt|\+00:?00)$", text))
         text, clock, offset = _without_clock(text)
         days, weekdays = _days(text)
         if days:
-            readings = {order: datetime.combine(day, clock) for order, day in days.items()}
-            return Written(readings, weekdays, bool(re.search(r"\d\. ?\d+\.", text)), offset)
+            readings = {order: day + clock for order, day in days.items()}
+            figures = len(re.findall(r"\d+", text))
+            is_month = figures == 1 or (figures == 2 and not re.search("[a-z]", text))
+            is_dotted = bool(re.search(r"\d\. ?\d+\.", text))
+            return Written(readings, weekdays, is_dotted, offset, is_utc, "month" * is_month)
     return None
 
 
+def _is_unix(text: str) -> bool:
+    """Seconds since 1970, from 2001 to 2033; or milliseconds, as pandas writes them, or finer."""
+    return bool(re.fullmatch(r"1\d{9}(\d{3}){0,3}|[2-4]\d{9}(\d{3}){1,3}", text))
+
+
 def _from_number(text: str) -> datetime | None:
-    if re.fullmatch(r"(19|2\d)\d{6}", text):
-        with suppress(ValueError):
-            return datetime.strptime(text, "%Y%m%d")
-    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's serial, from 1954 to 2119
-        return datetime(1899, 12, 30) + timedelta(minutes=round(1440 * float(text.replace(",", "."))))
-    if re.fullmatch(r"\d{10}|\d{13}", text):  # Unix time in seconds, or in milliseconds as pandas writes it
+    if _is_unix(text):
         return datetime.fromtimestamp(int(text[:10]), UTC).replace(tzinfo=None)
+    if re.fullmatch(r"(19|2\d)\d{6}(\d\d){0,3}", text):
+        return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
+    # A spreadsheet's serial, from 1982 to 2119. A lower one is likelier to count days from 1960 or 1970.
+    if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text):
+        return datetime(1899, 12, 30) + timedelta(minutes=round(1440 * float(text.replace(",", "."))))
     return None
 
 
@@ -94,11 +108,14 @@ def _from_week_or_quarter(text: str) -> datetime | None:
     return None
 
 
-def _without_clock(text: str) -> tuple[str, time, timedelta | None]:
+def _without_clock(text: str) -> tuple[str, timedelta, timedelta | None]:
     if not (found := _CLOCK.search(text)):
-        return text, time.min, None
+        return text, timedelta(), None
     hour, minute, second, half, sign, hours, minutes = found.groups()
-    clock = time(int(hour) % 12 + 12 * (half == "p") if half else int(hour), int(minute), int(second or 0))
+    whole = time(int(hour) % 12 + 12 * (half == "p") if half else int(hour), int(minute))
+    # A sheet's sums of hours drift by a millisecond.
+    seconds = round(float((second or "0").replace(",", ".")))
+    clock = timedelta(hours=whole.hour, minutes=whole.minute, seconds=seconds)
     offset = timedelta(hours=int(sign + hours), minutes=int(sign + (minutes or "0"))) if sign else None
     return f"{text[: found.start()]} {text[found.end() :]}", clock, offset
 
@@ -112,6 +129,13 @@ def _meanings(word: str, names: Sequence[str], shortest: int) -> list[int]:
 def weekdays_named(text: str) -> list[int]:
     """The days, from 0 for Monday, that a name such as "Tue" may mean."""
     return _meanings(anyascii(text[:_LONGEST]).lower().strip(" ."), _WEEKDAYS, 2)
+
+
+@lru_cache(maxsize=1024)
+def month_named(text: str) -> int:
+    """From 1 for a name such as "Jan", and 0 for any other text."""
+    meanings = _meanings(anyascii(text[:_LONGEST]).lower().strip(" ."), _MONTHS, 3)
+    return meanings[0] + 1 if len(meanings) == 1 else 0
 
 
 def _days(text: str) -> tuple[dict[str, datetime], list[int]]:
@@ -166,11 +190,17 @@ def _all_in_figures(numbers: list[str], text: str) -> dict[str, tuple[str, str, 
 
 
 def settle_dates(
-    cells: Sequence[Written], texts: Sequence[str], order: str | None, *, are_periods: bool = True
+    cells: Sequence[Written],
+    texts: Sequence[str],
+    order: str | None,
+    *,
+    are_periods: bool = True,
+    has_option: bool = False,
 ) -> list[datetime]:
     """A column's dates. `texts` says where each cell is and what it holds, for a message.
 
     Periods follow each other evenly, which may tell day from month. Other dates say nothing by their gaps.
+    In Python, only a forecast `has_option` for the order.
     """
     orders = [each for each in ([order] if order else DATE_ORDERS) if all(each in c.readings for c in cells)]
     if not orders:
@@ -183,8 +213,9 @@ def settle_dates(
         columns.pop("ymd", None)
     first, *others = columns.values()
     if others and others[0] != first and not all(cell.is_dotted for cell in cells):
-        first = _the_even_one(first, others[0], texts, are_periods)
-    return _in_one_zone(first, cells)
+        first = _the_even_one(first, others[0], texts, are_periods, has_option)
+    first = _local_midnights(first, texts) if all(cell.is_utc for cell in cells) else first
+    return _in_one_zone(first, cells) if are_periods else first
 
 
 def _fits_weekdays(dates: Sequence[datetime], cells: Sequence[Written]) -> bool:
@@ -206,20 +237,34 @@ def _no_one_order(cells: Sequence[Written], texts: Sequence[str], order: str | N
 
 
 def _the_even_one(
-    day_first: list[datetime], month_first: list[datetime], texts: Sequence[str], are_periods: bool
+    day_first: list[datetime],
+    month_first: list[datetime],
+    texts: Sequence[str],
+    are_periods: bool,
+    has_option: bool,
 ) -> list[datetime]:
     at = next(at for at, day in enumerate(day_first) if day != month_first[at])
     spelt = [f"{dates[at].day} {dates[at]:%B %Y}" for dates in (day_first, month_first)]
     if not are_periods or is_even(day_first) == is_even(month_first):
-        # In Python, only a forecast has a reader that takes the order.
-        has_option = are_periods or ON_COMMAND_LINE.get()
+        how = by_interface("give --date-order dmy or mdy", 'use read_forecast(…, date_order="dmy") or "mdy"')
         raise InputError(
             f"{texts[at]}: day and month are ambiguous: {spelt[0]} or {spelt[1]}? Write the dates as"
-            f" {day_first[at]:%Y-%m-%d}" + f", or give {option('date_order', 'dmy')} or mdy" * has_option
+            f" {day_first[at]:%Y-%m-%d}" + f", or {how}" * (has_option or ON_COMMAND_LINE.get())
         )
     chosen = 0 if is_even(day_first) else 1
     warn(f"{texts[at]}: read as {spelt[chosen]}, since the other order of day and month would leave gaps")
     return (day_first, month_first)[chosen]
+
+
+def _local_midnights(dates: list[datetime], texts: Sequence[str]) -> list[datetime]:
+    """Days that were exported in UTC all begin at one hour, and at the next or last when the clocks have changed."""
+    hours, distinct = {day.time() for day in dates}, sorted(set(dates))
+    shifts = {(later - earlier) / timedelta(hours=1) for earlier, later in pairwise(distinct)}
+    if len(hours) != 2 or not all(shift >= 23 and shift % 24 in (0, 1, 23) for shift in shifts):
+        return dates
+    days = [datetime.combine(day + timedelta(hours=12), time.min) for day in dates]
+    warn(f"{texts[0]}: read as {days[0]:%Y-%m-%d}, since the times are local midnights written in UTC")
+    return days
 
 
 def _in_one_zone(dates: list[datetime], cells: Sequence[Written]) -> list[datetime]:

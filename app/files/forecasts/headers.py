@@ -24,15 +24,25 @@ _MONEY = [key for key in FORECAST_KEYS if is_money(key)]
 _OTHER_KEYS = [key for key in FORECAST_KEYS if not is_money(key)]
 # The likeliest first. A column under one of these names serves if none has the key's own.
 _OTHER_NAMES = {
-    "date": "dates|datum|fecha|data|ds|datetime|timestamp|(forecast|delivery|demand|due|order|start) date|"
+    "date": "dates|datum|fecha|data|ds|datetime|timestamp|(forecast|delivery|demand|due|start) date|order date|"
     "(week|month|period) (start|starting|beginning|commencing|ending|of)|period|periode|t|day|tag|jour|dia|week|"
-    "woche|kw|semaine|month|monat|mois|quarter|year|hour|time",
+    "(iso|calendar|fiscal) week|week (no|nr|number)|wk|woche|kw|semaine|month|monat|mois|quarter|year|hour|time",
     "demand": "forecast|demand forecast|forecast demand|yhat|demand rate|sales|orders|quantity|qty|units|volume|"
     "usage|consumption|bedarf|nachfrage|absatz|menge|demande|demanda|domanda|vraag|y",
     "available": "availability|line available|avail|verfugbar|disponible",
     "name": "unique id|series",
 }
-_ABOUT_OPENING = r"\b(closed?|open|shutdown|downtime|working|workday|capacity|geschlossen)\b"
+_UNITS = {
+    "hour": "hours?",
+    "day": "days?|tag|jour|dia",
+    "week": "(iso |calendar |fiscal |year ?)?(weeks?|wk)( no| nr| number)?|w|cw|kw|woche|semaine|semana|yyyyww",
+    "month": "(fiscal |year ?)?months?( no| nr| number)?|monat|mois|mes|yyyymm",
+    "quarter": "quarter|qtr|q",
+    "year": "(iso |calendar |fiscal )?year|yr|fy|jahr|annee|ano",
+}
+_ABOUT_STOCK = r"\b(opening|initial|starting)\b|on hand"
+_ABOUT_ORDERS = r"\b(status|cancel\w*|void\w*|return\w*|refund\w*|uom|unit of measure)\b|^unit$"
+_ABOUT_OPENING = r"\b(closed?|holidays?|feiertag|maintenance|open|shutdown|downtime|working|workday|capacity|geschlossen)\b"
 _NO_DEMAND = re.compile(
     r"^(is|has|column|unnamed)\b|^(no|nr|id|row|index|#|)$|\b(holiday|weekday|weekend|dow|day|week|month|quarter|year|"
     rf"period|promo|promotion|price|cost|temp|temperature|lower|upper|std|sd|opening|initial|stock|level|inventory|hand)\b|{_ABOUT_OPENING}"
@@ -49,6 +59,12 @@ def words_of(title: str) -> str:
 def key_of(title: str) -> str | None:
     """The key that a header spells. A unit may follow it, except after a cost, which nothing would convert."""
     return match_key(words_of(title), _OTHER_KEYS) or match_key(title, _MONEY)
+
+
+@lru_cache(maxsize=4096)
+def unit_named(title: str) -> str:
+    """The length of time that a header or a label's word names, if any."""
+    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, words_of(title))), "")
 
 
 def _rank(title: str, key: str) -> int | None:
@@ -147,15 +163,19 @@ def clean_forecast_mapping(mapping: Mapping[str, str | None]) -> dict[str, str]:
     return cleaned
 
 
-def assign_keys(titles: Sequence[str], mapping: Mapping[str, str], items: Collection[str]) -> dict[str, int]:
+def assign_keys(
+    titles: Sequence[str], mapping: Mapping[str, str], items: Collection[str], are_orders: bool
+) -> dict[str, int]:
     """The place of each key that has a column. A header that is one of the `items` is that item's demand."""
     places = mapped_places(titles, mapping)
     names = {fold(name) for name in items}
     spare = {
         at: title for at, title in enumerate(titles) if at not in places.values() and fold(title) not in names
     }
+    # Products may be called A or C1, so a symbol is a cost only beside a column that is called demand.
+    has_symbols = any(key_of(title) == "demand" for title in titles)
     for at, title in list(spare.items()):
-        if key := key_of(title):
+        if (key := key_of(title)) and (has_symbols or len(title) > 2):
             del spare[at]
             if key not in mapping and places.setdefault(key, at) != at:
                 raise InputError(f"column {twice(key, titles[places[key]], title)}")
@@ -168,11 +188,19 @@ def assign_keys(titles: Sequence[str], mapping: Mapping[str, str], items: Collec
         raise InputError("columns available and closed: give one or the other")
     if faults := [fault for title in spare.values() if (fault := _review(title, {*places, *mapping}))]:
         raise InputError(*faults)
+    for title in spare.values() if are_orders else ():
+        if re.search(_ABOUT_ORDERS, words_of(title)):
+            warn(f"column {title!r} is not used: every row counts, with its amount as it stands")
     return places
 
 
 def _stand_in(key: str, spare: Mapping[int, str]) -> int | None:
-    if key == "name" and (title := naming_header(list(spare.values()))):
+    if any(len(title) == 1 and title.lower() not in "ty" for title in spare.values()):  # products X, Y and Z
+        spare = {at: title for at, title in spare.items() if title not in ("T", "Y")}
+    unnumbered = [
+        title for title in spare.values() if not re.search(r"\d", title)
+    ]  # "Product 1" is a product
+    if key == "name" and (title := naming_header(unnumbered)):
         return next(at for at in spare if spare[at] == title)
     ranks = {at: rank for at, title in spare.items() if (rank := _rank(title, key)) is not None}
     found = min(ranks, key=ranks.__getitem__, default=None)
@@ -192,16 +220,21 @@ def _review(title: str, settled: Collection[str]) -> str | None:
     """The fault in a column that holds no key. One that is only suspicious gets a warning."""
     absent = [key for key in ("available", *COST_KEYS) if key not in settled]
     fixed = [key for key in VALUE_KEYS if key not in (*COST_KEYS, "demand_rate", *settled)]
-    if len(title) > 2 and (key := match_column(title, fixed)):
-        return f"column {title!r}: {key} cannot change by period, as only costs can; give it in the case"
+    if len(title) <= 2:
+        return None
+    if key := match_column(title, fixed):
+        return f"column {title!r}: {key} cannot change by period, as only costs can; move it to the case"
     meant = None if title == "setup" else synonym_key(title)  # a plan's own table has that column
     if key := meant if meant in absent else None if meant else nearest_key(title, absent, 0.85):
         return f"column {title!r}: did you mean {key}? If so, {map_column(key, title)}; if not, {ignore_column(key)}"
-    if re.search(r"\b(opening|initial|starting)\b|on hand", words_of(title)):
-        warn(f"column {title!r} is not used; give today's stock with {option('opening_level')}")
-    elif (key := _near_a_rule(title)) and key not in settled:
+    if meant == "opening_level" or re.search(_ABOUT_STOCK, words_of(title)):
+        warn(f"column {title!r} is not used; plan takes today's stock with {option('opening_level')}")
+    elif (key := meant if meant in RULE_KEYS else _near_a_rule(title)) and key not in settled:
         warn(f"column {title!r} is not used. If it is {key}, {map_column(key, title)}")
     elif not {"available", "closed"} & set(settled) and (found := re.search(_ABOUT_OPENING, words_of(title))):
         key = "available" if found[0] in ("open", "working", "workday", "capacity") else "closed"
-        warn(f"column {title!r} is not used. If it says when the line is {key}, {map_column(key, title)}")
+        warn(
+            f"column {title!r} is not used. If it says by yes and no, or by a share, when the line is {key},"
+            f" {map_column(key, title)}; or name the closed days with {option('closed')}"
+        )
     return None

@@ -1,25 +1,28 @@
 """From a table to a checked `Forecast` for each item in it."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from perishlot.files.advice import ignore_column, map_column
-from perishlot.files.conventions import Numbers, read_numbers
+from perishlot.files.advice import ignore_column, map_column, switch
+from perishlot.files.conventions import Numbers, check_decimal, read_numbers
+from perishlot.files.forecasts.calendar import Calendar, read_calendar
+from perishlot.files.forecasts.closures import with_closures
 from perishlot.files.forecasts.dates import DATE_ORDERS
-from perishlot.files.forecasts.headers import assign_keys, clean_forecast_mapping, is_date, may_be_demand
-from perishlot.files.forecasts.rows import Raw, period_rows, read_calendar
+from perishlot.files.forecasts.headers import assign_keys, clean_forecast_mapping
+from perishlot.files.forecasts.layout import date_places, rows_by_name, wide_columns, without_subtotals
+from perishlot.files.forecasts.options import Closed, ForecastOptions
+from perishlot.files.forecasts.orders import sum_orders
+from perishlot.files.forecasts.rows import Raw, period_rows, refuse
 from perishlot.files.forecasts.sources import MAX_FORECAST_ROWS, cells_of_file, cells_of_object
 from perishlot.files.keys import fold
-from perishlot.files.rows.labels import is_total_label
+from perishlot.files.numbers import AMBIGUOUS
 from perishlot.files.rows.units import is_percent
 from perishlot.files.shipped import locate
-from perishlot.files.text import naming, warn
+from perishlot.files.text import naming
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.forecast import COST_KEYS, MAX_PERIODS, RULE_KEYS, Forecast
 from perishlot.models.inputs.record import LARGEST
@@ -35,38 +38,35 @@ _WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class ForecastOptions:
-    """How to read a forecast. `columns` has the header that holds a key, and None for no column."""
-
-    columns: Mapping[str, str | None] = field(default_factory=dict)
-    sheet: str | None = None
-    encoding: str | None = None
-    date_order: str | None = None
-
-
 def read_forecast(
-    path: str | PathLike[str],
+    path: ForecastSource,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     date_order: str | None = None,
+    decimal: str | None = None,
+    orders: bool = False,
+    closed: Closed = None,
 ) -> pd.DataFrame:
     """Read a forecast as a clean table, with a row for each item and period.
 
     Args:
-        path: a file in any format that `read_table` reads.
+        path: a file in any format that `read_table` reads, or a table.
         columns: the header that holds a key, as in {"demand": "chicken"}; None for no column.
         date_order: "dmy" or "mdy", for dates such as 01/02/2027 that do not tell.
+        decimal: "." or ",", for numbers such as 1.250 that do not tell.
+        orders: the rows are orders or sales, to be summed by day and item. A day with none has no demand.
+        closed: the weekdays and dates on which the line is closed, as in ["sun", "2027-12-25"].
     """
+    options = ForecastOptions(columns or {}, sheet, encoding, date_order, decimal, orders, closed)
     frames = [
         pd.DataFrame(
             ({"name": each.name} if each.name else {})
             | ({"date": each.dates} if each.dates else {"period": each.labels} if each.labels else {})
             | {"demand": each.demand, "available": each.available, **each.costs, **each.rules}
         )
-        for each in load_forecasts(path, ForecastOptions(columns or {}, sheet, encoding, date_order))
+        for each in load_forecasts(path, options)
     ]
     return pd.concat(frames, ignore_index=True)
 
@@ -76,10 +76,10 @@ def load_forecast(source: ForecastSource, options: ForecastOptions | None = None
     found = load_forecasts(source, options, [name] if name else ())
     if len(chosen := [each for each in found if fold(each.name) == fold(name)] or found) > 1:
         names = ", ".join(each.name for each in found[:20])
-        raise InputError(
-            f"the forecast is for {len(found)} items ({names}), and one is needed here; keep one item's rows, or"
-            f" {map_column('demand')}"
+        how = (
+            "keep one item's rows" if "name" in found[0].headers else f"to choose one, {map_column('demand')}"
         )
+        raise InputError(f"the forecast is for {len(found)} items ({names}), and one is needed here; {how}")
     return chosen[0]
 
 
@@ -93,147 +93,142 @@ def load_forecasts(
     mapping = clean_forecast_mapping(options.columns)
     if options.date_order not in (None, *DATE_ORDERS):
         raise InputError(f"date_order = {options.date_order!r}: choose from {', '.join(DATE_ORDERS)}")
+    check_decimal(options.decimal)
     if not isinstance(source, str | PathLike):
         with naming("forecast"):
-            return _forecasts(cells_of_object(source), mapping, options.date_order, items)
+            return _forecasts(cells_of_object(source), mapping, options, items)
     with naming(path := locate(source)):
         raw = cells_of_file(path, options.sheet, options.encoding, [*filter(None, mapping.values()), *items])
-        return _forecasts(raw, mapping, options.date_order, items)
+        return _forecasts(raw, mapping, options, items)
 
 
 def _forecasts(
-    raw: Raw, mapping: Mapping[str, str], order: str | None, items: Collection[str]
+    raw: Raw, mapping: Mapping[str, str], options: ForecastOptions, items: Collection[str]
 ) -> list[Forecast]:
+    places, series = _columns(raw, mapping, options, items)
+    numeric = {f"demand{name and ' of '}{name}": place for name, place in series.items()}
+    numeric |= {key: places[key] for key in (*_WORDS, *COST_KEYS, *RULE_KEYS) if key in places}
+    numbers = read_numbers(
+        {key: raw.columns[at] for key, at in numeric.items()}, set(raw.marks), raw.has_stored, options.decimal
+    )
+    demands = dict(zip(series.values(), numbers.values.values(), strict=False))
+    rows = period_rows(raw, places, demands, options.orders)
+    if not len(rows):
+        raise InputError("has no periods")
+    groups = rows_by_name(raw, places.get("name"), rows)
+    available = _available(raw, places, numbers)
+    _check_cells(raw, numbers, rows, options.orders)
+    calendar = read_calendar(raw, places, rows.tolist(), options)
+    used = {key: raw.titles[at] for key, at in places.items()}
+    left_out = [
+        title for at, title in enumerate(raw.titles) if at not in (*places.values(), *series.values())
+    ]
+
+    def forecast(name: str, place: int, members: list[int]) -> Forecast:
+        at = rows[members]
+        return Forecast(
+            demands[place][at],
+            available[at] if options.orders else np.nan_to_num(available[at], nan=1.0),
+            {key: numbers.values[key][at] for key in COST_KEYS if key in places},
+            calendar.dates and [calendar.dates[member] for member in members],
+            calendar.labels and [calendar.labels[member] for member in members],
+            name,
+            {key: numbers.values[key][at] for key in RULE_KEYS if key in places},
+            used | {"demand": raw.titles[place]},
+            left_out,
+            calendar.unit,
+        )
+
+    if not options.orders:
+        groups = _in_order(groups, calendar, [raw.where(at) for at in rows])
+    found = [
+        (forecast(" ".join(filter(None, (group, name))), place, members), members)
+        for group, members in groups.items()
+        for name, place in series.items()
+    ]
+    forecasts = sum_orders(found, calendar, options) if options.orders else [each for each, _ in found]
+    if (longest := max(map(len, forecasts))) > MAX_PERIODS:
+        raise InputError(f"has {longest:,} periods, past the limit of {MAX_PERIODS:,} for an item")
+    names = {fold(name) for name in items}
+    if not all(fold(each.name) in names for each in forecasts):
+        kept = without_subtotals(forecasts)
+        forecasts = [each for each in forecasts if each in kept or fold(each.name) in names]
+    return with_closures(forecasts, options)
+
+
+def _columns(
+    raw: Raw, mapping: Mapping[str, str], options: ForecastOptions, items: Collection[str]
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The place of each key, and of each column of demand by the item that it names."""
     if not any(column.filled.any() for column in raw.columns):
         raise InputError("has no periods")
-    places = assign_keys(raw.titles, mapping, items)
-    if "date" not in mapping:
-        places |= _dates_by_content(raw, places)
-    series = {"": places["demand"]} if "demand" in places else _wide_columns(raw, places, items)
+    places = assign_keys(raw.titles, mapping, items, options.orders)
+    places |= date_places(raw, places, "date" in mapping)
+    series = {"": places["demand"]} if "demand" in places else wide_columns(raw, places, items)
     if len(series) * len(raw.columns[0].filled) > MAX_FORECAST_ROWS:
         raise InputError(f"has more than the limit of {MAX_FORECAST_ROWS:,} periods for all items together")
+    if len(series) > 1 and "name" in places and options.orders:  # such as an order's number and its value
+        raise InputError(
+            f"column demand: missing; is it {' or '.join(map(repr, series))}? To say which, {map_column('demand')}"
+        )
     if len(series) > 1 and "firm" in places and raw.columns[places["firm"]].filled.any():
         raise InputError(
             f"column {raw.titles[places['firm']]!r}: there are {len(series):,} items, and it does not say whose"
             " amounts are firm; give each item its own rows, under the columns name, demand and firm. To leave the"
             f" column out, {ignore_column('firm')}"
         )
-    numeric = {f"demand{name and ' of '}{name}": place for name, place in series.items()}
-    numeric |= {key: places[key] for key in (*_WORDS, *COST_KEYS, *RULE_KEYS) if key in places}
-    numbers = read_numbers(
-        {key: raw.columns[at] for key, at in numeric.items()}, set(raw.marks), raw.has_stored
-    )
-    demands = dict(zip(series.values(), numbers.values.values(), strict=False))
-    rows = period_rows(raw, places, demands)
-    if not len(rows):
-        raise InputError("has no periods")
-    groups = _rows_by_name(raw, places.get("name"), rows)
-    if (longest := max(map(len, groups.values()))) > MAX_PERIODS:
-        raise InputError(f"has {longest:,} periods, past the limit of {MAX_PERIODS:,} for an item")
-    available = _available(raw, places, numbers)
-    refuse([*cell_faults(raw, numbers, rows)])
-    calendar = read_calendar(raw, places.get("date"), rows.tolist(), order)
-    used = {key: raw.titles[at] for key, at in places.items()}
-    left_out = [
-        title for at, title in enumerate(raw.titles) if at not in (*places.values(), *series.values())
-    ]
-    where, forecasts, faults = [raw.where(at) for at in rows], [], []
+    return places, series
+
+
+def _in_order(
+    groups: Mapping[str, list[int]], calendar: Calendar, where: Sequence[str]
+) -> dict[str, list[int]]:
+    ordered, faults = {}, []
     for group, members in groups.items():
-        members, found = calendar.order(members, where)
+        ordered[group], found = calendar.order(members, where)
         faults += [f"{group}: {fault}" if group else fault for fault in found]
-        if not group and len(found) > 1 and 2 * sum("duplicate" in fault for fault in found) >= len(members):
-            faults = [f"{found[0]}. If the rows are for several items, {map_column('name')}"]
-        at = rows[members]
-        forecasts += [
-            Forecast(
-                demands[place][at],
-                available[at],
-                {key: numbers.values[key][at] for key in COST_KEYS if key in places},
-                calendar.dates and [calendar.dates[member] for member in members],
-                calendar.labels and [calendar.labels[member] for member in members],
-                " ".join(filter(None, (group, name))),
-                {key: numbers.values[key][at] for key in RULE_KEYS if key in places},
-                used | {"demand": raw.titles[place]},
-                left_out,
-            )
-            for name, place in series.items()
-        ]
-    refuse(faults)
-    return forecasts
+    if not faults:
+        return ordered
+    doubles = [fault for fault in faults if ": duplicate " in fault]
+    may_be_items = "" in groups and 2 * len(doubles) >= len(where)
+    raise _needs_orders(
+        doubles or faults, f"; if they are for several items, {map_column('name')}" * may_be_items
+    )
 
 
-def refuse(faults: Sequence[str], shown: int = 20) -> None:
-    if faults:
-        raise InputError(*faults[:shown], *[f"and {len(faults) - shown:,} more"] * (len(faults) > shown))
+def _needs_orders(faults: Sequence[str], otherwise: str = "") -> InputError:
+    """One line, since an export has thousands of such faults and one cure."""
+    return InputError(
+        f"{_first_of(faults)}. If the rows are orders or sales, give {switch('orders')}, which sums them by period,"
+        f" takes off returns and reads a blank or a missing period as 0{otherwise}"
+    )
 
 
-def _dates_by_content(raw: Raw, places: Mapping[str, int]) -> dict[str, int]:
-    """A column of dates under another header, unless the column that is named for them holds some."""
-
-    def holds_dates(place: int) -> bool:
-        return (
-            2 * sum(map(is_date, raw.columns[place].text[:9].to_pylist()))
-            > raw.columns[place].filled[:9].sum()
-        )
-
-    if "date" in places and (fold(raw.titles[places["date"]]) == "date" or holds_dates(places["date"])):
-        return {}
-    spare = (place for place in range(len(raw.columns)) if place not in places.values())
-    return next(({"date": place} for place in spare if holds_dates(place)), {})
+def _first_of(faults: Sequence[str]) -> str:
+    return faults[0] + f" (and {len(faults) - 1:,} more)" * (len(faults) > 1)
 
 
-def _wide_columns(raw: Raw, places: Mapping[str, int], items: Collection[str]) -> dict[str, int]:
-    """With no column of demand, each item has its own: those that are named, or else any that holds amounts."""
-    spare = {at: title for at, title in enumerate(raw.titles) if at not in places.values()}
-    names = {fold(name) for name in items}
-    if not (chosen := [at for at in spare if fold(spare[at]) in names]):
-        chosen = [at for at in spare if may_be_demand(spare[at]) and _holds_amounts(raw, at)]
-        chosen = [at for at in chosen if not is_total_label(spare[at])] or chosen
-        if not chosen:
-            raise InputError(
-                f"column demand: missing among {', '.join(raw.titles[:20])}; {map_column('demand')}"
-            )
-        listed = ", ".join(repr(spare[at]) for at in chosen[:20])
-        if len(chosen) == 1:
-            warn(f"there is no column demand, so {listed} is read as the demand in each period")
-            return {"": chosen[0]}
-        warn(
-            f"there is no column demand, so each of {listed} is read as one item's demand;"
-            f" to choose one, {map_column('demand')}"
-        )
-    titles = [spare[at] for at in chosen]
-    if twice := [title for at, title in enumerate(titles) if fold(title) in map(fold, titles[:at])]:
-        raise InputError(f"column {twice[0]!r} is given twice")
-    return dict(zip(titles, chosen, strict=True))
-
-
-def _holds_amounts(raw: Raw, place: int) -> bool:
-    column = raw.columns[place].only(np.arange(len(raw.columns[place].filled)) < 200)
-    return bool(2 * np.count_nonzero(~np.isnan(column.numbers("", {"."})[0])) > column.filled.sum())
-
-
-def _rows_by_name(raw: Raw, place: int | None, rows: np.ndarray) -> dict[str, list[int]]:
-    """Each item's places among the `rows`. Names that differ only in case or spaces are one item."""
-    texts = raw.texts(place) if place is not None else []
-    if not any(texts):
-        return {"": list(range(len(rows)))}
-    refuse([f"{raw.where(at)}: the item's name is blank" for at in rows if not texts[at]])
-    spellings: dict[str, str] = {}
-    groups = defaultdict(list)
-    for member, at in enumerate(rows.tolist()):
-        groups[spellings.setdefault(fold(texts[at]), texts[at])].append(member)
-    return groups
+def _check_cells(raw: Raw, numbers: Numbers, rows: np.ndarray, are_orders: bool) -> None:
+    as_orders = {
+        key: np.abs(np.where(np.isnan(values), 0.0, values)) if key.startswith("demand") else values
+        for key, values in numbers.values.items()
+    }
+    faults = [*cell_faults(raw, numbers._replace(values=as_orders), rows)]
+    unsure = [fault for fault in faults if f": {AMBIGUOUS}: " in fault]
+    refuse([_first_of(unsure)] if unsure and len(unsure) == len(faults) else faults)
+    if not are_orders and (faults := [*cell_faults(raw, numbers, rows)]):
+        raise _needs_orders(faults)
 
 
 def _available(raw: Raw, places: Mapping[str, int], numbers: Numbers) -> np.ndarray:
-    """The share of each period in which the line can run. This also settles the words and percentages in `numbers`."""
+    """The share of each period in which the line can run, or NaN. This settles words and percentages in `numbers`."""
     for key in _WORDS.keys() & places.keys():
         values, faults = numbers.values[key], numbers.faults[key]
         if is_percent(raw.titles[places[key]]) and np.nanmax([0, *values]) > 1:
             values[~raw.columns[places[key]].percentages()] /= 100
         for at in [at for at, (text, _) in faults.items() if text.lower() in _WORDS[key]]:
             values[at] = _WORDS[key][faults.pop(at)[0].lower()]
-        return np.nan_to_num(values if key == "available" else 1 - values, nan=1.0)
+        return values if key == "available" else 1 - values
     return np.ones(len(raw.columns[0].filled))
 
 

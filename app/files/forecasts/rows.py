@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.files.columns import Column
-from perishlot.files.forecasts.dates import parse_date, settle_dates, weekdays_named
-from perishlot.files.forecasts.spacing import date_faults, number_faults
+from perishlot.files.forecasts.dates import parse_date
 from perishlot.files.keys import fold
 from perishlot.files.rows.labels import HINTED, LABELLED, label_marks
 from perishlot.files.rows.units import is_units_row
@@ -36,7 +34,14 @@ class Raw(NamedTuple):
         return ["" if text == "NaT" else text for text in self.columns[place].as_text().fillna("")]
 
 
-def period_rows(raw: Raw, places: Mapping[str, int], demands: Mapping[int, np.ndarray]) -> np.ndarray:
+def refuse(faults: Sequence[str], shown: int = 20) -> None:
+    if faults:
+        raise InputError(*faults[:shown], *[f"and {len(faults) - shown:,} more"] * (len(faults) > shown))
+
+
+def period_rows(
+    raw: Raw, places: Mapping[str, int], demands: Mapping[int, np.ndarray], are_orders: bool = False
+) -> np.ndarray:
     """The positions of the periods. `demands` has the numbers in each column of demand, by its place."""
     is_filled = np.logical_or.reduce([column.filled for column in raw.columns])
     kept = is_filled.copy()
@@ -65,7 +70,7 @@ def period_rows(raw: Raw, places: Mapping[str, int], demands: Mapping[int, np.nd
         "units or descriptions",
     )
     leave_out(lambda at: _is_note(raw, at, cells(at), first, last, has_dates), wordy, "only a note")
-    leave_out(lambda _: True, _totals(raw, places, demands, is_dated, kept), "totals")
+    leave_out(lambda _: True, _totals(raw, places, demands, is_dated, kept, are_orders), "totals")
     if "date" not in places and not raw.is_file:
         kept |= ~is_filled
     elif "date" not in places and len(raw.columns) == 1:  # an empty line may then be a period
@@ -93,11 +98,14 @@ def _totals(
     demands: Mapping[int, np.ndarray],
     is_dated: np.ndarray,
     kept: np.ndarray,
+    are_orders: bool,
 ) -> np.ndarray:
     """A row with a date is a total only if its item is called so. One without needs a label, or the sum."""
     marks = {at: label_marks(column.text) for at, column in enumerate(raw.columns) if column.has_text()}
     none = np.zeros(len(kept), np.int8)
     totals = marks.get(places.get("name", -1), none) == LABELLED
+    for at in marks.keys() - demands.keys():  # as under "Shop", on a row that adds up the shops
+        totals |= (marks[at] == LABELLED) & ((marks[at] != LABELLED) & kept).any() & are_orders
     totals |= ~is_dated & (
         np.max([none, *marks.values()], axis=0) >= (HINTED if is_dated.any() else LABELLED)
     )
@@ -113,55 +121,3 @@ def _totals(
                     f"{raw.where(rows[end])}: read as a period, though it adds up the others; delete a total"
                 )
     return totals
-
-
-class Calendar(NamedTuple):
-    """What the column of dates says of each period: its date, or else a label such as "Week 3"."""
-
-    dates: list[datetime] | None = None
-    labels: list[str] | None = None
-
-    def order(self, members: Sequence[int], rows: Sequence[str]) -> tuple[list[int], list[str]]:
-        """One item's periods in order, and the faults in their dates. `rows` says where each period stands."""
-        members = list(members)
-        if self.dates is not None:
-            members.sort(key=self.dates.__getitem__)
-            return members, [*date_faults([self.dates[at] for at in members], [rows[at] for at in members])]
-        if self.labels is None:
-            return members, []
-        found = {at: re.fullmatch(r"([^\W\d]*)\W*(\d{1,9})", self.labels[at]) for at in members}
-        numbers = {at: int(each[2]) for at, each in found.items() if each}
-        if len(numbers) < len(members) or len({each[1] for each in found.values() if each}) > 1:
-            return members, []
-        if max(numbers.values()) - min(numbers.values()) + 1 == len(set(numbers.values())) == len(members):
-            members.sort(key=numbers.__getitem__)
-        return members, [*number_faults([numbers[at] for at in members], [rows[at] for at in members])]
-
-
-def read_calendar(raw: Raw, place: int | None, rows: Sequence[int], order: str | None) -> Calendar:
-    if place is None:
-        return Calendar()
-    every = raw.texts(place)
-    texts = [every[at] for at in rows]
-    shown = [f"{raw.where(at)}: {raw.titles[place]} = {every[at][:60]!r}" for at in rows]
-    cells = [cell for cell in map(parse_date, texts) if cell]
-    if len(cells) == len(texts):
-        if (beside := _weekday_column(raw)) is not None:
-            cells = [
-                cell._replace(weekdays=cell.weekdays or weekdays_named(beside[at]))
-                for cell, at in zip(cells, rows, strict=True)
-            ]
-        return Calendar(dates=settle_dates(cells, shown, order))
-    is_dates = 2 * len(cells) >= len(texts) or (fold(raw.titles[place]) == "date" and not texts[0].isdigit())
-    if faults := [
-        f"{where}: {'is no date; write it as 2027-03-31, with its year' if text else 'is blank'}"
-        for where, text in zip(shown, texts, strict=True)
-        if not text or (is_dates and not parse_date(text))
-    ]:
-        raise InputError(*faults)
-    return Calendar(labels=texts)
-
-
-def _weekday_column(raw: Raw) -> list[str] | None:
-    titles = ("weekday", "day", "dow", "dayofweek", "wochentag")
-    return next((raw.texts(at) for at, title in enumerate(raw.titles) if fold(title) in titles), None)

@@ -12,6 +12,7 @@ from perishlot.files.forecasts.rows import Raw
 from perishlot.files.grids.grid import ArrowCells, Cell, Grid, is_empty
 from perishlot.files.grids.reader import read_grid
 from perishlot.files.numbers import tidy
+from perishlot.files.synonyms import naming_header
 from perishlot.models.errors import InputError
 
 MAX_FORECAST_ROWS = 200_000
@@ -109,14 +110,19 @@ def cells_of_grid(grid: Grid) -> Raw:
 
 
 def _turned(grid: Grid, first: int) -> Raw:
-    """A table whose dates run across, with a row for each item or key. The first cell of a row names it."""
+    """A table whose dates run across, with a row for each item or key."""
     if grid.faults:
         raise InputError(*(f"row {grid.first_row + at}: {fault}" for at, fault in grid.faults.items()))
     columns = (each.to_pylist() if isinstance(each, ArrowCells) else list(each) for each in grid.columns)
     rows: list[Sequence[Cell]] = [
         row for row in zip(*columns, strict=True) if not all(map(is_empty, row[first:]))
     ]
-    titles = [row[0] if first else "demand" for row in rows]
+    names, at = [str(cell) for cell in grid.header[:first]], 0
+    if len({str(row[0]) for row in rows if not is_empty(row[0])}) < len(rows) and (
+        title := naming_header(names)
+    ):
+        at = names.index(title)  # the first column holds groups
+    titles = [(row[0] if is_empty(row[at]) else row[at]) if first else "demand" for row in rows]
     turned = Grid(
         ["date", *titles],
         [grid.header[first:], *(row[first:] for row in rows)],

@@ -1,5 +1,6 @@
 """How far apart a forecast's dates are, and where one is missing or given twice."""
 
+from calendar import monthrange
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -11,7 +12,7 @@ from perishlot.files.text import warn
 from perishlot.models.inputs.forecast import Forecast, date_text
 
 _DAY = timedelta(days=1)
-_DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 
 
 class Spacing(NamedTuple):
@@ -22,6 +23,13 @@ class Spacing(NamedTuple):
 
     def steps(self, earlier: datetime, later: datetime) -> float:
         return _months(earlier, later) / self.months if self.months else (later - earlier) / self.span
+
+    def after(self, start: datetime, count: int) -> datetime:
+        if not self.months:
+            return start + count * self.span
+        years, month = divmod(start.month - 1 + count * self.months, 12)
+        last = monthrange(start.year + years, month + 1)[1]
+        return start.replace(start.year + years, month + 1, min(start.day, last))
 
     def __str__(self) -> str:
         count, unit = (self.months, "month") if self.months else (self.span / _DAY, "day")
@@ -73,33 +81,28 @@ def _gap(earlier: datetime, later: datetime, spacing: Spacing) -> str:
     else:
         first, last = date_text(earlier + spacing.span), date_text(later - spacing.span)
         missing = first if count == 1 else f"{first} to {last}"
-    return (
-        f"a gap between {date_text(earlier)} and {date_text(later)}, with {missing} missing; give every period a row,"
-        " with demand 0 if nothing is sold and available 0 if the line is closed"
-    )
+    return f"a gap between {date_text(earlier)} and {date_text(later)}, with {missing} missing; give every period a row"
 
 
-def number_faults(numbers: Sequence[int], rows: Sequence[str]) -> Iterator[str]:
-    """The same for numbered periods. Weeks, months and hours begin again at 1 or 0."""
-    for at, (earlier, later) in enumerate(pairwise(numbers)):
-        where = f"{rows[at]} and {rows[at + 1]}"
-        if later == earlier:
-            yield f"{where}: duplicate period; {later} is given twice"
-        elif later != earlier + 1 and not later <= 1 < earlier:
-            yield f"{where}: a gap between periods {earlier} and {later}; give every period a row, in order"
+def unit_of(time_unit: str) -> str:
+    return time_unit.lower().removesuffix("s")
 
 
 def check_period(forecast: Forecast, period: float | None, time_unit: str) -> None:
     """Warn where the dates speak against the length of a period. Units are only labels, so nothing is converted."""
-    if not forecast.dates or (days := forecast.days_apart) is None:
+    if forecast.dates and (days := forecast.days_apart):
+        apart = f"the dates are {spacing_of(forecast.dates)} apart"
+    elif not forecast.dates and (days := DAYS_IN.get(forecast.label_unit)):
+        apart = f"the periods are {forecast.label_unit}s"
+    else:
         return
-    apart, unit = f"the dates are {spacing_of(forecast.dates)} apart", time_unit.lower().removesuffix("s")
-    if unit in _DAYS_IN and not 0.9 < (period or 1) * _DAYS_IN[unit] / days < 1.1:
+    unit = unit_of(time_unit)
+    if unit in DAYS_IN and not 0.9 < (period or 1) * DAYS_IN[unit] / days < 1.1:
         warn(
             f"{apart}, but a period is taken to last {period or 1:g} {unit}{'s' * (period not in (None, 1))};"
-            f" {option('period', days / _DAYS_IN[unit])} would match them"
+            f" {option('period', days / DAYS_IN[unit])} would match them"
         )
-    elif unit not in _DAYS_IN and period is None and days != 1:
+    elif unit not in DAYS_IN and period is None and days != 1:
         warn(
             f"{apart}, and a period is taken to last 1 of the item's units of time; if it does not, give"
             f" {option('period')}"

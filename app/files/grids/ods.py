@@ -96,7 +96,9 @@ def _shown(cell: Element) -> Cell:
         return text
     match kind:
         case "float" | "currency" | "percentage":
-            return _number(float(cell.attrib[f"{_OFFICE}value"]), kind, text, bool(formula))
+            value = float(cell.attrib[f"{_OFFICE}value"])
+            # A spreadsheet stores a text, if only an empty one, with the value that it calculates.
+            return "=…" if formula and not len(cell) and value == 0 else _number(value, kind, text)
         case "boolean":
             return cell.get(f"{_OFFICE}boolean-value") == "true"
         case "date":
@@ -111,16 +113,14 @@ def _shown(cell: Element) -> Cell:
     return text or cell.get(f"{_OFFICE}string-value")
 
 
-def _number(value: float, kind: str, text: str, is_formula: bool) -> Cell:
-    if (
-        is_formula and not text and value == 0
-    ):  # a spreadsheet stores the text with the value that it calculates
-        return "=…"
+def _number(value: float, kind: str, text: str) -> Cell:
     if text in ("TRUE", "FALSE"):
         return bool(value)
     if kind == "percentage":
         return Percent(value)
-    if "%" in text:  # the sign is part of the format's text, and does not scale the number
+    # A sign in the format's text does not scale the number, and says nothing of it unless it stands next to it.
+    signed = re.findall(r"(\d+(?:[.,]\d+)?)\s*%|^%\s*(\d+(?:[.,]\d+)?)", text)
+    if any(abs(float("".join(each).replace(",", ".")) - abs(value)) <= 0.5 for each in signed):
         return Percent(f"{value / 100:.15g}")
     return text if re.fullmatch(r"0\d+", text) and int(text) == value else value  # a code such as 007
 

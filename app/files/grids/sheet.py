@@ -45,5 +45,10 @@ def format_reader(code: str) -> Callable[[float], Cell] | None:
     code = re.sub(r"\[[^\]]*\]|[_*].", "", code).partition(";")[0]  # less colours, padding and negatives
     if "%" in re.sub(r'"[^"]*"|\\.', "", code):
         return Percent
-    # A quoted sign does not scale the number: 1.5 is shown as 1.5%.
-    return (lambda number: Percent(f"{number / 100:.15g}")) if "%" in code else None
+    # A quoted sign next to the number does not scale it: 1.5 is shown as 1.5%. Any other is only text.
+    shown = re.sub(r'"([^"]*)"|\\(.)', lambda text: re.sub("[0#?]", "x", text[1] or text[2] or ""), code)
+    return (
+        (lambda number: Percent(f"{number / 100:.15g}"))
+        if re.search(r"[0#?]\s*%|^\s*%\s*[0#?]", shown)
+        else None
+    )

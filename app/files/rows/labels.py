@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from perishlot.files.columns import Column
@@ -49,3 +50,7 @@ def label_marks(text: ArrowCells) -> np.ndarray:
 
 def is_total_label(text: str) -> bool:
     return bool(label_marks(Column([text]).text)[0] == LABELLED)
+
+
+def mentions_total(text: str) -> bool:
+    return bool(label_marks(pa.array([text]))[0])

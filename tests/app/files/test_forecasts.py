@@ -198,11 +198,11 @@ def test_several_items_long_or_wide(saved):
         ["cream", 6],
     ]
     assert [each.costs["setup_cost"][0] > 0 for each in load_forecasts(long)] == [False, True]
-    wide = saved("date,is_holiday,milk,cream,Total\n2027-03-01,1,3,5,8\n2027-03-02,0,4,6,10\n")
+    wide = saved("date,is_sunday,milk,cream,Total\n2027-03-01,1,3,5,8\n2027-03-02,0,4,6,10\n")
     with pytest.warns(InputWarning, match="each of 'milk', 'cream' is read"):
         assert read_forecast(wide)[["name", "demand"]].equals(long[["name", "demand"]])
     assert load_forecast(wide, name="Cream").demand.tolist() == [5, 6]
-    chosen = read_forecast(wide, columns={"demand": "cream", "closed": "is_holiday"})
+    chosen = read_forecast(wide, columns={"demand": "cream", "closed": "is_sunday"})
     assert (chosen.demand.tolist(), chosen.available.tolist()) == ([5, 6], [0, 1])
     with pytest.raises(InputError, match=r"for 2 items \(milk, cream\)"):
         load_forecast(long)
