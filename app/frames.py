@@ -107,6 +107,7 @@ def schedule_line(
     solver: "Solver" = "ipopt",
     *,
     line: str | None = None,
+    max_runs: int | None = None,
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -121,6 +122,7 @@ def schedule_line(
 
     Args:
         line: which line to schedule, where the portfolio's `lines` names several.
+        max_runs: the most runs in a cycle, for a timetable that is easier to follow.
         seed, effort: of the search. `effort` is its length, as a multiple of the usual.
         time_limit: seconds, over everything. A search that it cuts short depends on the machine's speed.
         executor: spreads the search, and does not change the answer.
@@ -131,6 +133,7 @@ def schedule_line(
         with_items_cleaned(portfolio.replace(one_line=True)),
         solver,
         line=line,
+        max_runs=max_runs,
         seed=seed,
         effort=effort,
         time_limit=time_limit,

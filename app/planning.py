@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import pandas as pd
 
+from perishlot.files.factories.firm import FirmSource
 from perishlot.files.factories.items import Planned
 from perishlot.files.factories.reader import Request, read_factory
 from perishlot.files.factories.state import Opening
 from perishlot.files.factories.stock import StockSource
 from perishlot.files.factories.understood import understood
+from perishlot.files.forecasts.options import Closed, ForecastOptions
 from perishlot.files.forecasts.reader import ForecastSource
 from perishlot.files.text import warn
 from perishlot.models.errors import by_interface
@@ -36,6 +38,10 @@ def plan(
     stock: StockSource = None,
     running: float | Mapping[str, float] | None = None,
     last_made: str | Sequence[str] | None = None,
+    orders: bool = False,
+    closed: Closed = None,
+    decimal: str | None = None,
+    firm: FirmSource = None,
     time_limit: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
@@ -57,13 +63,17 @@ def plan(
             a path, or a list of such tuples or dicts.
         running: what each run under way has made so far, by name.
         last_made: the item that each other line made last.
+        firm: amounts that must be made, with `date` or `period`, `name` and `make`. A table, or the path of a plan's
+            workbook.
+        orders, closed, decimal: as for `read_forecast`. Orders are summed by `period` if the case names its unit.
         time_limit: seconds. A search that it cuts short gives the best plan so far.
         effort, seed: of the search. `effort` is its length, as a multiple of the usual.
         executor: spreads the search.
     """
     opening = Opening(opening_level, stock, running, last_made)
+    options = ForecastOptions(decimal=decimal, orders=orders, closed=closed)
     return plan_request(
-        Request(item, forecast, limits, opening, period, carry_over),
+        Request(item, forecast, limits, opening, period, carry_over, options, firm=firm),
         time_limit=time_limit,
         effort=effort,
         seed=seed,
@@ -84,6 +94,10 @@ def build_plan(
     stock: StockSource = None,
     running: float | Mapping[str, float] | None = None,
     last_made: str | Sequence[str] | None = None,
+    orders: bool = False,
+    closed: Closed = None,
+    decimal: str | None = None,
+    firm: FirmSource = None,
 ) -> Block:
     """Put a plan on a block, as a mixed-integer linear model with no objective. Returns the block.
 
@@ -98,8 +112,9 @@ def build_plan(
 
     check_ready(block)
     opening = Opening(opening_level, stock, running, last_made)
+    options = ForecastOptions(decimal=decimal, orders=orders, closed=closed)
     factory, demand = read_factory(
-        Request(item, forecast, limits, opening, period, carry_over), for_block=True
+        Request(item, forecast, limits, opening, period, carry_over, options, firm=firm), for_block=True
     )
     return add_plan(block, factory, demand or None)
 

@@ -11,9 +11,11 @@ from perishlot.models.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from perishlot.files.factories.state import Opening
-    from perishlot.files.forecasts.reader import ForecastOptions
+    from perishlot.files.forecasts.options import ForecastOptions
+    from perishlot.files.printouts import Printout
     from perishlot.files.settings import Settings
     from perishlot.models.problems.case import Case
     from perishlot.models.problems.portfolio import Portfolio
@@ -49,12 +51,23 @@ class ForecastReading:
     encoding: Annotated[
         str | None, typer.Option(help="The code page of input that is not Unicode, such as cp1250.")
     ] = None
+    decimal: opt.DecimalMark = None
+    orders: opt.Orders = False
+    closed: opt.Closed = None
 
     def options(self) -> "ForecastOptions":
-        from perishlot.files.forecasts.reader import ForecastOptions
+        from perishlot.files.forecasts.options import ForecastOptions
         from perishlot.files.settings import parse_columns
 
-        return ForecastOptions(parse_columns(self.columns or ()), self.sheet, self.encoding, self.date_order)
+        return ForecastOptions(
+            parse_columns(self.columns or ()),
+            self.sheet,
+            self.encoding,
+            self.date_order,
+            self.decimal,
+            self.orders,
+            self.closed,
+        )
 
     def items(self, source: str) -> "tuple[Case | Portfolio, list[Path]]":
         """A case, a portfolio, or a table of items as a portfolio; and the files that it came from."""
@@ -64,7 +77,7 @@ class ForecastReading:
         from perishlot.files.shipped import locate
 
         assignments = [each for each in self.assignments or () if not _is_safety(each)]
-        changes = Changes(assignments, encoding=self.encoding, purpose=Purpose.PLAN)
+        changes = Changes(assignments, encoding=self.encoding, purpose=Purpose.PLAN, decimal=self.decimal)
         path = locate(source := opt.one_file(source))
         if path.suffix.lower() in {*TABLE_SUFFIXES, ".xlsm", ".xls", ".ods"} - {".json"}:
             return read_table_as_portfolio(path, changes)
@@ -171,6 +184,12 @@ def plan(
         bool,
         typer.Option("--no-carry-over", help="Every period needs a setup, as on a line washed each night."),
     ] = False,
+    firm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="A plan's workbook, or a table with date, item and make: amounts to keep."
+        ),
+    ] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop the search then, with the best plan so far.")
     ] = None,
@@ -186,11 +205,14 @@ def plan(
 ) -> None:
     """Turn a forecast and today's stock into dated runs, for one item or a whole factory."""
     files = {"CASE": case, "FORECAST": forecast, "--stock": today.stock, "--changeovers": sharing.changeovers}
+    files["--firm"] = firm
     if len(piped := [name for name, source in files.items() if source == "-"]) > 1:
         raise InputError(f"{piped[0]} and {piped[1]} cannot both be standard input")
     problem, inputs = reading.items(case)
     inputs += [
-        _located(source) for source in (forecast, today.stock, sharing.changeovers) if source is not None
+        _located(source)
+        for source in (forecast, today.stock, firm, sharing.changeovers)
+        if source is not None
     ]
     output.check(inputs)
     pictures.check(inputs)
@@ -198,12 +220,12 @@ def plan(
     from perishlot.files.factories.reader import Request
     from perishlot.models.problems.portfolio import Portfolio
     from perishlot.planning import plan_request
-    from perishlot.views.plans.sheets import plan_sheets
+    from perishlot.views.plans.sheets import plan_sheets, printouts
     from perishlot.views.plans.terminal import show_plan
 
     for_copies = None
     if isinstance(problem, Portfolio):
-        problem = with_changeovers_read(sharing.applied_to(problem), reading.encoding)[0]
+        problem = with_changeovers_read(sharing.applied_to(problem), reading.encoding, reading.decimal)[0]
     elif sharing != Sharing():
         for_copies = sharing.applied_to(Portfolio(name=problem.name, items=None, units=problem.units))
     request = Request(
@@ -212,6 +234,7 @@ def plan(
         opening=today.opening(),
         period=period,
         carry_over=not no_carry_over,
+        firm=firm and opt.one_file(firm),
         options=reading.options(),
         safety=reading.safety(),
         sharing=for_copies,
@@ -229,10 +252,15 @@ def plan(
 
         return plan_page(problem.name, result, problem.units)
 
+    def sheets() -> "dict[str, DataFrame | Printout]":
+        is_workbook = output.out is not None and output.out.suffix.lower() == ".xlsx"
+        return {
+            **(printouts(problem.name, result, problem.units) if is_workbook else {}),
+            **plan_sheets(result),
+        }
+
     pictures.deliver(figure if len((result.least_unserved or result).periods) else None, page)
-    output.deliver(
-        result, lambda: plan_sheets(result), lambda: show_plan(problem.name, result, problem.units)
-    )
+    output.deliver(result, sheets, lambda: show_plan(problem.name, result, problem.units))
     raise typer.Exit(result.status.exit_code)
 
 

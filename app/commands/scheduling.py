@@ -24,6 +24,7 @@ def schedule(
     line: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which line, where the portfolio has several.")
     ] = None,
+    max_runs: Annotated[int | None, typer.Option(metavar="N", help="The most runs in a cycle.")] = None,
     *,
     reading: opt.TableReading,
     workers: opt.Workers,
@@ -39,7 +40,14 @@ def schedule(
 
     with workers.executor() as executor:
         found = schedule_portfolio(
-            problem, solver, line=line, seed=seed, effort=effort, time_limit=time_limit, executor=executor
+            problem,
+            solver,
+            line=line,
+            max_runs=max_runs,
+            seed=seed,
+            effort=effort,
+            time_limit=time_limit,
+            executor=executor,
         )
     if pictures.figure or pictures.report:
         from perishlot.views.schedules.figures import plot_schedule, schedule_page
@@ -56,8 +64,15 @@ def schedule(
 
 def _read_line(reading: opt.TableReading, case: str) -> "tuple[Portfolio, list[Path]]":
     """As one line, whatever the file says. A misspelt setup_time is then refused, and not just warned of."""
+    from perishlot.files.cases import TABLE_SUFFIXES, read_table_as_portfolio
+    from perishlot.files.shipped import locate
+
+    reading = replace(reading, assignments=[*(reading.assignments or ()), _ON_ONE_LINE])
+    if (path := locate(opt.one_file(case))).suffix.lower() in TABLE_SUFFIXES:
+        portfolio, inputs = read_table_as_portfolio(path, reading.changes())
+        return reading.with_formulation(portfolio), inputs
     try:
-        return replace(reading, assignments=[*(reading.assignments or ()), _ON_ONE_LINE]).portfolio(case)
+        return reading.portfolio(case)
     except InputError as error:
         if f"--set {_ON_ONE_LINE}" in str(error):
             raise InputError(

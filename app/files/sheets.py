@@ -13,6 +13,7 @@ from pyarrow import csv as arrow_csv
 from perishlot.files.columns import LIKE_FORMULA
 from perishlot.files.grids.grid import ArrowCells
 from perishlot.files.output import TABLE_SUFFIXES, cell_text, check_target, replacing, to_json, write_text
+from perishlot.files.printouts import Printout
 
 _SIGNED_NUMBER = r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$"
 
@@ -22,10 +23,13 @@ def write_table(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
     write_tables({"table": frame}, Path(path))
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A workbook gets a sheet for each table; any other file gets the first."""
+def write_tables(tables: Mapping[str, pd.DataFrame | Printout], path: Path) -> None:
+    """A workbook gets a sheet for each table; any other file gets the first that is no printout."""
     check_target(path, TABLE_SUFFIXES)
-    suffix, first = path.suffix.lower(), next(iter(tables.values()))
+    suffix, first = (
+        path.suffix.lower(),
+        next(each for each in tables.values() if isinstance(each, pd.DataFrame)),
+    )
     if suffix == ".json":
         write_text(path, to_json(first))
         return

@@ -1,10 +1,12 @@
 """Scheduling a line: bound it, search for sequences on a sketch, let IPOPT time the best few, and certify the best."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import inf, sqrt
 from time import time
 
 from perishlot.models.engines import SCHEDULE
+from perishlot.models.errors import InputError
 from perishlot.models.problems.line import Line, check_size, on_one_line
 from perishlot.models.problems.members import read_members
 from perishlot.models.problems.portfolio import Portfolio
@@ -61,6 +63,8 @@ def find_schedule(
     check_size(portfolio)
     members = read_members(portfolio, SCHEDULE)
     line, items = Line.of(portfolio, members), LineItems.of(members, portfolio.resources)
+    if search.max_runs is not None and search.max_runs < len(items):
+        raise InputError(f"max_runs = {search.max_runs}: must be at least {len(items)}, a run for each item")
     if reason := why_no_order(line):
         return verdict.infeasible(f"changeovers: {reason}")
     slowed = with_unavoidable_changeovers(items, line.changeovers)
@@ -89,7 +93,10 @@ def find_schedule(
     notes += [f"What other lines use of {name} is not counted." for name in shared]
     best, cut_short = scheduler.best(common), scheduler.cut_short or settings.out_of_time
     if best is None:
-        return verdict.none_found(line, bound, cut_short, scheduler.awkward)
+        awkward = ["max_runs"] * (search.max_runs is not None) + scheduler.awkward
+        return verdict.none_found(line, bound, cut_short, awkward)
+    if search.max_runs is not None:
+        notes.append(f"The search kept to max_runs = {search.max_runs}, and the bound holds for any number.")
     return verdict.schedule_of(best, bound, common.cost if common else None, notes, cut_short)
 
 
@@ -155,6 +162,7 @@ class _Scheduler:
         if guide is None or (items is self.items and guide.prices.lower_bound + idle >= self.cost):
             return False
         sketch = guide.sketch(_RUNS_A_SECOND * (self.settings.time_limit or inf))
+        sketch = replace(sketch, most_runs=min(sketch.most_runs, self.search.max_runs or sketch.most_runs))
         deadline = self.deadline(0.35)
         trials = best_trials(sketch, self.search, deadline)
         self.cut_short |= time() > deadline
@@ -165,6 +173,8 @@ class _Scheduler:
 
     def _time(self, guide: Guide, trial: Trial, patterns: Mapping[str, Pattern]) -> float:
         """The cost by IPOPT; inf if the sequence cannot keep the limits."""
+        if len(trial.order) > (self.search.max_runs or inf):  # to get round a forbidden changeover
+            return inf
         drafts = guide.drafts(trial, patterns)
         timing = rough_times(guide.line, drafts, trial.cycle_time, guide.tight, self.settings)
         self.found += [timing] if timing.timetable else []

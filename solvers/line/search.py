@@ -42,6 +42,7 @@ class SearchSettings(NamedTuple):
     seed: int
     effort: float  # as a multiple of the usual work
     spread: Spread
+    max_runs: int | None = None  # in a cycle
 
 
 def first_trials(sketch: Sketch, deadline: float = inf) -> list[Trial]:
@@ -56,7 +57,7 @@ def first_trials(sketch: Sketch, deadline: float = inf) -> list[Trial]:
 
 def best_trials(sketch: Sketch, settings: SearchSettings, deadline: float = inf) -> list[Trial]:
     """The best first, and no two with the same frequencies."""
-    (seed, effort, spread), trials = settings, first_trials(sketch, deadline)
+    (seed, effort, spread, _), trials = settings, first_trials(sketch, deadline)
     for generation, survivors in enumerate(_SURVIVORS):
         if len(sketch) == 1 or not effort or time() > deadline:
             break

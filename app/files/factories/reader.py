@@ -8,6 +8,7 @@ import numpy as np
 
 from perishlot.files.changeovers import with_changeovers_read
 from perishlot.files.factories.expressions import Expressions
+from perishlot.files.factories.firm import FirmSource, with_firm_amounts
 from perishlot.files.factories.items import (
     Planned,
     as_portfolio,
@@ -55,6 +56,7 @@ class Request:
     opening: Opening = field(default_factory=Opening)
     period: float | None = None
     carry_over: bool = True
+    firm: FirmSource = field(default=None, kw_only=True)
     options: ForecastOptions = field(default_factory=ForecastOptions)
     safety: Settings = field(default_factory=dict)
     sharing: Portfolio | None = None
@@ -67,10 +69,16 @@ def read_factory(request: Request, *, for_block: bool = False) -> tuple[Factory,
         raise InputError("forecast: holds Pyomo expressions, and plan needs numbers; build_plan takes them")
     portfolio = as_portfolio(request.item)
     members = members_of(portfolio or request.item)
-    read = load_forecasts(expressions.source, request.options, members)
+    if expressions.found and request.options.orders:
+        raise InputError(
+            "orders: they are numbers, and the forecast holds Pyomo expressions; sum those by period"
+        )
+    units = units_of(request.item)
+    options = replace(request.options, period=request.period, time_unit=units.time if units else "")
+    read = load_forecasts(expressions.source, options, members)
     if sharing := request.sharing:
         copies = copies_of(request.item, [each.name or sharing.name for each in read])
-        portfolio = with_changeovers_read(sharing.replace(items=copies), request.options.encoding)[0]
+        portfolio = with_changeovers_read(sharing.replace(items=copies), options.encoding, options.decimal)[0]
         members = members_of(portfolio)
     is_alone = not members and len(read) == 1
     forecasts = matched(list(members), read) if members else {each.name: each for each in read}
@@ -82,8 +90,10 @@ def read_factory(request: Request, *, for_block: bool = False) -> tuple[Factory,
         forecasts[name] = _with_safety(forecast, {**members[name].safety, **request.safety})
         demands |= {name: demand} if demand else {}
     forecasts |= _idle_items(members, forecasts, state)
+    if request.firm is not None:
+        forecasts = with_firm_amounts(forecasts, request.firm, request.options)
     horizons = _horizons(request, members, forecasts, state, is_alone)
-    _check_periods(read, request)
+    _check_periods(read, options)
     if is_alone:  # its result has no names, even if the forecast has
         (name,) = horizons
         return Factory.apart({"": horizons[name]}), {"": demands[name]} if demands else {}
@@ -171,9 +181,8 @@ def _horizons(
     return horizons
 
 
-def _check_periods(forecasts: Sequence[Forecast], request: Request) -> None:
-    units = units_of(request.item)
-    check_period(forecasts[0], request.period, units.time if units else "")
+def _check_periods(forecasts: Sequence[Forecast], options: ForecastOptions) -> None:
+    check_period(forecasts[0], options.period, options.time_unit)
     if len({round(each.days_apart or 0) for each in forecasts if each.days_apart}) > 1:
         warn(
             "the items' dates are not equally far apart, yet their periods are all taken to be of one length"

@@ -1,6 +1,7 @@
 """Lines and tables in the terminal, with users' text made harmless."""
 
 from collections.abc import Iterable, Sequence
+from textwrap import wrap
 from typing import TYPE_CHECKING, Protocol
 
 from rich.console import Console
@@ -47,6 +48,16 @@ def _console() -> Console:
 def show_lines(*lines: str, style: str | None = None) -> None:
     for line in lines:
         _console().print(printable(line), style=style, soft_wrap=True)
+
+
+def show_prose(*sentences: str, indent: int = 0) -> None:
+    """Broken between words, to fit the terminal and at most 80 columns."""
+    width, margin = min(_console().width, 80), " " * indent
+    for sentence in map(printable, sentences):
+        lines = wrap(
+            sentence, width, initial_indent=margin, subsequent_indent=margin + "  ", break_on_hyphens=False
+        )
+        show_lines(*lines or [""])
 
 
 def show_table(
@@ -101,7 +112,7 @@ def show_steps(title: str, steps: Sequence[str]) -> None:
 
 def show_verdict(name: str, result: Answer) -> None:
     show_lines(f"{name}: {result.status}", style="bold green" if result.status.ok else "bold red")
-    show_lines(result.message)
+    (show_prose if _console().is_terminal else show_lines)(result.message)
 
 
 def show_certificate(result: CertifiedAnswer) -> None:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from perishlot.models.inputs.units import Units
 from perishlot.solvers.nlp.search.result import SolverInfo
 from perishlot.views.common.style import figure_bytes
-from perishlot.views.common.wording import Wording, number, spaced
+from perishlot.views.common.wording import Wording, number, plain_names, spaced
 
 
 def render_page(
@@ -31,7 +31,7 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "image": _image, "spaced": spaced}
+    environment.filters |= {"number": number, "image": _image, "spaced": spaced, "plain_names": plain_names}
     environment.globals["words"] = Wording(units)
     return environment.get_template(template).render(name=name, versions=versions, **facts)
 

@@ -16,6 +16,12 @@ _PLURALS = {word: f"{word}s" for word in _REGULAR.split()}
 _PLURALS |= {"box": "boxes", "batch": "batches", "bunch": "bunches", "loaf": "loaves"}
 _SINGULARS = {plural: word for word, plural in _PLURALS.items()}
 _SIGNS_IN_FRONT = ("$", "£", "¥", "₹")
+# The names that Pyomo gives to the parts of a portfolio's model and of a line's.
+_COMPONENT = (
+    r"\b(?P<block>item|run|resource)\[(?P<index>'.*?'|[^]]*)\]"
+    r"(?:\.limit\[(?P<limit>\w+)\]|(?:\.\w+)*\.(?P<part>\w+)(?:\[[^]]*\])?)?"
+)
+_TIMES = r"\b(lasts|covers|follows|no_overlap|start|end|runs_out)\[\d+\]"
 
 # The unit of each key and result, by its name; the first match counts. Shares and counts have none.
 _DIMENSIONS = {
@@ -59,6 +65,23 @@ def decimals_for(largest: float, digits: int = 6) -> int | None:
 
 def spaced(key: object) -> str:
     return str(key).replace("_", " ")
+
+
+def plain_names(message: str) -> str:
+    """A solver's message, with the model's components named as a planner would.
+
+    >>> plain_names("item[fish].limit[min_lot_size] and run[0].peak_stock conflict with resource[cold room].kept[2]")
+    'min_lot_size of fish and peak_stock of run 1 conflict with the capacity of cold room'
+    """
+
+    def spelt(found: re.Match[str]) -> str:
+        block, index, part = found["block"], found["index"].strip("'"), found["limit"] or found["part"]
+        if block == "resource":
+            return f"the capacity of {index}"
+        whose = f"run {int(index) + 1}" if block == "run" and index.isdigit() else index
+        return f"{part} of {whose}" if part else whose
+
+    return re.sub(_TIMES, "the times of a run", re.sub(_COMPONENT, spelt, message))
 
 
 class Wording:

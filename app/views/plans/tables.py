@@ -1,4 +1,4 @@
-"""A plan in words and tables, as a planner reads it. The terminal and the page share them."""
+"""A plan in words and tables, as a planner reads it. The terminal, the page and the workbook share them."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -67,9 +67,9 @@ def span(horizon: Horizon, words: Wording) -> str:
 
 
 def summary(plan: Plan, words: Wording) -> list[str]:
-    """The plan for one item, in a few sentences."""
+    """The stock of one item, in two sentences."""
     horizon, periods = horizon_of(plan), plan.periods
-    level, count, size = periods["level"], run_count(plan), horizon.demand.max()
+    peak, size = periods["level"].max(), horizon.demand.max()
 
     def amount(value: float) -> str:
         return words.quantity(rounded(value, size), DIGITS)
@@ -77,64 +77,15 @@ def summary(plan: Plan, words: Wording) -> list[str]:
     opening = (
         f"{'a backlog of ' * (horizon.opening_level < 0)}{words.quantity(abs(horizon.opening_level), 6)}"
     )
-    runs = "No run is needed" if not count else f"{count:,} run{'s make' if count > 1 else ' makes'}"
-    made = f" {amount(periods['made'].sum())}" * bool(count)
     decay = f", and decay takes {amount(periods['decayed'].sum())}" * bool(periods["decayed"].any())
-    stock = f"The stock peaks at {amount(level.max())}" if level.max() > 0 else "No period ends with stock"
+    stock = f"The stock peaks at {amount(peak)}" if peak > 0 else "No period ends with stock"
     stock += f" (max_stock is {number(horizon.max_stock)})" * (horizon.max_stock < inf)
-    short = int((level < 0).sum())
-    backlog = f"{short:,} period{'s end' if short > 1 else ' ends'} with a backlog, of at most {amount(-level.min())}"
-    losses = [
-        text.format(amount(total(plan, column)))
-        for column, text in (
-            ("expired", "Expiry takes {}."),
-            ("lost", "Sales of {} are lost."),
-            ("unserved", "Demand for {} is not served."),
-        )
-        if total(plan, column)
-    ]
-    if "under_safety" in periods and (under := int((periods["under_safety"] > 0).sum())):
-        losses.append(f"The stock is under its safety level in {counted(under, 'period')}.")
-    return [
-        f"{span(horizon, words)}, opening with {opening}.",
-        f"{runs}{made} for a demand of {amount(horizon.demand.sum())}{decay}.",
-        f"{stock}. {backlog if short else 'No period ends with a backlog'}.",
-        " ".join([_age(plan, words), *losses]),
-    ]
-
-
-def _age(plan: Plan, words: Wording) -> str:
-    if not plan.oldest_age:
-        return "The oldest stock is sold in the period that makes it."
-    life = shelf_life(horizon_of(plan))
-    limit = "" if life is None else f", and its shelf life is {words.time(life)}"
-    return f"The oldest stock gets {words.time(plan.oldest_age)} old{limit}."
+    return [f"The plan opens with {opening} and makes {amount(periods['made'].sum())}.", f"{stock}{decay}."]
 
 
 def shelf_life(horizon: Horizon) -> float | None:
     """`max_age`, cut to whole periods."""
     return horizon.life * horizon.period if horizon.life < inf else None
-
-
-def run_listing(plan: Plan, words: Wording) -> Listing:
-    horizon, size = horizon_of(plan), horizon_of(plan).demand.max()
-    labels = {"rate": "rate", "running for": "time", "make": "quantity", "level after": "quantity"}
-    is_instant = plan.runs["rate"] == inf
-    rows = [
-        (
-            None if is_change else run.run,
-            when(horizon, run.first_period),
-            when(horizon, run.last_period),
-            "instant" if instant else run.rate,
-            None if instant else rounded(run.time_used, horizon.period),
-            rounded(run.made, size),
-            rounded(run.level, size),
-        )
-        for run, is_change, instant in zip(
-            plan.runs.itertuples(), plan.runs["run"].duplicated(), is_instant, strict=True
-        )
-    ]
-    return Listing(["run", "from", "to", *(words.label(text, key) for text, key in labels.items())], rows)
 
 
 def period_listing(plan: Plan, words: Wording) -> Listing:
@@ -200,10 +151,6 @@ def shown_in_full(plan: Plan) -> dict[str, Plan]:
     """The items that have a plan, as many as a reader can take in. One item by itself has no name."""
     planned = [(name, own) for name, own in (plan.plans or {"": plan}).items() if own.cost is not None]
     return dict(planned[:ITEMS_SHOWN])
-
-
-def items_left_out(plan: Plan) -> int:
-    return max(sum(own.cost is not None for own in plan.plans.values()) - ITEMS_SHOWN, 0)
 
 
 def fallback(plan: Plan) -> Plan:

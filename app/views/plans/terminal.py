@@ -4,13 +4,15 @@ from dataclasses import replace
 
 from perishlot.models.inputs.units import Units
 from perishlot.solvers.plan.record import Plan
-from perishlot.views.common.console import show_lines, show_table, show_verdict
+from perishlot.views.common.console import show_lines, show_prose, show_table, show_verdict
 from perishlot.views.common.wording import Wording
-from perishlot.views.plans import factory_tables, tables
+from perishlot.views.plans import factory_tables, floor, notices, tables
+from perishlot.views.plans.ages import Ages
 from perishlot.views.plans.tables import DIGITS, ITEMS_SHOWN, Listing
 
-_ROWS_FOR_EACH = 15  # of several items' runs, and of the shortfalls
-_DAYS_SHOWN = 31  # for all lines together
+_JOBS, _JOBS_OF_ONE_ITEM, _JOBS_OF_ONE_PERIOD = 10, 31, 60
+_SHORTFALLS = 15
+_DATES = 2  # in a sentence
 
 
 def show_plan(name: str, plan: Plan, units: Units) -> None:
@@ -21,17 +23,24 @@ def show_plan(name: str, plan: Plan, units: Units) -> None:
         show_lines(*failed[:ITEMS_SHOWN])
     else:
         show_verdict(name, plan)
-    _show("Shortfalls", tables.shortfall_listing(plan, words), _ROWS_FOR_EACH, "--json has")
+    show_prose("", *notices.understood(plan, words))
+    _show("Shortfalls", tables.shortfall_listing(plan, words), _SHORTFALLS, "--json has")
     if plan.least_unserved:
         flaw = tables.flaw(plan.least_unserved)
         show_lines("", f"{flaw}. It is the one that leaves least unserved.", style="bold red")
     shown = tables.fallback(plan)
-    if not factory_tables.is_shared(plan):
-        if plan.plans:
-            _show("Items", tables.item_listing(plan, words))
-        _show_items_apart(shown, words)
-    elif factory_tables.planned_items(shown):
-        _show_factory(shown, words)
+    if planned := factory_tables.planned_items(shown):
+        _show_jobs(floor.jobs_of(shown, words), words, _JOBS if len(planned) > 1 else _JOBS_OF_ONE_ITEM)
+        _show_attention(notices.attention(shown, words, _DATES))
+        _show("Load", factory_tables.line_listing(shown), ITEMS_SHOWN, "--report has")
+        show_prose(*factory_tables.room_peaks(shown), indent=2)
+        ages = Ages(dict(list(planned.items())[:ITEMS_SHOWN]), words)
+        _show(ages.title("Mean stock"), ages.means())
+        if len(planned) > ITEMS_SHOWN:
+            show_lines(f"  and {len(planned) - ITEMS_SHOWN:,} more items; --report has them all")
+        show_prose(*([] if shown.plans else tables.summary(shown, words)), indent=2)
+    if plan.plans and not factory_tables.is_shared(plan):
+        _show("Items", tables.item_listing(plan, words))
     if shown.cost is not None:
         _show("Cost over the horizon", tables.cost_listing(shown, words))
 
@@ -42,33 +51,24 @@ def _show(title: str, listing: Listing, most: int | None = None, where: str = "-
         show_lines(f"  and {len(listing.rows) - most:,} more rows; {where} them all")
 
 
-def _show_items_apart(plan: Plan, words: Wording) -> None:
-    if not plan.plans and plan.cost is not None:
-        show_lines("", *tables.summary(plan, words))
-    for item, own in tables.shown_in_full(plan).items():
-        _show(
-            f"Runs of {item}" if item else "Runs",
-            tables.run_listing(own, words),
-            _ROWS_FOR_EACH if item else None,
-        )
-    if left_out := tables.items_left_out(plan):
-        show_lines("", f"--out writes the runs of the other {left_out:,} items too")
+def _show_jobs(jobs: list[floor.Job], words: Wording, most: int) -> None:
+    """Whole periods, and at least the first."""
+    if not jobs:
+        show_lines("", "No run is needed.", style="bold")
+        return
+    first, *later = floor.by_period(jobs)
+    shown = first[:_JOBS_OF_ONE_PERIOD]
+    while later and len(shown) + len(later[0]) <= most:
+        shown += later.pop(0)
+    _show("What to make", floor.job_listing(shown, words))
+    show_prose(floor.job_note(shown), indent=2)
+    if len(shown) < len(jobs):
+        rest = tables.counted(len(jobs) - len(shown), "more row")
+        show_prose(f"--report plan.html and --out plan.xlsx have {rest}.", indent=2)
 
 
-def _show_factory(plan: Plan, words: Wording) -> None:
-    lines, count = factory_tables.planned_lines(plan), len(factory_tables.planned_items(plan))
-    shown = lines[:_DAYS_SHOWN]
-    periods = _DAYS_SHOWN // len(shown)
-    show_lines("", *factory_tables.headlines(plan, words))
-    _show("Timetable", factory_tables.day_listing(plan, shown, words, periods))
-    slots = plan.timetable
-    if not slots["setup"][
-        (slots["period"] <= periods) & slots["line"].isin([each.name for each in shown])
-    ].all():
-        show_lines(f"  {factory_tables.GOES_ON} goes on from the period before, without a setup")
-    if len(shown) < len(lines) or periods < factory_tables.factory_of(plan).periods:
-        show_lines("", "--report plan.html and --out plan.xlsx have the whole timetable, with its times")
-    if len(lines) > 1:
-        _show("Lines", factory_tables.line_listing(plan), 2 * ITEMS_SHOWN, "--report has")
-    title = "Items" if count <= ITEMS_SHOWN else f"{ITEMS_SHOWN} of {count:,} items, by what they lose"
-    _show(title, factory_tables.item_listing(plan, words, ITEMS_SHOWN))
+def _show_attention(sentences: list[str]) -> None:
+    show_lines("", "Needs attention", style="bold")
+    show_prose(*sentences[:ITEMS_SHOWN] or [notices.ALL_IS_WELL], indent=2)
+    if len(sentences) > ITEMS_SHOWN:
+        show_lines(f"  and {len(sentences) - ITEMS_SHOWN:,} more; --report has them all")

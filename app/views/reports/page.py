@@ -26,7 +26,7 @@ from perishlot.studies.sensitivity.elasticities import model_elasticities, solut
 from perishlot.studies.uncertainty.study import uncertainty
 from perishlot.views.common.certificate import checks
 from perishlot.views.common.page import render_page
-from perishlot.views.common.wording import Wording
+from perishlot.views.common.wording import Wording, plain_names
 from perishlot.views.cycles import appraisal, summaries
 from perishlot.views.cycles.appraisal_figure import plot_appraisal
 from perishlot.views.cycles.cost_figures import plot_costs
@@ -188,6 +188,7 @@ def _portfolio_facts(portfolio: Portfolio, plan: PortfolioSolution, solver: Solv
         facts["cost_figure"] = plot_costs(plan, units=portfolio.units)
     if 0 < len(plan.cycles) <= _ITEMS_RANKED:
         found = model_elasticities(plan._model, outputs=[plan._model.objective])
+        found["parameter"] = found["parameter"].map(plain_names)
         facts["drivers"] = found.loc[
             found["elasticity"].abs().nlargest(10).index, ["parameter", "elasticity"]
         ]

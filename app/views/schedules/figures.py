@@ -1,7 +1,5 @@
 """A schedule as a Gantt chart with the stock under it, and as a page."""
 
-from itertools import cycle
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,8 +18,7 @@ from perishlot.views.common.page import render_page
 from perishlot.views.common.wording import Wording, number
 from perishlot.views.schedules.terminal import headlines, readable, resource_table, timetable
 
-_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.VERMILION, style.SKY, style.PINK)
-_SETUP = "#333333"
+_MAKING = style.BLUE  # each item has a row with its name, and needs no colour of its own
 _MOST_CURVES = 12
 
 
@@ -30,7 +27,6 @@ def plot_schedule(schedule: Schedule, *, units: Units | None = None) -> Figure:
     if (table := schedule._timetable) is None or not table.runs:
         raise InputError(f"there are no runs to draw: {schedule.status}: {schedule.message}")
     words, names = Wording(units or schedule._units), [name for name, runs in table.by_item.items() if runs]
-    colours = dict(zip(names, cycle(_COLOURS)))
     dearest = sorted(names, key=lambda name: -table.quantity(name, "cost"))[:_MOST_CURVES]
     drawn, rooms = (
         [name for name in names if name in dearest],
@@ -44,10 +40,10 @@ def plot_schedule(schedule: Schedule, *, units: Units | None = None) -> Figure:
     title = f"One cycle of the line: {words.time(table.cycle_time)}"
     figure.suptitle(style.literal(title), x=0.01, ha="left", fontweight="bold", fontsize=12)
 
-    _draw_runs(gantt, table, colours, 9 if len(names) <= 30 else 6)
+    _draw_runs(gantt, table, names, 9 if len(names) <= 30 else 6)
     times = _times(table)
     for name, panel in zip(drawn, below, strict=False):
-        _draw_level(panel, times, table.level(name, times), name, colours[name])
+        _draw_level(panel, times, table.level(name, times), name)
     for room, panel in zip(rooms, below[len(drawn) :], strict=True):
         _draw_room(panel, times, table.in_room(room, times), room)
     which = "" if len(drawn) == len(names) else f" of the {len(drawn)} dearest items"
@@ -62,10 +58,10 @@ def plot_schedule(schedule: Schedule, *, units: Units | None = None) -> Figure:
     return figure
 
 
-def _draw_runs(axes: Axes, table: Timetable, colours: dict[str, str], size: int) -> None:
+def _draw_runs(axes: Axes, table: Timetable, names: list[str], size: int) -> None:
     """A run at less than the fast rate is paler. Each bar has an edge, so that an instant run shows."""
     slower = False
-    for row, (name, colour) in enumerate(colours.items()):
+    for row, name in enumerate(names):
         runs, band = table.by_item[name], (row - 0.38, 0.76)
         setups = [
             (run.start - setup.time, setup.time)
@@ -78,20 +74,20 @@ def _draw_runs(axes: Axes, table: Timetable, colours: dict[str, str], size: int)
             for phase, begin, duration in run.timed_phases()
             if phase.rate and phase.end > phase.start
         ]
-        axes.broken_barh(setups, band, color=_SETUP, linewidth=0)
-        axes.broken_barh([bar for fast, bar in making if fast], band, color=colour, linewidth=0.5)
+        axes.broken_barh(setups, band, color=style.SETUP, linewidth=0)
+        axes.broken_barh([bar for fast, bar in making if fast], band, color=_MAKING, linewidth=0.5)
         if slow := [bar for fast, bar in making if not fast]:
-            axes.broken_barh(slow, band, color=colour, alpha=0.45, linewidth=0)
+            axes.broken_barh(slow, band, color=_MAKING, alpha=0.45, linewidth=0)
             slower = True
-    axes.set_yticks(range(len(colours)), [style.literal(name, 24) for name in colours], fontsize=size)
-    axes.set_ylim(len(colours) - 0.4, -0.6)
+    axes.set_yticks(range(len(names)), [style.literal(name, 24) for name in names], fontsize=size)
+    axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.tick_params(axis="x", labelbottom=True)
     keys = [
-        Patch(color=_SETUP, label="setup" + " and changeover" * bool(table.line.changeovers)),
-        Patch(color=style.BLUE, label="making"),
+        Patch(color=style.SETUP, label="setup" + " and changeover" * bool(table.line.changeovers)),
+        Patch(color=_MAKING, label="making"),
     ]
-    keys += [Patch(color=style.BLUE, alpha=0.45, linewidth=0, label="making, at a slower rate")] * slower
+    keys += [Patch(color=_MAKING, alpha=0.45, linewidth=0, label="making, at a slower rate")] * slower
     axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 
 
@@ -102,9 +98,9 @@ def _times(table: Timetable) -> np.ndarray:
     return np.unique(np.r_[np.linspace(0, T, 300), corners % T, (corners - 1e-9 * T) % T])
 
 
-def _draw_level(axes: Axes, times: np.ndarray, levels: np.ndarray, name: str, colour: str) -> None:
-    axes.fill_between(times, levels, color=colour, alpha=0.25, linewidth=0)
-    axes.plot(times, levels, color=colour, linewidth=1.1)
+def _draw_level(axes: Axes, times: np.ndarray, levels: np.ndarray, name: str) -> None:
+    axes.fill_between(times, levels, color=_MAKING, alpha=0.25, linewidth=0)
+    axes.plot(times, levels, color=_MAKING, linewidth=1.1)
     axes.axhline(0, color=style.GREY, linewidth=0.5)
     _label(axes, name, [0, levels.max()] if levels.max() > -levels.min() else [levels.min(), 0])
     axes.spines["bottom"].set_visible(False)

@@ -7,6 +7,7 @@ from perishlot.solvers.line.record import Schedule
 from perishlot.views.common.console import show_certificate, show_frame, show_lines, show_verdict
 from perishlot.views.common.wording import Wording, number
 
+_NAMED = 5  # items in a sentence
 _HEADERS = {"rate_changes": "rate changes, by level"}
 _UNITS = {"setup_start": "time", "start": "time", "end": "time", "made": "quantity"}
 _UNITS |= {"changeover_time": "time", "changeover_cost": "setup_cost"}
@@ -56,7 +57,7 @@ def readable(table: pd.DataFrame, words: Wording) -> pd.DataFrame:
 
 
 def headlines(schedule: Schedule, words: Wording) -> list[str]:
-    """What the schedule costs, and how that compares."""
+    """What the schedule costs, how that compares, and how often demand finds no stock."""
     if schedule.cost is None:
         return []
     lines = [f"It costs {words.cost(schedule.cost)}."]
@@ -78,7 +79,16 @@ def headlines(schedule: Schedule, words: Wording) -> list[str]:
         )
     elif common:
         lines.append("The common cycle, with every item once, costs the same.")
-    return lines
+    return [*lines, _stockouts(schedule)]
+
+
+def _stockouts(schedule: Schedule) -> str:
+    short = (1 - schedule.items.set_index("name")["fill_rate"]).sort_values(ascending=False, kind="stable")
+    if (short := short[short > 1e-6]).empty:
+        return "No item is ever out of stock."
+    shares = [f"{name} {number(100 * share, 2)}%" for name, share in short.iloc[:_NAMED].items()]
+    more = f", and {len(short) - _NAMED:,} more for less" * (len(short) > _NAMED)
+    return f"Share of the demand that finds its item out of stock: {', '.join(shares)}{more}."
 
 
 def show_schedule(portfolio: Portfolio, schedule: Schedule) -> None:

@@ -13,6 +13,7 @@ HEADER = "name,fast_rate,fast_unit_cost,setup_cost,holding_cost,shortage_cost,de
 ITEMS = f"{HEADER},setup_time,max_age,hall\nslaw,100,2,5,1,inf,0,1,0.1,2,a\ndip,100,2,5,1,inf,0,1,0.1,2,b\n"
 CASE = "[item]\nfast_rate=100\nfast_unit_cost=0\nsetup_cost=0\nholding_cost=1\nshortage_cost=inf\n"
 CASE += "deterioration_rate=0\ndeterioration_cost=1\n"
+PRINTED = ["make", "attention", "load", "stock by age", "cost"]
 
 
 def days(header, *rows):
@@ -84,10 +85,10 @@ def test_json_is_the_functions_answer_and_its_table_reads_back(plan, cli, saved)
     plant = pl.Portfolio(items=pd.read_csv("items.csv"), one_line=True)
     assert ran.json == pl.plan(plant, "forecast.csv", stock=[("slaw", 30, 1)]).to_dict()
     again = cli("plan", "items.csv", "plan.csv", "--one-line", "--stock", stock, "--json")
-    assert (again.err, again.json) == ("", ran.json)
+    assert (again.err, again.json | {"understood": None}) == ("", ran.json | {"understood": None})
 
 
-@pytest.mark.parametrize("flag", ["--stock", "--changeovers"])
+@pytest.mark.parametrize("flag", ["--stock", "--changeovers", "--firm"])
 def test_no_input_is_written_over(plan, saved, flag):
     assert "this is an input" in plan("--one-line", flag, saved("mine", "x.csv"), "--out", "x.csv").err
 
@@ -123,13 +124,20 @@ def test_the_timetable_in_the_terminal_the_page_and_the_workbook(plan):
     forecast = days("slaw,dip,available", "20,0,1", "0,0,0", "0,45,1")
     ran = plan("--one-line", "--out", "plan.xlsx", "--report", "plan.html", forecast=forecast)
     page = re.sub(r"<[^>]*>", " ", Path("plan.html").read_text(encoding="utf-8"))
+    assert "Mon 2027-03-08 slaw 20 00:00 02:24 07:12 2027-03-10 Wed 2027-03-10 dip 45" in " ".join(
+        ran.out.split()
+    )
+    assert "Mon 2027-03-08 slaw 20 00:00 02:24 07:12 2027-03-10 Wed 2027-03-10 dip 45" in " ".join(
+        page.split()
+    )
     for text in (ran.out, page):
-        assert "Mon 2027-03-08 30 slaw (20) Tue 2027-03-09 closed Wed 2027-03-10 55 dip (45)" in " ".join(
-            text.split()
-        )
-        assert "oldest stock" in text
+        order = [
+            text.index(part)
+            for part in ("Read 3", "What to make", "Needs attention", "Load", "by age", "Cost over")
+        ]
+        assert order == sorted(order)
     sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="openpyxl")
-    assert list(sheets) == ["periods", "runs", "items", "timetable", "lines"]
+    assert list(sheets) == [*PRINTED, "periods", "runs", "items", "timetable", "lines"]
 
 
 def test_without_a_plan_the_one_that_leaves_least_unserved_is_shown_and_marked(plan):
@@ -165,7 +173,9 @@ def test_the_gantt_chart_draws_each_setup_and_run_where_it_is(saved):
 def test_the_shipped_factory(cli):
     ran = cli("plan", "creamery", "creamery-forecast.csv", "--stock", "creamery-stock.csv", "--effort", "0.1")
     assert (ran.code, ran.err) == (0, "")
-    assert re.search(r"yoghurt +\d+ +245 +197 +4 ", ran.out)  # 22 pallets expire on a day that sells 18
+    assert (
+        "yoghurt: 4 pallets will expire on Mon 2027-03-08." in ran.out
+    )  # 22 pallets expire on a day that sells 18
 
 
 def test_advice_on_the_items_headers_names_no_flag_that_is_for_the_forecast(plan):

@@ -86,3 +86,16 @@ def test_one_item_is_not_a_line(cli):
     ran = cli("schedule", "dairy")
     assert ran.code == 2
     assert "not a portfolio" in ran.err
+
+
+def test_max_runs_and_the_stockouts_in_the_summary(cli, saved):
+    header = (
+        "name,demand_rate,fast_rate,fast_unit_cost,setup_cost,holding_cost,shortage_cost,deterioration_rate"
+    )
+    rows = "often,10,200,1,5,1,inf,0,0\nseldom,1,200,1,50,1,3,0,0\n"
+    saved(f"{header},deterioration_cost\n{rows}", "items.csv")
+    line = ("schedule", saved('items = "items.csv"', "line.toml"), "--effort=0")
+    free, short = (cli(*line, *more).out.split("Timetable")[0] for more in ([], ["--max-runs=4"]))
+    assert ("4 runs repeat" in short, "4 runs repeat" in free) == (True, False)
+    assert "out of stock: seldom 25%." in short  # C1 / (C1 + C2)
+    assert "must be at least 2" in cli(*line, "--max-runs=1").err
