@@ -94,11 +94,12 @@ class Reading:
         return self.with_formulation(problem), inputs
 
     def with_formulation(self, problem: _Problem) -> _Problem:
-        if self.formulation is not None:
-            problem = problem.replace(formulation=self.formulation)
-            if "formulation" in getattr(problem, "items", ()):
-                problem = problem.replace(items=problem.items.assign(formulation=self.formulation))  # type: ignore[attr-defined]
-        return problem
+        if self.formulation is None:
+            return problem
+        changes: dict[str, object] = {"formulation": self.formulation}
+        if "formulation" in (items := getattr(problem, "items", ())):
+            changes["items"] = items.assign(formulation=self.formulation)  # type: ignore[union-attr]
+        return problem.replace(**changes)  # type: ignore[return-value]
 
     def case(self, source: str) -> "tuple[Case, list[Path]]":
         from perishlot.models.problems.case import Case

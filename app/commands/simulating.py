@@ -112,8 +112,14 @@ def _record(
     source: str | None, options: "ForecastOptions", name: str
 ) -> "tuple[Forecast | None, list[Path]]":
     if source is None:
-        given = {"--column": options.columns, "--sheet": options.sheet, "--date-order": options.date_order}
-        given |= {"--decimal": options.decimal, "--orders": options.orders, "--closed": options.closed}
+        given: dict[str, object] = {
+            "--column": options.columns,
+            "--sheet": options.sheet,
+            "--date-order": options.date_order,
+            "--decimal": options.decimal,
+            "--orders": options.orders,
+            "--closed": options.closed,
+        }
         if idle := [option for option, value in given.items() if value]:
             raise InputError(f"{idle[0]}: this is for a table of demand; name one with --demand")
         return None, []

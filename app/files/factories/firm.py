@@ -76,7 +76,7 @@ def with_firm_amounts(
             if is_file
             else _grid(source)
         )
-        amounts = _amounts(cells_of_grid(grid), forecasts, options.date_order)
+        amounts = _amounts(cells_of_grid(grid), forecasts, options)
     changed = dict(forecasts)
     for name, by_period in amounts.items():
         rules = forecasts[name].rules
@@ -114,11 +114,15 @@ def _places(titles: Sequence[str], is_dated: bool) -> dict[str, int]:
     return places
 
 
-def _amounts(raw: Raw, forecasts: Mapping[str, Forecast], order: str | None) -> dict[str, dict[int, float]]:
+def _amounts(
+    raw: Raw, forecasts: Mapping[str, Forecast], options: ForecastOptions
+) -> dict[str, dict[int, float]]:
     """By item, and by period from 0."""
     places = _places(raw.titles, all(each.dates for each in forecasts.values()))
     column = places["date"] if "date" in places else places["period"]
-    numbers = read_numbers({"firm": raw.columns[places["firm"]]}, set(raw.marks), raw.has_stored)
+    numbers = read_numbers(
+        {"firm": raw.columns[places["firm"]]}, set(raw.marks), raw.has_stored, options.decimal
+    )
     values, texts = numbers.values["firm"], raw.texts(column)
     kept = period_rows(raw, {**places, "date": column}, {places["firm"]: values})
     refuse([*cell_faults(raw, numbers, kept)])
@@ -130,7 +134,7 @@ def _amounts(raw: Raw, forecasts: Mapping[str, Forecast], order: str | None) -> 
             if not texts[at]
         ]
     )
-    dates = dates_in(raw, column, rows, order) if "date" in places else {}
+    dates = dates_in(raw, column, rows, options.date_order) if "date" in places else {}
     if dates:  # what is past may be of an item that is no longer planned
         first = min(each.dates[0] for each in forecasts.values() if each.dates)
         rows = [at for at in rows if dates.get(at, first) >= first]

@@ -83,7 +83,7 @@ def read_factory(request: Request, *, for_block: bool = False) -> tuple[Factory,
     is_alone = not members and len(read) == 1
     forecasts = matched(list(members), read) if members else {each.name: each for each in read}
     members = members or dict.fromkeys(forecasts, member_of(request.item))
-    state = read_state(request.opening, members, list(forecasts), request.options)
+    state = read_state(request.opening, members, list(forecasts), options)
     demands: dict[str, list[Value]] = {}
     for name, forecast in forecasts.items():
         forecast, demand = expressions.split(forecast)

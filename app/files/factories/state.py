@@ -44,11 +44,7 @@ def read_state(
     levels = {name: member.opening_level for name, member in members.items()}
     levels |= _by_name(opening.level, "opening_level", names, planned)
     running = _running(opening.running, names, planned)
-    rows = (
-        []
-        if opening.stock is None
-        else load_stock(opening.stock, options.encoding, options.date_order, options.decimal)
-    )
+    rows = [] if opening.stock is None else load_stock(opening.stock, options)
     return State(
         levels, _stock(rows, names, planned), running, _last_made(opening.last_made, running, members)
     )

@@ -17,9 +17,11 @@ from perishlot.files.columns import Column
 from perishlot.files.conventions import read_numbers
 from perishlot.files.forecasts.dates import parse_date, settle_dates
 from perishlot.files.forecasts.headers import Forecasts, is_date, words_of
+from perishlot.files.forecasts.options import ForecastOptions
 from perishlot.files.forecasts.reader import cell_faults, refuse
 from perishlot.files.forecasts.rows import Raw, period_rows
 from perishlot.files.forecasts.sources import cells_of_grid
+from perishlot.files.forecasts.spacing import DAYS_IN, unit_of
 from perishlot.files.grids.grid import Cell, Grid, NoTableError, is_empty
 from perishlot.files.grids.header_row import HEADER_WITHIN, Header
 from perishlot.files.grids.reader import read_grid
@@ -78,18 +80,16 @@ class _Batches(Forecasts):
         return header.is_found * ("quantity" in keys) * (1 + bool(keys & {"age", "expires"}))
 
 
-def load_stock(
-    source: StockSource, encoding: str | None = None, order: str | None = None, decimal: str | None = None
-) -> list[StockRow]:
+def load_stock(source: StockSource, options: ForecastOptions) -> list[StockRow]:
     if isinstance(source, str | PathLike):
         with naming(path := locate(source)):
-            return _rows(cells_of_grid(read_grid(path, None, encoding, _Batches())), order, decimal, path)
+            return _rows(cells_of_grid(read_grid(path, None, options.encoding, _Batches())), options, path)
     with naming("stock"):
         if (frame := _as_frame(source)).empty:
             return []
         columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
         return _rows(
-            cells_of_grid(Grid(list(frame.columns), columns, 1, marks=frozenset())), order, decimal, "stock"
+            cells_of_grid(Grid(list(frame.columns), columns, 1, marks=frozenset())), options, "stock"
         )
 
 
@@ -135,12 +135,14 @@ def _places(titles: Sequence[str]) -> dict[str, int]:
     return places
 
 
-def _rows(raw: Raw, order: str | None, decimal: str | None, source: Path | str) -> list[StockRow]:
+def _rows(raw: Raw, options: ForecastOptions, source: Path | str) -> list[StockRow]:
     places, blank = _places(raw.titles), [""] * len(raw.columns[0].filled)
+    if "age" in places:
+        _check_unit(raw.titles[places["age"]], unit_of(options.time_unit))
     numeric: dict[str, Column] = {
         key: raw.columns[places[key]] for key in ("quantity", "age") if key in places
     }
-    numbers = read_numbers(numeric, set(raw.marks), raw.has_stored, decimal)
+    numbers = read_numbers(numeric, set(raw.marks), raw.has_stored, options.decimal)
     # As in a forecast, a row that says when is neither a total nor a note.
     when = max(
         (places[key] for key in ("expires", "age") if key in places),
@@ -153,12 +155,19 @@ def _rows(raw: Raw, order: str | None, decimal: str | None, source: Path | str) 
         warn("has a header but no batches")
     names = raw.texts(places["name"]) if "name" in places else blank
     ages = numbers.values.get("age", np.full(len(blank), np.nan))
-    dates = dates_in(raw, places["expires"], rows.tolist(), order) if "expires" in places else {}
+    dates = dates_in(raw, places["expires"], rows.tolist(), options.date_order) if "expires" in places else {}
     return [
         StockRow(f"{file_name(source)}: {raw.where(at)}", names[at], quantities[at], ages[at], dates.get(at))
         for at in rows.tolist()
         if quantities[at]
     ]
+
+
+def _check_unit(title: str, unit: str) -> None:
+    if unit in DAYS_IN and (own := re.search("hour|day|week|month", title.lower())) and own[0] != unit:
+        raise InputError(
+            f"column {title!r}: no unit is converted; give the ages in {unit}s, under the header age"
+        )
 
 
 def dates_in(raw: Raw, place: int, rows: Sequence[int], order: str | None) -> dict[int, datetime]:

@@ -42,7 +42,10 @@ _UNITS = {
 }
 _ABOUT_STOCK = r"\b(opening|initial|starting)\b|on hand"
 _ABOUT_ORDERS = r"\b(status|cancel\w*|void\w*|return\w*|refund\w*|uom|unit of measure)\b|^unit$"
-_ABOUT_OPENING = r"\b(closed?|holidays?|feiertag|maintenance|open|shutdown|downtime|working|workday|capacity|geschlossen)\b"
+_ABOUT_OPENING = (
+    r"\b(closed?|holidays?|feiertag|maintenance|"
+    r"open|shutdown|downtime|working|workday|capacity|geschlossen)\b"
+)
 _NO_DEMAND = re.compile(
     r"^(is|has|column|unnamed)\b|^(no|nr|id|row|index|#|)$|\b(holiday|weekday|weekend|dow|day|week|month|quarter|year|"
     rf"period|promo|promotion|price|cost|temp|temperature|lower|upper|std|sd|opening|initial|stock|level|inventory|hand)\b|{_ABOUT_OPENING}"

@@ -3,9 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from itertools import accumulate
 
 import numpy as np
+import pandas as pd
 
 from perishlot.files.advice import map_column
 from perishlot.files.forecasts.dates import month_named, weekdays_named
@@ -124,7 +124,7 @@ def rows_by_name(raw: Raw, place: int | None, rows: np.ndarray) -> dict[str, lis
     if (blank := [at for at in rows if not texts[at]]) and len(set(given)) == len(
         given
     ):  # as in a pivot table
-        texts = list(accumulate(texts, lambda above, own: own or above))
+        texts = pd.Series([text or None for text in texts]).ffill().fillna("").tolist()
         warn(
             f"each name is given once, so a row without one, such as {raw.where(blank[0])}, is for the item above"
         )
