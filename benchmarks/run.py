@@ -13,6 +13,7 @@ BENCHMARKS = {
     "laws": [[]],
     "line": [[]],
     "plan": [[]],
+    "factories": [[], ["large"]],
     "simulation": [[]],
     "monte_carlo": [[]],
     "repeated": [[]],

@@ -103,6 +103,11 @@ class Factory:
         return not (others or self.rooms or self.lines[0].has_changeovers) and first.is_plain
 
     @property
+    def is_forgiving(self) -> bool:
+        """Whether demand may go unserved, as in the search for the plan that leaves least so."""
+        return all(horizon.unserved_cost < np.inf for horizon in self.horizons.values())
+
+    @property
     def unavoidable_cost(self) -> float:
         return sum(horizon.unavoidable_cost for horizon in self.horizons.values())
 

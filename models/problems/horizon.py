@@ -80,6 +80,7 @@ class Horizon:
     carry_over: bool
     run_so_far: float | None  # what a run that may go on in the first period has made
     unserved_cost: float = inf  # finite only in the search for the plan that leaves least unserved
+    sellable: np.ndarray | float = inf  # a further cap on the stock, which stands in for a shelf life
     precision: float = 1e-10  # coarser where the amounts come from a user's solver
 
     @classmethod
@@ -160,6 +161,15 @@ class Horizon:
     @property
     def demand(self) -> np.ndarray:
         return self.forecast.demand
+
+    @property
+    def stock_caps(self) -> np.ndarray:
+        return np.minimum(self.sellable, np.full(len(self), self.max_stock))
+
+    @property
+    def may_waste(self) -> bool:
+        """Whether a run may fill a period with more than is kept, as it may where stock expires."""
+        return np.ndim(self.sellable) > 0
 
     @property
     def open_for(self) -> np.ndarray:

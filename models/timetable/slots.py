@@ -23,6 +23,10 @@ class Slots(NamedTuple):
     def alone(cls, rate: np.ndarray, setup: np.ndarray, made: np.ndarray) -> Self:
         return cls(rate, setup, made, np.zeros(len(rate), int))
 
+    @classmethod
+    def none(cls, periods: int) -> Self:
+        return cls.alone(np.full(periods, IDLE), np.zeros(periods, bool), np.zeros(periods))
+
     @property
     def goes_on(self) -> np.ndarray:
         return (self.rate != IDLE) & ~self.setup

@@ -72,7 +72,7 @@ class Piece:
         assert self.matrix is not None
         period = np.maximum(self.matrix.period, 0)
         for size, least in _WINDOWS:
-            width = max(ceil(size / len(self.factory.horizons)), least)
+            width = max(ceil(size / max(len(self.factory.horizons), 4)), least)
             for first in range(0, self.factory.periods - width // 2, width // 2):
                 yield (first <= period) & (period < first + width)
 

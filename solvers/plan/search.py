@@ -13,16 +13,20 @@ import numpy as np
 from perishlot.models.problems.factory import Factory
 from perishlot.models.timetable.accounts import Accounts
 from perishlot.models.timetable.rules import breaches
-from perishlot.models.timetable.slots import Timetable
+from perishlot.models.timetable.slots import Slots, Timetable
 from perishlot.solvers.plan.finding import Clock, Search
+from perishlot.solvers.plan.level.relaxed import relaxed_plan
 from perishlot.solvers.plan.matrix import Outcome, Question
 from perishlot.solvers.plan.pieces import Piece, cells, pieces_of, possible_changeovers
 
 _SMALL = 64  # items × periods
 _MIDDLING = 1_200  # the same, up to which HiGHS searches beside the annealing's timetable
-_NODES = 100_000  # × items × periods, in a search of a whole model
+_NODES = 64_000  # × items × periods, in a search of a whole model
 _ORDERED = 25_000  # changeovers × periods, up to which the bound takes them into account
+_COMPILING = 3  # seconds, past which Numba was compiling and not just loading
+_SECONDS_TO_REPLAY = 3e-4  # for each item and period, at a guess
 _PROVED = 1e-6  # a gap, as a share of the controllable cost
+_GOOD_ENOUGH = 0.001  # one for which it is not worth annealing
 _WITHIN_REACH = 0.02  # one that a search of the whole model may close
 # Where HiGHS has a good timetable to start from, its own ways of finding one only cost time.
 _GIVEN_A_START = {
@@ -52,17 +56,31 @@ class FactorySearch:
     def is_settled(self) -> bool:
         return self.bound == inf or (self.best is not None and self.cost - self.bound <= self.rounding)
 
+    def _is_within(self, gap: float) -> bool:
+        return self.best is not None and self.cost - self.bound <= gap * (
+            self.cost - self.factory.unavoidable_cost
+        )
+
     def run(self) -> None:
+        if len(self.factory.horizons) == 1:
+            self._try_as_plain()
         # HiGHS keeps its settings for each thread, and the main thread must stay free to hear Ctrl-C.
         with ThreadPoolExecutor(1) as highs:
-            is_small = cells(self.factory) <= _SMALL * (2 if len(self.factory.horizons) == 1 else 1)
-            if is_small:
+            is_small = cells(self.factory) <= _SMALL
+            if is_small and not self.is_settled:
                 highs.submit(self._solve_whole, self.search.clock.share(0.6)).result()
-            if self.is_settled:
+            if self.is_settled or self._is_within(_GOOD_ENOUGH):
                 return
             timetables = self._anneal_and_bound(highs, 0.6 if self._suits_highs else 0.9)
             if not self.is_settled:
                 highs.submit(self._improve, timetables, tries_whole=not is_small).result()
+
+    def _try_as_plain(self) -> None:
+        ((name, horizon),), (piece,) = self.factory.horizons.items(), self.pieces
+        slots, bound = relaxed_plan(horizon, self.search.clock.share(0.3))
+        piece.bound = max(piece.bound, bound)
+        if slots is not None:
+            self._offer({name: slots})
 
     @property
     def _suits_highs(self) -> bool:
@@ -88,7 +106,8 @@ class FactorySearch:
 
         began = monotonic()
         compile_annealing(self.factory)
-        self.search.clock.grant(took if (took := monotonic() - began) > 3 else 0)
+        if (took := monotonic() - began) > _COMPILING:
+            self.search.clock.grant(took)
         bounding = highs.submit(self._find_bounds, self.search.clock.share(0.9))
         try:
             timetables = self.anneal(self.search.within(share))
@@ -96,7 +115,10 @@ class FactorySearch:
             self.search.clock.interrupted.set()
             raise
         bounding.result()
-        any(self._offer(each) is not None for each in timetables)
+        idle = dict.fromkeys(self.factory.horizons, Slots.none(self.factory.periods))
+        for timetable in (*timetables, idle):
+            if self._offer(timetable):
+                break
         return timetables
 
     def _find_bounds(self, clock: Clock) -> None:
@@ -114,9 +136,8 @@ class FactorySearch:
             if not piece.is_exact or piece.matrix is None or self.is_settled or clock.has_run_out():
                 return
             start = piece.matrix.pattern(self.best.timetable) if self.best else None
-            nodes = int(
-                self.search.effort * _NODES / (cells(self.factory) + possible_changeovers(self.factory) / 4)
-            )
+            size = max(cells(self.factory) + possible_changeovers(self.factory) / 4, _SMALL)
+            nodes = int(self.search.effort * _NODES / size)
             question = Question(start, keeps_to_ledger=keeps_to_ledger, nodes=nodes)
             outcome = piece.matrix.answer(question, clock, **_GIVEN_A_START if self.best else {})
             piece.bound = max(piece.bound, outcome.bound)
@@ -135,16 +156,15 @@ class FactorySearch:
         for done, (piece, window) in enumerate(windows if self.best else ()):
             self._free(piece, window, clock)
             self.search.report(0.8 + 0.15 * done / len(windows))
-        is_close = self.cost - self.bound <= _WITHIN_REACH * (self.cost - self.factory.unavoidable_cost)
+        is_close = self.best is None or self._is_within(_WITHIN_REACH)
         if len(self.pieces) == len(exact) == 1 and tries_whole and is_close:
             self._solve_whole(clock)
 
     def _free(self, piece: Piece, mask: np.ndarray | None, clock: Clock) -> None:
         """Search the part of the best timetable that is under the mask. With none, find its best amounts."""
-        if self.is_settled or clock.has_run_out():
+        if self.is_settled or clock.has_run_out(_SECONDS_TO_REPLAY * cells(self.factory)):
             return
         assert piece.matrix is not None
-        began, was = monotonic(), self.cost
         start = self.best or Accounts(self.factory, self.nearest or {})
         question = Question(
             piece.matrix.pattern(start.timetable),
@@ -157,14 +177,6 @@ class FactorySearch:
         if not self._take(piece, outcome, question) and not piece.keeps_to_ledger:
             piece.keeps_to_ledger = True
             self._free(piece, mask, clock)
-        TRACE and print(
-            "   free",
-            None if mask is None else int((mask & piece.matrix.is_pattern).sum()),
-            piece.keeps_to_ledger,
-            round(monotonic() - began, 1),
-            round(was - self.factory.unavoidable_cost, 1),
-            round(was - self.cost, 1),
-        )
 
     def _take(self, piece: Piece, outcome: Outcome, question: Question) -> bool:
         """Offer HiGHS's solution. Returns False if the ledger does not bear it out."""
@@ -188,8 +200,7 @@ class FactorySearch:
     def _offer(self, timetable: Timetable) -> Accounts | None:
         """Replay it, and keep it if it is the best so far. None if it breaks a rule."""
         accounts = Accounts(self.factory, timetable)
-        may_fall_short = all(each.unserved_cost < inf for each in self.factory.horizons.values())
-        if any(not (each.is_shortfall and may_fall_short) for each in breaches(accounts)):
+        if any(not (each.is_shortfall and self.factory.is_forgiving) for each in breaches(accounts)):
             return None
         cost = sum(self._cost_of(accounts, name) for name in self.factory.horizons)
         if cost < self.cost * (1 - 1e-12):
@@ -199,6 +210,3 @@ class FactorySearch:
     def _cost_of(self, accounts: Accounts, name: str) -> float:
         unserved = accounts.items[name].days.unserved.sum()
         return accounts.items[name].cost + (unserved and unserved * self.factory.horizons[name].unserved_cost)
-
-
-TRACE = False

@@ -38,7 +38,8 @@ def _without_a_plan(factory: Factory, search: Search, bound: float) -> Finding:
             closest.anneal(search._replace(effort=min(search.effort, 1)), whatever_the_bound=True)
         broken = breaches(Accounts(factory, closest.nearest or {}))
         causes = [each for each in broken if not each.is_shortfall][:3]
-        reason = f"{opening}, however much demand is left unserved. In the nearest, "
+        even_so = ", however much demand is left unserved" * (closest.bound == inf)
+        reason = f"{opening}{even_so}. In the nearest, "
         return Finding(status, reason=reason + "; ".join(each.text for each in causes))
     accounts = Accounts(factory, closest.best.timetable)
     if not (broken := breaches(accounts)):  # it is a plan after all

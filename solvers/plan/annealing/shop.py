@@ -5,7 +5,7 @@ A rule that is broken is not refused. It adds to an `excess`, in money, which th
 
 from dataclasses import asdict, astuple, dataclass, fields
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -139,60 +139,41 @@ def stake(factory: Factory) -> float:
 
 
 def idle_shop(factory: Factory) -> Shop:
-    names, T, worth = names_in_order(factory), factory.periods, stake(factory)
-    horizons, places = [factory.horizons[name] for name in names], {name: at for at, name in enumerate(names)}
-    typical = np.array(
-        [each.demand.sum() / max(np.count_nonzero(each.demand), 1) or each.size for each in horizons]
-    )
-    slowness, unit_cost = (
-        np.zeros((len(names), 8)),
-        np.zeros((len(names), T, max(len(each.rates) for each in horizons))),
-    )
+    names, T = names_in_order(factory), factory.periods
+    horizons, prices = [factory.horizons[name] for name in names], _Prices.of(factory)
+    most_rates = max(len(each.rates) for each in horizons)
+    slowness, unit_cost = np.zeros((len(names), most_rates)), np.zeros((len(names), T, most_rates))
     for at, each in enumerate(horizons):
         slowness[at, : len(each.rates)], unit_cost[at, :, : len(each.rates)] = 1 / each.speeds, each.unit_cost
 
-    changeovers, lines, products = np.zeros((len(names) + 1, len(names), 3)), [], []
+    changeovers, lines, products = np.zeros((len(names) + 1, len(names), 3)), [], list[Product]()
     for at, line in enumerate(factory.lines):
-        own = slice(first := places[line.items[0]], first + len(line.items))
-        is_barred = line.changeover_cost == inf
-        changeovers[own, own] = np.dstack(
-            [line.changeover_time, np.where(is_barred, 0, line.changeover_cost), worth * is_barred]
-        )
+        own, is_barred = slice(len(products), len(products) + len(line.items)), line.changeover_cost == inf
+        cost = np.where(is_barred, 0, line.changeover_cost)
+        changeovers[own, own] = np.dstack([line.changeover_time, cost, prices.breach * is_barred])
+        last_made = NOTHING if line.last_made is None else names.index(line.last_made)
         busy = np.mean(
-            [
-                size / each.speeds[-1] + each.item.setup_time
-                for size, each in zip(typical[own], horizons[own], strict=True)
-            ]
+            [_typical_demand(each) / each.speeds[-1] + each.item.setup_time for each in horizons[own]]
         )
-        busy += line.changeover_time.mean()
-        lines.append(
-            Line(
-                first,
-                len(line.items),
-                places.get(line.last_made or "\0", NOTHING),
-                worth / (busy or 1),
-                T - 1,
-            )
-        )
-        products += [
-            _product(each, at, worth / size) for each, size in zip(horizons[own], typical[own], strict=True)
-        ]
+        overtime_price = prices.breach / (busy + line.changeover_time.mean() or 1)
+        lines.append(Line(own.start, len(line.items), last_made, overtime_price, T - 1))
+        products += [_product(each, at, prices) for each in horizons[own]]
 
-    weights = np.array([[room.weights[name] for name in names] for room in factory.rooms]).reshape(
-        -1, len(names)
-    )
-    weights = weights.astype(float)
-    prices = worth * np.count_nonzero(weights, axis=1) / (weights @ typical)
+    rooms = np.zeros((len(factory.rooms), len(names) + 2))
+    for row, room in zip(rooms, factory.rooms, strict=True):
+        weights = [room.weights[name] for name in names]
+        typical = np.dot(weights, list(map(_typical_demand, horizons))) / np.count_nonzero(weights)
+        row[:] = *weights, room.capacity, prices.breach / typical
     shifts = _records([[Shift(each) for each in factory.open_for(line).tolist()] for line in factory.lines])
     slots = _idle_slots(horizons)
     return Shop(
         _records([products])[0],
         _records([lines])[0],
-        np.array(list(map(_terms, horizons))),
+        np.array([_terms(each, prices) for each in horizons]),
         slowness,
         unit_cost,
         changeovers,
-        np.column_stack([weights, [room.capacity for room in factory.rooms], prices]),
+        rooms,
         np.array([slots, slots]),
         np.array([shifts, shifts]),
         np.zeros((2, len(lines), T, max(line.items for line in lines)), int),
@@ -200,12 +181,33 @@ def idle_shop(factory: Factory) -> Shop:
     )
 
 
+class _Prices(NamedTuple):
+    breach: float  # the excess for breaking a rule by a period's demand, or by the time or room that it takes
+    unserved: float  # of a unit, where demand may go unserved; otherwise inf
+
+    @classmethod
+    def of(cls, factory: Factory) -> Self:
+        """A far higher price on unserved demand would freeze the search. Other rules must weigh more still."""
+        worth, horizons = stake(factory), factory.horizons.values()
+        if not factory.is_forgiving:
+            return cls(worth, inf)
+        typical = float(np.mean(list(map(_typical_demand, horizons))))
+        unserved = 10 * worth / typical + max(
+            each.unit_cost.max() + each.lost_cost.max() for each in horizons
+        )
+        return cls(unserved * typical, unserved)
+
+
+def _typical_demand(horizon: Horizon) -> float:
+    return horizon.demand.sum() / max(np.count_nonzero(horizon.demand), 1) or horizon.size
+
+
 def _records(rows: list[list[Any]]) -> np.ndarray:
     return np.array([list(map(astuple, row)) for row in rows], record_type(type(rows[0][0])))
 
 
-def _product(horizon: Horizon, line: int, excess_price: float) -> Product:
-    is_forgiving = horizon.unserved_cost < inf
+def _product(horizon: Horizon, line: int, prices: _Prices) -> Product:
+    is_forgiving, excess_price = prices.unserved < inf, prices.breach / _typical_demand(horizon)
     return Product(
         **asdict(ageing_of(horizon)),
         **horizon.run_rules._asdict(),
@@ -220,12 +222,12 @@ def _product(horizon: Horizon, line: int, excess_price: float) -> Product:
         excess_price=excess_price,
         unserved_price=0.0 if is_forgiving else excess_price,
         # Otherwise leaving a unit unmade would save more than the excess costs.
-        unserved_cost=horizon.unserved_cost if is_forgiving else float(horizon.unit_cost.min(axis=1).max()),
+        unserved_cost=prices.unserved if is_forgiving else float(horizon.unit_cost.min(axis=1).max()),
         stale_to=len(horizon) - 1,
     )
 
 
-def _terms(horizon: Horizon) -> np.ndarray:
+def _terms(horizon: Horizon, prices: _Prices) -> np.ndarray:
     terms, plain = np.zeros(len(horizon), record_type(PeriodTerms)), terms_of(horizon)
     for name in plain.dtype.names:
         terms[name] = plain[name]
@@ -234,6 +236,7 @@ def _terms(horizon: Horizon) -> np.ndarray:
         horizon.change_cost,
         horizon.firm,
     )
+    terms["safety_cost"] = np.minimum(terms["safety_cost"], prices.unserved / 4)
     terms["is_safety_hard"] = horizon.safety_cost == inf
     return terms
 

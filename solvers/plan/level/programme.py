@@ -102,6 +102,9 @@ def _best_choices(horizon: Horizon, t: int, after: Outlook, low: float, high: fl
         if most < inf:
             ending = [after.stopped.best_edge_within(most, price), after.stopped.ahead(most, price)]
             going_on[r] = [*ending, *filling]
+            if horizon.may_waste:
+                kept_parts = (kept_going, kept_going.best_edge_within(most, 0))
+                going_on[r] += [way.plus(price * most) for way in kept_parts]
     stopped = lowest(starting, low, high)
     at_any_rate = [way for ways in going_on for way in ways]
     if not at_any_rate:
@@ -153,6 +156,9 @@ def _choices(horizon: Horizon, t: int, after: Outlook, idle: float, running: int
             yield _Choice(change + price * most + cost, level, r, False, True)
             cost, level = after.stopped.least(idle, most, price, within)
             yield _Choice(change + cost, level, r, False, False)
+            if horizon.may_waste:
+                cost, level = kept_going.least(idle, most, 0, within)
+                yield _Choice(change + price * most + cost, level, r, False, True)
     for r, _, first, price, kept_going in rates:
         if first >= 0:
             cost, level = kept_going.least(idle, first, price, within)

@@ -41,7 +41,7 @@ def _model(horizon: Horizon, account: Account, unit: float) -> highspy.HighsLp:
     lp.col_cost_ = costs / (np.median(abs(costs[costs != 0])) if costs.any() else 1)
     least = np.where(account.slots.must_be_filled, most, 0)
     lp.col_lower_ = np.append(least, np.where(owes, -horizon.max_backlog, 0)) / unit
-    lp.col_upper_ = np.append(most, np.where(owes, 0, horizon.max_stock)) / unit
+    lp.col_upper_ = np.append(most, np.where(owes, 0, horizon.stock_caps)) / unit
     # made[t] − level[t] + what is left of level[t − 1] = demand[t]
     lp.row_lower_ = lp.row_upper_ = (
         np.append(-horizon.after_idling(0, horizon.opening_level), horizon.demand[1:]) / unit

@@ -25,11 +25,11 @@ def reachable_levels(horizon: Horizon) -> Band | Obstacle:
     """The levels that can be reached, can be gone on from, and hold nothing that no demand is left for."""
     low, high = np.empty((2, len(horizon)))
     lowest = highest = horizon.opening_level
-    for t, most in enumerate(_most_made(horizon)):
+    for t, (most, cap) in enumerate(zip(_most_made(horizon), horizon.stock_caps.tolist(), strict=True)):
         lowest, highest = horizon.after_idling(t, lowest), horizon.after_idling(t, highest) + most
         if lowest > horizon.max_stock + horizon.rounding / 2:
             return _too_much(horizon, t, lowest)
-        high[t] = highest = min(highest, horizon.max_stock)
+        high[t] = highest = min(highest, cap)
         if highest < -horizon.max_backlog[t] - horizon.rounding / 2:
             return _too_little(horizon, high[: t + 1])
         low[t] = lowest = max(lowest, -horizon.max_backlog[t])

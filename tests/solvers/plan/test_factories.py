@@ -103,6 +103,21 @@ def test_mondays_batch_sells_until_thursday():
     assert plan.oldest_age == 3
 
 
+def test_a_year_of_one_item_with_a_shelf_life_is_proved():
+    dairy, demand = pl.load_case("dairy").item, np.random.default_rng(0).gamma(10, 1.2, 365)
+    plan = pl.plan(dairy, demand, pl.Limits(max_age=2))
+    assert (plan.status, plan.oldest_age) == ("optimal", 2)
+    assert plan.cost > pl.plan(dairy, demand).cost
+
+
+def test_a_run_may_make_waste_to_spare_a_setup_and_the_bound_knows_it():
+    plan = planned(
+        factory((item("a", fast_rate=5, setup_cost=100, max_age=0.5, deterioration_cost=1), [5, 1, 1, 5]))
+    )
+    assert plan.periods["made"].tolist() == pytest.approx([5, 5, 5, 5])
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(100 + 20 + 8))
+
+
 def test_the_oldest_batch_is_sold_first_and_the_rest_of_it_is_thrown_away():
     milk = item("milk", max_age=2, deterioration_cost=7)
     plan = planned(factory((milk, [3, 4]), stock=[["milk", 5, 1], ["milk", 4, 0], ["milk", 1, 2]]))
