@@ -45,6 +45,7 @@ _CLOCK = re.compile(
     r"(?:(?<=\d)t|\bat\b|\s)\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt|uhr|[a-z]{1,3}t)?\s*(?:([+-])(\d\d):?(\d\d)?)?"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _WEEK = re.compile(r"(\d{4})\W?k?w(\d\d?)(?:-(\d))?|(?:week|wk|k?w|cw)\W?(\d\d?)\W+(\d{4})")
 _QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})")
 
@@ -65,6 +66,9 @@ def parse_date(text: str) -> Written | None:
     """None for a cell that is no date under any order."""
     if not text or len(text) > _LONGEST:
         return None
+    if _ISO.fullmatch(text):  # most lines of a long export
+        with suppress(ValueError):
+            return Written(dict.fromkeys(DATE_ORDERS, datetime.fromisoformat(text)))
     text = anyascii(text).lower().strip().removeprefix("'")
     with suppress(ValueError, OverflowError):
         if moment := _from_number(text):

@@ -12,7 +12,7 @@ from perishlot.files.forecasts.dates import month_named, weekdays_named
 from perishlot.files.forecasts.headers import is_date, may_be_demand, unit_named, words_of
 from perishlot.files.forecasts.rows import Raw, refuse
 from perishlot.files.keys import fold
-from perishlot.files.rows.labels import is_total_label, mentions_total
+from perishlot.files.rows.labels import is_total_label, mention_totals
 from perishlot.files.text import warn
 from perishlot.models.errors import InputError
 from perishlot.models.inputs.forecast import Forecast
@@ -120,7 +120,8 @@ def rows_by_name(raw: Raw, place: int | None, rows: np.ndarray) -> dict[str, lis
     texts = raw.texts(place) if place is not None else []
     if not any(texts):
         return {"": list(range(len(rows)))}
-    given = [fold(text) for text in texts if text and not mentions_total(text)] if "" in texts else []
+    marks = mention_totals(texts)
+    given = [fold(text) for text, is_total in zip(texts, marks, strict=True) if text and not is_total]
     if (blank := [at for at in rows if not texts[at]]) and len(set(given)) == len(
         given
     ):  # as in a pivot table
@@ -143,9 +144,9 @@ def without_subtotals(forecasts: list[Forecast]) -> list[Forecast]:
     demands = np.array([each.demand for each in forecasts])
     sums = np.concatenate([[0], demands.sum(axis=1).cumsum()])
     edges = {f"{total:.9g}": at for at, total in enumerate(sums)}
-    kept = []
+    kept, marks = [], mention_totals([each.name for each in forecasts])
     for at, each in enumerate(forecasts):
-        own, is_marked = each.demand.sum(), mentions_total(each.name)
+        own, is_marked = each.demand.sum(), marks[at]
         below = range(at + 1, edges.get(f"{sums[at + 1] + own:.9g}", 0))
         above = range(edges.get(f"{sums[at] - own:.9g}", at), at)
         runs = [demands[run] for run in (below, above) if own and len(run) > 1 - is_marked]

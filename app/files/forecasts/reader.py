@@ -151,7 +151,7 @@ def _forecasts(
         raise InputError(f"has {longest:,} periods, past the limit of {MAX_PERIODS:,} for an item")
     names = {fold(name) for name in items}
     if not all(fold(each.name) in names for each in forecasts):
-        kept = without_subtotals(forecasts)
+        kept = set(without_subtotals(forecasts))
         forecasts = [each for each in forecasts if each in kept or fold(each.name) in names]
     return with_closures(forecasts, options)
 
@@ -167,10 +167,9 @@ def _columns(
     series = {"": places["demand"]} if "demand" in places else wide_columns(raw, places, items)
     if len(series) * len(raw.columns[0].filled) > MAX_FORECAST_ROWS:
         raise InputError(f"has more than the limit of {MAX_FORECAST_ROWS:,} periods for all items together")
-    if len(series) > 1 and "name" in places and options.orders:  # such as an order's number and its value
-        raise InputError(
-            f"column demand: missing; is it {' or '.join(map(repr, series))}? To say which, {map_column('demand')}"
-        )
+    if options.orders and "name" in places and "demand" not in places:  # it may be an order's number or value
+        choices = " or ".join(repr(raw.titles[at]) for at in series.values())
+        raise InputError(f"column demand: missing; is it {choices}? To say which, {map_column('demand')}")
     if len(series) > 1 and "firm" in places and raw.columns[places["firm"]].filled.any():
         raise InputError(
             f"column {raw.titles[places['firm']]!r}: there are {len(series):,} items, and it does not say whose"

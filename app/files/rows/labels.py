@@ -52,5 +52,5 @@ def is_total_label(text: str) -> bool:
     return bool(label_marks(Column([text]).text)[0] == LABELLED)
 
 
-def mentions_total(text: str) -> bool:
-    return bool(label_marks(pa.array([text]))[0])
+def mention_totals(texts: list[str]) -> list[bool]:
+    return (label_marks(pa.array(texts, pa.string())) != UNMARKED).tolist()

@@ -225,6 +225,7 @@ def test_the_items_of_a_wide_table_or_a_pivot(read, text, names):
         ),
         (daily("date,name,demand", "a,1", ",2", "a,3"), {"orders": True}, "row 3: the item's name is blank"),
         (daily("date,item,ticket,value", "a,1,2"), {"orders": True}, "is it 'ticket' or 'value'"),
+        (daily("date,item,ticket", "a,1"), {"orders": True}, "is it 'ticket'"),
         (daily("date,demand", "1.100", "7.5"), {"decimal": ","}, "row 2.*ambiguous"),
         (daily("date,demand", 1), {"decimal": ";"}, "decimal = ';'"),
         (daily("date,demand", 1), {"closed": "s"}, "give a weekday"),
