@@ -66,6 +66,7 @@ def show_table(
     header: Sequence[str] = (),
     digits: int = 6,
     decimals: int | None = None,
+    only_first_wraps: bool = False,
 ) -> None:
     if not (rows := list(rows)):
         return
@@ -79,7 +80,10 @@ def show_table(
     for place, cells in enumerate(zip(*rows, strict=True)):
         words = any(isinstance(cell, str) for cell in cells)
         table.add_column(
-            printable(header[place]) if header else "", justify="left" if words else "right", overflow="fold"
+            printable(header[place]) if header else "",
+            justify="left" if words else "right",
+            overflow="fold",
+            no_wrap=only_first_wraps and place > 0,
         )
     for row in rows[:ROWS_SHOWN]:
         table.add_row(*(printable(number(cell, digits, decimals)) for cell in row))

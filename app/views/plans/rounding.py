@@ -1,6 +1,7 @@
 """A plan's amounts as a line can make them. An amount is rounded only if the timetable then still keeps its rules."""
 
 from collections.abc import Iterator
+from itertools import product
 from math import ceil, floor, log10
 
 import numpy as np
@@ -12,8 +13,9 @@ from perishlot.models.timetable.rules import item_breaches
 from perishlot.models.timetable.slots import IDLE, Slots
 from perishlot.solvers.plan.record import Plan
 
-_MOST_REPLAYED = 200_000  # periods in all, as each amount that is tried replays its item's ledger
-_FINER = 2  # places that an amount may have beyond its item's
+_MOST_REPLAYED = 100_000  # periods in all, as each amount that is tried replays its item's ledger
+# The places that an amount may have beyond its item's. One that is rounded down may make room for another.
+_PASSES = (0, 0, 1, 2)
 
 
 def places_of(horizon: Horizon, made: np.ndarray) -> int:
@@ -34,8 +36,8 @@ def with_round_amounts(plan: Plan, factory: Factory) -> Accounts:
         for t in np.flatnonzero(accounts.timetable[name].made).tolist()
     ]
     replayed = 0
-    for t, name, line in sorted(slots, key=lambda slot: slot[0]):
-        for made in _roundings(factory.horizons[name], accounts.items[name].slots.made, t):
+    for finer, (t, name, line) in product(_PASSES, sorted(slots, key=lambda slot: slot[0])):
+        for made in _roundings(factory.horizons[name], accounts.items[name].slots.made, t, finer):
             replayed += len(made) + 50  # a replay has some work of its own, however short
             if _take(accounts, line, name, made):
                 break
@@ -58,23 +60,19 @@ def _timetable(plan: Plan, factory: Factory) -> dict[str, Slots]:
     return timetable
 
 
-def _roundings(horizon: Horizon, made: np.ndarray, t: int) -> Iterator[np.ndarray]:
+def _roundings(horizon: Horizon, made: np.ndarray, t: int, finer: int) -> Iterator[np.ndarray]:
     """The item's amounts with that of period t rounded, the likeliest first. A neighbour may make up for it."""
-    coarse, amount = places_of(horizon, made), float(made[t])
+    places, amount = places_of(horizon, made) + finer, float(made[t])
+    if round(amount, places) == amount:
+        return
     earlier, later = np.flatnonzero(made[:t])[-1:], t + 1 + np.flatnonzero(made[t + 1 :])[:1]
-    for places in range(coarse, coarse + _FINER + 1):
-        if round(amount, places) == amount:
-            return
-        step = 10.0**-places
-        down, up = (round(way(amount / step) * step, places) for way in (floor, ceil))
-        for new in sorted((down, up), key=lambda each: abs(each - amount)):
-            passed_on = [(later, amount - new)] * bool(len(later))
-            is_next_round = all(round(each, places) == each for each in made[later])
-            alone = [(later, 0.0)]
-            for other, change in alone + passed_on if is_next_round else passed_on + alone:
-                yield _changed(made, t, new, other, made[other] + change)
-        if len(earlier):  # a full line makes less, and the batch before it more
-            yield _changed(made, t, down, earlier, (made[earlier] + step).round(12))
+    step, is_next_round = 10.0**-places, (made[later].round(places) == made[later]).all()
+    down, up = (round(way(amount / step) * step, places) for way in (floor, ceil))
+    for new in sorted((down, up), key=lambda each: abs(each - amount)):
+        for passed_on in (0.0,) if is_next_round else (amount - new, 0.0):
+            yield _changed(made, t, new, later, made[later] + passed_on)
+    if len(earlier):  # a full line makes less, and the batch before it more
+        yield _changed(made, t, down, earlier, (made[earlier] + step).round(12))
 
 
 def _changed(made: np.ndarray, t: int, amount: float, other: np.ndarray, theirs: np.ndarray) -> np.ndarray:
@@ -84,7 +82,7 @@ def _changed(made: np.ndarray, t: int, amount: float, other: np.ndarray, theirs:
 
 
 def _take(accounts: Accounts, line: SharedLine, name: str, made: np.ndarray) -> bool:
-    """Give the item these amounts, unless they break a rule, lose more sales, or overfill its line or a room."""
+    """Give the item these amounts, unless they break a rule, fall short anew, or overfill its line or a room."""
     factory, old = accounts.factory, accounts.items[name]
     horizon, slots = factory.horizons[name], old.slots._replace(made=made)
     more_time = slots.time_used(horizon) - old.slots.time_used(horizon)
@@ -94,10 +92,12 @@ def _take(accounts: Accounts, line: SharedLine, name: str, made: np.ndarray) -> 
     if ((more_time > 0) & (busy + more_time > horizon.open_for + 1e-12 * horizon.period)).any():
         return False
     new = account_of(horizon, slots)._replace(setting_up=old.setting_up)
-    if any(
-        (new.days[loss] > old.days[loss] + horizon.rounding).any()
-        for loss in ("lost", "unserved", "under_safety")
-    ):
+    is_served = old.days.lost == 0  # where sales are lost anyway, a fraction of a unit more may be
+    more = (
+        (new.days.lost - old.days.lost) * is_served,
+        *(new.days[column] - old.days[column] for column in ("unserved", "under_safety")),
+    )
+    if np.max(more) > horizon.rounding:
         return False
     if not all(breach.is_shortfall for breach in item_breaches(horizon, new)):
         return False

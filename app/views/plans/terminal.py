@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 
+from rich.cells import cell_len
+
 from perishlot.models.inputs.units import Units
 from perishlot.solvers.plan.record import Plan
 from perishlot.views.common.console import show_lines, show_prose, show_table, show_verdict
-from perishlot.views.common.wording import Wording
+from perishlot.views.common.wording import Wording, number
 from perishlot.views.plans import factory_tables, floor, notices, tables
 from perishlot.views.plans.ages import Ages
 from perishlot.views.plans.tables import DIGITS, ITEMS_SHOWN, Listing
 
-_JOBS, _JOBS_OF_ONE_ITEM, _JOBS_OF_ONE_PERIOD = 10, 31, 60
+_JOBS, _JOBS_OF_ONE_ITEM, _JOBS_OF_ONE_PERIOD = 10, 31, 48
+_WIDTH = 80
 _SHORTFALLS = 15
 _DATES = 2  # in a sentence
 
@@ -60,11 +63,29 @@ def _show_jobs(jobs: list[floor.Job], words: Wording, most: int) -> None:
     shown = first[:_JOBS_OF_ONE_PERIOD]
     while later and len(shown) + len(later[0]) <= most:
         shown += later.pop(0)
-    _show("What to make", floor.job_listing(shown, words))
+    sheet = floor.job_listing(shown, words)
+    is_wide = "item" in sheet.header and _width(sheet) > _WIDTH
+    header, rows = _stacked(sheet) if is_wide else sheet
+    show_table("What to make", rows, header, DIGITS, only_first_wraps=is_wide)
     show_prose(floor.job_note(shown), indent=2)
     if len(shown) < len(jobs):
         rest = tables.counted(len(jobs) - len(shown), "more row")
         show_prose(f"--report plan.html and --out plan.xlsx have {rest}.", indent=2)
+
+
+def _width(listing: Listing) -> int:
+    columns = zip(listing.header, *listing.rows, strict=True)
+    return sum(2 + max(cell_len(number(cell, DIGITS)) for cell in column) for column in columns)
+
+
+def _stacked(sheet: Listing) -> Listing:
+    """With the period and the line over their items, and not beside them."""
+    at, rows = sheet.header.index("item"), list[list[object]]()
+    blanks = [None] * len(sheet.header[at + 1 :])
+    for row in sheet.rows:
+        rows += [[f"{' ' * depth}{cell}", *blanks] for depth, cell in enumerate(row[:at]) if cell]
+        rows.append([f"{' ' * (at + 1)}{row[at]}", *row[at + 1 :]])
+    return Listing([", ".join(sheet.header[: at + 1]), *sheet.header[at + 1 :]], rows)
 
 
 def _show_attention(sentences: list[str]) -> None:

@@ -167,6 +167,17 @@ def test_firm_amounts_by_label_pass_over_the_past():
     assert plan.periods["made"].tolist() == pytest.approx([9, 3])
 
 
+def test_long_names_on_several_lines_fit_80_columns(cli, saved):
+    names = ["smoked mackerel pate in jars", "dip"]
+    items = saved(
+        plant(*names).items.assign(hall=["filling hall", "kitchen"]).to_csv(index=False), "items.csv"
+    )
+    forecast = saved(f"date,{','.join(names)}\n2027-03-08,5,6\n", "forecast.csv")
+    shown = cli("plan", items, forecast, "--lines=hall").out
+    assert max(map(len, shown.splitlines())) <= 80
+    assert re.search(r"Mon 2027-03-08\n +filling hall\n +smoked mackerel pate in jars +5 ", shown)
+
+
 def test_no_name_is_drawn_as_boxes():
     names = ["豆腐", "पनीर", "творог", "لبنة", "ⓐ"]
     figure = pl.plot_plan(planned(plant(*names), {name: [5] for name in names}))
