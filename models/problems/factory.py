@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from perishlot.models.errors import InputError
 from perishlot.models.problems.horizon import Horizon
@@ -77,15 +76,15 @@ class Factory:
     @cached_property
     def parts(self) -> list[Self]:
         """The factories into which this one falls, with nothing shared between them."""
-        places = {name: at for at, name in enumerate(self.horizons)}
-        groups = [line.items for line in self.lines]
-        groups += [tuple(name for name in places if room.weights[name]) for room in self.rooms]
-        pairs = np.array([(places[group[0]], places[name]) for group in groups for name in group]).T
-        _, labels = connected_components(coo_array((np.ones(pairs.shape[1]), pairs), (len(places),) * 2))
-        lines: dict[int, list[SharedLine]] = {}
-        for line in self.lines:
-            lines.setdefault(labels[places[line.items[0]]], []).append(line)
-        return [self.with_only(each) for each in lines.values()]
+        groups = [[line] for line in self.lines]
+        for room in self.rooms:
+            uses = [any(room.weights[name] for line in group for name in line.items) for group in groups]
+            sharing = [line for group in compress(groups, uses) for line in group]
+            groups = [group for group, used in zip(groups, uses, strict=True) if not used] + [sharing] * any(
+                uses
+            )
+        order = {name: at for at, name in enumerate(self.horizons)}
+        return list(map(self.with_only, sorted(groups, key=lambda group: order[group[0].items[0]])))
 
     def with_only(self, lines: list[SharedLine]) -> Self:
         horizons = {name: self.horizons[name] for line in lines for name in line.items}
@@ -101,6 +100,10 @@ class Factory:
         """Whether dynamic programming over the level applies."""
         first, *others = self.horizons.values()
         return not (others or self.rooms or self.lines[0].has_changeovers) and first.is_plain
+
+    @cached_property
+    def has_changeovers(self) -> bool:
+        return any(line.has_changeovers for line in self.lines)
 
     @property
     def is_forgiving(self) -> bool:

@@ -23,7 +23,9 @@ def plan_of(factory: Factory, findings: Sequence[Finding], note: str = "") -> Pl
     shown = [each.accounts for each in findings if each.accounts]
     if plan.status.ok or len(shown) < len(findings):
         return plan
-    as_if_good = [Finding(Status.INFEASIBLE, each) for each in shown]
+    as_if_good = [
+        Finding(each.status, each.accounts, each.lower_bound if each.status.ok else None) for each in findings
+    ]
     closest = _plan(factory, as_if_good, "", [*tables.further_columns(factory), "unserved"], shows_all=True)
     shortfalls = tables.joined(list(map(tables.shortfall_table, shown)))
     unserved = shortfalls["unserved"].sum() if len(shortfalls) else 0
@@ -63,7 +65,7 @@ def _item_plan(factory: Factory, name: str, finding: Finding, note: str, further
     if accounts is None:
         return Plan(status, reason, lower_bound=bound, unserved_period=unserved_period, _horizon=horizon)
     account, periods = accounts.items[name], tables.period_table(horizon, accounts.items[name], further)
-    unused = {"changeovers": not any(line.has_changeovers for line in factory.lines)}
+    unused = {"changeovers": not factory.has_changeovers}
     unused |= {"lost_sales": "lost" not in further, "safety": "under_safety" not in further}
     return Plan(
         status,
@@ -91,7 +93,7 @@ def _verdict(
     if status is Status.OPTIMAL:
         return "the cost meets its lower bound, so no plan is cheaper"
     gap = 100 * (cost - bound) / max(controllable, cost - bound)
-    saving = f"could save at most {gap:.2g}% of the controllable cost"
+    saving = f"could save at most {float(f'{gap:.2g}'):g}% of the controllable cost"
     if all(part.is_one_plain_item for part in parts):
         return f"the quantities are the best for these runs, and other runs {saving}{note}"
     return f"this is the best plan found, and another {saving}{note}"

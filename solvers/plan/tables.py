@@ -54,17 +54,21 @@ def period_table(horizon: Horizon, account: Account, further: list[str]) -> pd.D
 
 def run_table(periods: pd.DataFrame) -> pd.DataFrame:
     """A run that was under way before the plan is run 0."""
-    busy = periods.assign(run=periods["setup"].cumsum())[periods["rate"] > 0]
-    stretch = (busy["setup"] | (busy["rate"] != busy["rate"].shift())).cumsum().to_numpy()
+    rate, setup = periods["rate"].to_numpy(), periods["setup"].to_numpy()
+    begins = (rate > 0) & (setup | (rate != np.append(0, rate[:-1])))
+    first, last = (
+        np.flatnonzero(begins),
+        np.flatnonzero((rate > 0) & np.append(begins[1:] | (rate[1:] == 0), True)),
+    )
     ends = {
-        f"{end}_{name}": (name, end)
+        f"{end}_{name}": periods[name].array[rows]
         for name in ("period", "date", "label")
-        if name in busy
-        for end in ("first", "last")
+        if name in periods
+        for end, rows in (("first", first), ("last", last))
     }
-    totals = {"rate": ("rate", "first"), "time_used": ("time_used", "sum"), "made": ("made", "sum")}
-    runs = busy.groupby(stretch).agg(run=("run", "first"), **ends, **totals, level=("level", "last"))
-    return runs.reset_index(drop=True)
+    totals = {name: np.add.reduceat(periods[name].to_numpy(), first) for name in ("time_used", "made")}
+    level = periods["level"].to_numpy()[last]
+    return pd.DataFrame({"run": setup.cumsum()[first], **ends, "rate": rate[first], **totals, "level": level})
 
 
 def slot_table(accounts: Accounts, line: SharedLine) -> pd.DataFrame:

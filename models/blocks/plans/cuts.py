@@ -9,7 +9,6 @@ from math import inf
 
 import numpy as np
 import pyomo.core as pyo
-from scipy.sparse.csgraph import breadth_first_order
 
 from perishlot.models.notation import Block, Expression
 from perishlot.models.problems.factory import SharedLine
@@ -115,6 +114,8 @@ def add_line_cuts(b: Block, line: SharedLine, blocks: Sequence[Block], horizons:
 
 def _groups(line: SharedLine, place: int) -> list[frozenset[int]]:
     """The item with all that reach it by changeovers under some cost, for the costs after which there is a wide gap."""
+    from scipy.sparse.csgraph import breadth_first_order
+
     cost = line.changeover_cost if line.changeover_cost.any() else line.changeover_time
     found, paid = {}, 0.0
     group = [place]

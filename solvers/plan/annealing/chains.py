@@ -22,7 +22,7 @@ _STAGE = 100_000  # moves, between two looks at the clock
 _CHECKS = 5  # of the rules in a stage
 _FEWEST_STAGES = 12
 _STUCK = 20  # a strictness at which a chain that is still warm has got stuck, and starts being lenient again
-_QUENCH = 20  # moves for each item and period, which are made however late it is
+_QUENCH = 12  # moves for each item and period, which are made however late it is
 
 
 @dataclass

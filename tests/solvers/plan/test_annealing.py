@@ -102,7 +102,7 @@ def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch):
     monkeypatch.setattr(chains, "_advanced", press_once)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        plan = planned(crowded(), effort=50)
+        plan = planned(crowded(), effort=10)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
