@@ -23,10 +23,12 @@ def plan_of(factory: Factory, findings: Sequence[Finding], note: str = "") -> Pl
     shown = [each.accounts for each in findings if each.accounts]
     if plan.status.ok or len(shown) < len(findings):
         return plan
-    as_if_good = [
+    without_reasons = [
         Finding(each.status, each.accounts, each.lower_bound if each.status.ok else None) for each in findings
     ]
-    closest = _plan(factory, as_if_good, "", [*tables.further_columns(factory), "unserved"], shows_all=True)
+    closest = _plan(
+        factory, without_reasons, "", [*tables.further_columns(factory), "unserved"], shows_all=True
+    )
     shortfalls = tables.joined(list(map(tables.shortfall_table, shown)))
     unserved = shortfalls["unserved"].sum() if len(shortfalls) else 0
     message = (

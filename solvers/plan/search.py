@@ -4,7 +4,9 @@ HiGHS is first given a small factory whole. Otherwise annealing finds a timetabl
 bound, and HiGHS then improves the timetable part by part. Nothing is kept until it has been replayed.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from math import inf
 from time import monotonic
 
@@ -40,7 +42,7 @@ class FactorySearch:
     def __init__(self, factory: Factory, search: Search) -> None:
         self.factory, self.search, self.pieces = factory, search, pieces_of(factory)
         self.best: Accounts | None = None
-        self.nearest: Timetable | None = None
+        self.nearest: Timetable = {}
         self.cost = inf  # of the best, with any price on unserved demand
 
     @property
@@ -65,15 +67,16 @@ class FactorySearch:
         if len(self.factory.horizons) == 1:
             self._try_as_plain()
         # HiGHS keeps its settings for each thread, and the main thread must stay free to hear Ctrl-C.
-        with ThreadPoolExecutor(1) as highs:
+        # The annealings share these threads, so that they leave a core to the bound until it is found.
+        with ThreadPoolExecutor(max(os.cpu_count() or 1, 2)) as threads:
             is_small = cells(self.factory) <= _SMALL
             if is_small and not self.is_settled:
-                highs.submit(self._solve_whole, self.search.clock.share(0.6)).result()
+                threads.submit(self._solve_whole, self.search.clock.share(0.6)).result()
             if self.is_settled or self._is_within(_GOOD_ENOUGH):
                 return
-            timetables = self._anneal_and_bound(highs, 0.6 if self._suits_highs else 0.9)
+            timetables = self._anneal_and_bound(threads, 0.6 if self._suits_highs else 0.9)
             if not self.is_settled:
-                highs.submit(self._improve, timetables, tries_whole=not is_small).result()
+                threads.submit(self._improve, timetables, tries_whole=not is_small).result()
 
     def _try_as_plain(self) -> None:
         ((name, horizon),), (piece,) = self.factory.horizons.items(), self.pieces
@@ -91,26 +94,34 @@ class FactorySearch:
         )
         return not is_crowded and cells(factory) + possible_changeovers(factory) / 4 <= _MIDDLING
 
-    def anneal(self, search: Search, whatever_the_bound: bool = False) -> list[Timetable]:
+    def nearest_anyway(self) -> Timetable:
+        """Where there is no plan, the annealing is not run to its end unless this asks for it."""
+        if self.bound == inf:
+            with ThreadPoolExecutor(2) as threads:
+                self._anneal(
+                    self.search._replace(effort=min(self.search.effort, 0.2)), threads, lambda: False
+                )
+        return self.nearest
+
+    def _anneal(self, search: Search, threads: Executor, is_pointless: Callable[[], bool]) -> list[Timetable]:
         from perishlot.solvers.plan.annealing.chains import anneal
 
-        length = 1 if self._suits_highs else 2
         timetables = anneal(
-            self.factory, search, length, lambda: self.bound == inf and not whatever_the_bound
+            self.factory, search, search.executor or threads, 1 if self._suits_highs else 2, is_pointless
         )
-        self.nearest = timetables[0] if self.bound < inf or whatever_the_bound else None
+        self.nearest = timetables[0]
         return timetables
 
-    def _anneal_and_bound(self, highs: ThreadPoolExecutor, share: float) -> list[Timetable]:
+    def _anneal_and_bound(self, threads: Executor, share: float) -> list[Timetable]:
         from perishlot.solvers.plan.annealing.chains import compile_annealing
 
         began = monotonic()
         compile_annealing(self.factory)
         if (took := monotonic() - began) > _COMPILING:
             self.search.clock.grant(took)
-        bounding = highs.submit(self._find_bounds, self.search.clock.share(0.9))
+        bounding = threads.submit(self._find_bounds, self.search.clock.share(0.9))
         try:
-            timetables = self.anneal(self.search.within(share))
+            timetables = self._anneal(self.search.within(share), threads, lambda: self.bound == inf)
         except BaseException:
             self.search.clock.interrupted.set()
             raise
@@ -165,7 +176,7 @@ class FactorySearch:
         if self.is_settled or clock.has_run_out(_SECONDS_TO_REPLAY * cells(self.factory)):
             return
         assert piece.matrix is not None
-        start = self.best or Accounts(self.factory, self.nearest or {})
+        start = self.best or Accounts(self.factory, self.nearest)
         question = Question(
             piece.matrix.pattern(start.timetable),
             piece.matrix.is_pattern & (mask is None or ~mask),
@@ -186,7 +197,7 @@ class FactorySearch:
         rounded = question._replace(start=np.round(outcome.values), held=matrix.is_whole)
         exact = matrix.answer(rounded, Clock()).values
         found = matrix.timetable(outcome.values if exact is None else exact)
-        start = self.best.timetable if self.best else self.nearest or {}
+        start = self.best.timetable if self.best else self.nearest
         if not piece.is_exact:
             found = {name: start[name]._replace(made=slots.made) for name, slots in found.items()}
         if (accounts := self._offer({**start, **found})) is None:

@@ -34,9 +34,7 @@ def _without_a_plan(factory: Factory, search: Search, bound: float) -> Finding:
     closest = FactorySearch(_forgiving(factory), search)
     closest.run()
     if closest.best is None:
-        if closest.nearest is None:
-            closest.anneal(search._replace(effort=min(search.effort, 1)), whatever_the_bound=True)
-        broken = breaches(Accounts(factory, closest.nearest or {}))
+        broken = breaches(Accounts(factory, closest.nearest_anyway()))
         causes = [each for each in broken if not each.is_shortfall][:3]
         even_so = ", however much demand is left unserved" * (closest.bound == inf)
         reason = f"{opening}{even_so}. In the nearest, "

@@ -1,8 +1,7 @@
 """Several annealings side by side, each from an idle factory, cooled in stages."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from math import inf, sqrt
 from time import monotonic
@@ -40,7 +39,7 @@ def compile_annealing(factory: Factory) -> None:
 
 
 def anneal(
-    factory: Factory, search: Search, length: float, is_pointless: Callable[[], bool]
+    factory: Factory, search: Search, workers: Executor, length: float, is_pointless: Callable[[], bool]
 ) -> list[Timetable]:
     """Each chain's best timetable, the best first. It breaks rules only if the chain has seen none that keeps them."""
     cells, worth = len(factory.horizons) * factory.periods, stake(factory)
@@ -54,28 +53,26 @@ def anneal(
     moves = max(search.effort * min(wanted, _MOST_MOVES) / count, _FEWEST_STAGES * _QUENCH * cells)
     stages = max(round(moves / _STAGE), _FEWEST_STAGES)
     chains = [_Chain(idle_shop(factory), each) for each in np.random.default_rng(search.seed).spawn(count)]
-    with ThreadPoolExecutor(min(count, os.cpu_count() or 1)) as threads:
 
-        def advance(start: float, end: float, moves: float) -> list[_Chain]:
-            temperatures = worth * _HOT * (_COLD / _HOT) ** np.linspace(start, end, _CHECKS)
-            workers = search.executor or threads
-            futures = [
-                workers.submit(_advanced, chain, temperatures, int(moves / _CHECKS), end < 0.6)
-                for chain in chains
-            ]
-            return [future.result() for future in futures]
+    def advance(start: float, end: float, moves: float) -> list[_Chain]:
+        temperatures = worth * _HOT * (_COLD / _HOT) ** np.linspace(start, end, _CHECKS)
+        futures = [
+            workers.submit(_advanced, chain, temperatures, int(moves / _CHECKS), end < 0.6)
+            for chain in chains
+        ]
+        return [future.result() for future in futures]
 
-        cooled, took = 0.0, 0.0
-        while cooled < 1 - 1e-9 and not search.clock.has_run_out() and not is_pointless():
-            # Where time is short, the rest of the cooling is done in fewer stages.
-            step, began = (1 - cooled) * min(took / max(search.clock.left - took, 1e-9), 1), monotonic()
-            if step > 1 / stages:
-                search.clock.cut_short.set()
-            step = min(max(step, 1 / stages), 1 - cooled)
-            chains = advance(cooled, cooled + step, moves / stages)
-            cooled, took = cooled + step, monotonic() - began
-            search.report(0.8 * cooled)
-        chains = advance(1, 2, _QUENCH * cells)
+    cooled, took = 0.0, 0.0
+    while cooled < 1 - 1e-9 and not search.clock.has_run_out() and not is_pointless():
+        # Where time is short, the rest of the cooling is done in fewer stages.
+        step, began = (1 - cooled) * min(took / max(search.clock.left - took, 1e-9), 1), monotonic()
+        if step > 1 / stages:
+            search.clock.cut_short.set()
+        step = min(max(step, 1 / stages), 1 - cooled)
+        chains = advance(cooled, cooled + step, moves / stages)
+        cooled, took = cooled + step, monotonic() - began
+        search.report(0.8 * cooled)
+    chains = advance(1, 2, _QUENCH * cells)
     return [
         timetable_of(factory, chain.best or chain.shop)
         for chain in sorted(chains, key=lambda each: each.score)

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import perishlot as pl
+from perishlot.models.engines import MORE_RATES, PLAN
 from perishlot.models.timetable.accounts import Accounts
 from perishlot.models.timetable.rules import breaches
 from perishlot.models.timetable.slots import Slots
@@ -59,6 +60,13 @@ def test_any_plan_is_what_a_separate_replay_makes_of_it(seed):
     elif plan.least_unserved:
         unserved = replayed(problem, plan.least_unserved.timetable, may_be_short=True)
         assert 0 < unserved == pytest.approx(plan.shortfalls["unserved"].sum())
+
+
+def test_the_replay_meets_every_key_and_limit_that_a_plan_takes():
+    """The middle rates are in test_plans.py."""
+    problems = [*(case["factory"] for case in SOLVED), *map(random_factory, range(20))]
+    met = {key for problem in problems for each in problem["items"] for key in each}
+    assert PLAN.takes - met == set(MORE_RATES)
 
 
 @pytest.mark.filterwarnings("ignore:stock. row")
