@@ -118,7 +118,12 @@ def test_bad_input_exits_2(line, cause, cli):
 
 @pytest.mark.parametrize("name", shipped_cases())
 def test_every_shipped_case_solves(name, cli):
-    commands = (["solve", name], ["portfolio", name], ["plan", name, f"{name}-forecast.csv", "--effort", "0"])
+    commands = (
+        ["solve", name],
+        ["portfolio", name],
+        ["plan", name, f"{name}-forecast.csv", "--effort", "0"],
+        ["plan", name, f"{name}-orders.csv", "--orders", "--column", "demand=quantity"],
+    )
     assert any(cli(*command).code == 0 for command in commands)
 
 
