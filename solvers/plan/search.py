@@ -160,7 +160,8 @@ class FactorySearch:
         clock, pieces = self.search.clock, [piece for piece in self.pieces if piece.matrix]
         for piece in pieces:
             self._free(piece, None, clock)
-        exact = [piece for piece in pieces if piece.is_exact and (self._suits_highs or not self.best)]
+        is_wanted = not self.best or (self._suits_highs and self.search.effort >= 0.5)
+        exact = [piece for piece in pieces if piece.is_exact and is_wanted]
         for piece in exact:
             self._free(piece, piece.in_doubt(timetables), clock.share(0.5))
         windows = [(piece, window) for piece in exact for window in piece.windows()]

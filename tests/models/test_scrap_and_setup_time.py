@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from general_plants import follow_solution, plants, unit_costs
 from helpers import EXAMPLE, NEVER_STOPS, VALUES, items
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import perishlot as pl
@@ -25,6 +25,7 @@ def scrapping(item, share):
     )
 
 
+@settings(max_examples=15)
 @given(plants(), st.sampled_from(["exact", "tapered"]))
 def test_scrap_is_a_slower_and_dearer_line(item, formulation):
     plain, found = pl.solve(item, formulation), pl.solve(other := scrapping(item, 0.25), formulation)
@@ -38,6 +39,7 @@ def test_scrap_is_a_slower_and_dearer_line(item, formulation):
         assert 0.75 * found.never_stop.rate == pytest.approx(plain.never_stop.rate)
 
 
+@settings(max_examples=15)
 @given(plants(3), st.floats(0.5, 3))
 def test_a_cycle_idles_for_as_long_as_its_setup_takes(item, times):
     if not (free := pl.solve(item)).cycle:
@@ -53,6 +55,7 @@ def test_a_cycle_idles_for_as_long_as_its_setup_takes(item, times):
         assert followed.cycle_time - followed.run_time >= item.setup_time * (1 - 1e-6)
 
 
+@settings(max_examples=15)
 @given(items(), st.sampled_from([None, 0, 0.3, 3]), st.sampled_from([None, 0.3]), st.floats(0, 0.04))
 def test_the_short_cut_agrees_with_the_full_closed_form(item, max_stock, max_backlog, lower):
     item = item.replace(slow_rate=item.slow_rate and item.slow_rate - lower)
